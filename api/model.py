@@ -1,0 +1,222 @@
+"""A loaded spec, and what can be asked of it."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from thiele.compiler.expand import stacked
+from thiele.compiler.graph import Node, World
+from thiele.compiler.jumps import jumps_moved
+from thiele.compiler.names import Scope
+from thiele.dsl import statements as st
+from thiele.dsl.diagnostics import Diagnostic, ThieleWarning, did_you_mean, listed, wrong_call
+from thiele.dsl.numbers import EXAMPLES, read_number
+from thiele.results import Run, Sensitivities
+from thiele.runtime.derivatives import differentiate
+from thiele.runtime.project import Project
+from thiele.runtime.settings import Floats, Progress, Settings
+
+NameOrNames = str | Sequence[str]
+
+
+def load(spec: str | PathLike[str], inputs: Mapping[str, Any] | None = None) -> "Model":
+    """Read and check a spec and its data.
+
+    `inputs` replaces a product's points or a table's rows by a path, or a pandas, Polars or Arrow table.
+    """
+    project = Project(Path(spec), inputs or {})
+    _warn(project.warnings)
+    return Model(project)
+
+
+def _warn(diagnostics: Iterable[Diagnostic]) -> None:
+    for diagnostic in diagnostics:
+        warnings.warn(ThieleWarning(str(diagnostic)), stacklevel=3)
+
+
+def _several(names: NameOrNames) -> list[str]:
+    return [names] if isinstance(names, str) else list(dict.fromkeys(names))
+
+
+class Model:
+    """Compiled code is kept, so a second run with other assumptions or another seed is not compiled again."""
+
+    def __init__(self, project: Project) -> None:
+        self._project = project
+
+    @property
+    def results(self) -> list[str]:
+        """The names that the spec marks as results."""
+        return self._project.names.results
+
+    @property
+    def assumptions(self) -> dict[str, Floats]:
+        """A fresh copy of each assumption, and of the cells of each table, as arrays."""
+        return {name: value.copy() for name, value in self._project.defaults.values.items()}
+
+    def run(
+        self,
+        results: NameOrNames | None = None,
+        *,
+        set: Mapping[str, Any] | None = None,
+        under: NameOrNames = (),
+        scenarios: int | None = None,
+        seed: int | None = None,
+        progress: Progress | None = None,
+    ) -> Run:
+        """Work out the spec's results, or any other named values."""
+        settings = self._settings(set, scenarios, seed, progress)
+        outputs, notices = self._outputs(self.results if results is None else _several(results), under)
+        outcome = self._project.run(list(outputs.values()), settings)
+        _warn([*notices, *outcome.warnings])
+        return Run(self._project, outputs, outcome.values)
+
+    def sensitivities(
+        self,
+        of: str,
+        wrt: NameOrNames | None = None,
+        *,
+        set: Mapping[str, Any] | None = None,
+        under: NameOrNames = (),
+        scenarios: int | None = None,
+        seed: int | None = None,
+        progress: Progress | None = None,
+    ) -> Sensitivities:
+        """The derivative of a single number by every assumption and table, or by those and the columns in `wrt`."""
+        settings = self._settings(set, scenarios, seed, progress)
+        output, notices = self._number(of, under)
+        if output.axes.names:
+            advice = "reduce it in the spec with total, sum, pv or mean"
+            raise wrong_call(
+                f"'{of}' varies by {listed(output.axes.names)}, but derivatives are of a single number",
+                advice,
+            )
+        names = list(settings.values) if wrt is None else _several(wrt)
+        columns = self._project.names.declared(st.Column)
+        movable = [
+            *settings.values,
+            *(name for name, column in columns.items() if column.type in ("number", "int")),
+        ]
+        for name in names:
+            self._require(name, movable, "an assumption, a table or a numeric column")
+        found = differentiate(self._project, output, settings, names)
+        flags = [
+            Diagnostic(f"the derivative by '{name}' is flagged", None, (why,), "warning")
+            for name, why in found.flags.items()
+        ]
+        _warn([*notices, *found.warnings, *flags])
+        return Sensitivities(self._project, settings, of, found)
+
+    def function(
+        self, result: str, *, under: NameOrNames = (), scenarios: int | None = None, seed: int | None = None
+    ) -> Callable[[Mapping[str, Any]], Any]:
+        """A pure JAX function from a dict like `assumptions` to a result. A fault gives NaN; `run` explains it."""
+        import jax
+
+        def require_x64() -> None:
+            if not jax.enable_x64.value:
+                raise wrong_call(
+                    "function() needs 64-bit numbers in JAX",
+                    'first call jax.config.update("jax_enable_x64", True)',
+                )
+
+        require_x64()
+        settings = self._settings(None, scenarios, seed, None)
+        output, notices = self._number(result, under)
+        jumps = {name: jump for name, jump in jumps_moved(output).items() if name in settings.values}
+        left_out = [
+            f"'{name}' moves {jump}, and JAX's derivative by it leaves out any jump there"
+            for name, jump in jumps.items()
+        ]
+        _warn([*notices, *(Diagnostic(message, severity="warning") for message in left_out)])
+        compiled = self._project.function(output, settings)
+
+        def function(assumptions: Mapping[str, Any]) -> Any:
+            require_x64()
+            given = {name: jax.numpy.asarray(value, np.float64) for name, value in assumptions.items()}
+            for name, value in given.items():
+                self._check_shape(name, value.shape)
+            return compiled({**settings.values, **given})
+
+        return function
+
+    def _files(self) -> list[Path]:
+        return self._project.files
+
+    def _require(self, name: str, known: Sequence[str], what: str) -> None:
+        if name not in known:
+            raise wrong_call(
+                f"'{name}' is not {what} of this spec",
+                *self._project.names.suggest(str(name), Scope(), known),
+            )
+
+    def _outputs(self, names: list[str], under: NameOrNames) -> tuple[dict[str, Node], list[Diagnostic]]:
+        declared = self._project.names
+        if not names:
+            raise wrong_call("there is nothing to work out", "mark a formula with 'result', or ask for one by name")
+        for name in names:
+            self._require(
+                name,
+                [e.name for e in declared.entries.values() if e.role != "table" and " " not in e.name],
+                "a value",
+            )
+        world: World = ()
+        # Several margins stack as in `x under a under b`.
+        for margin in reversed([under] if isinstance(under, str) else under):
+            if margin not in declared.margins:
+                raise wrong_call(f"there is no margin '{margin}'", *did_you_mean(margin, declared.margins))
+            world = stacked(world, margin)
+        graph, notices = self._project.graph(names, world)
+        return graph.outputs, notices
+
+    def _number(self, name: str, under: NameOrNames) -> tuple[Node, list[Diagnostic]]:
+        outputs, notices = self._outputs([name], under)
+        if outputs[name].kind != "number":
+            raise wrong_call(f"'{name}' is a {outputs[name].kind}, and has no derivative")
+        return outputs[name], notices
+
+    def _check_shape(self, name: str, shape: tuple[int, ...]) -> None:
+        defaults = self._project.defaults.values
+        self._require(name, list(defaults), "an assumption or a table")
+        if shape != defaults[name].shape:
+            wanted = f"an array of its {defaults[name].size:,} cells" if defaults[name].ndim else "one number"
+            raise wrong_call(f"'{name}' must be set to {wanted}")
+
+    def _settings(
+        self,
+        changes: Mapping[str, Any] | None,
+        scenarios: int | None,
+        seed: int | None,
+        progress: Progress | None,
+    ) -> Settings:
+        defaults = self._project.defaults
+        values = dict(defaults.values)
+        for name, given in (changes or {}).items():
+            try:
+                values[name] = np.array(
+                    read_number(given.strip()) if isinstance(given, str) else given, dtype=np.float64
+                )
+            except (TypeError, ValueError):
+                values[name] = np.asarray(np.nan)
+            self._check_shape(name, values[name].shape)
+            if not np.isfinite(values[name]).all():
+                raise wrong_call(f"'{name}' must be set to a finite number, not {given!r}", EXAMPLES)
+        return Settings(
+            values,
+            defaults.scenarios
+            if scenarios is None
+            else _whole(scenarios, "the number of scenarios", 1, st.MOST_SCENARIOS),
+            defaults.seed if seed is None else _whole(seed, "the seed", 0, st.LARGEST_SEED),
+            progress,
+        )
+
+
+def _whole(value: Any, what: str, least: int, most: int) -> int:
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise wrong_call(f"{what} must be a whole number from {least} to {most:,}, not {value!r}")
+    return int(value)

@@ -1,0 +1,36 @@
+"""Results as JSON. These shapes are a promise: keys may be added, but none changed."""
+
+from typing import Any
+
+import numpy as np
+
+from thiele import Run, Sensitivities
+
+
+def _listed(value: Any) -> Any:
+    """Nested lists, with null where a number is missing."""
+    array = np.asarray(value)
+    if array.dtype.kind != "f":
+        return array.astype(str).tolist()
+    return array.tolist() if np.isfinite(array).all() else np.where(np.isfinite(array), array, np.array(None)).tolist()
+
+
+def of_run(run: Run) -> dict[str, Any]:
+    return {"results": {name: _listed(value) for name, value in run.items()}}
+
+
+def of_sensitivities(found: Sensitivities) -> dict[str, Any]:
+    slopes = {name: _listed(slope) for name, slope in found.items()}
+    for name in filter(found._is_table, found):
+        slopes[name] = [
+            cell | {"derivative": slope} for cell, slope in zip(found.cells(name), slopes[name], strict=True)
+        ]
+    document = {"of": found.of, "value": found.value, "sensitivities": slopes}
+    if found.flags:
+        document["flags"] = found.flags
+    if found.smoothed:
+        document["smoothed"] = {
+            name: {field: _listed(value) for field, value in estimate._asdict().items()}
+            for name, estimate in found.smoothed.items()
+        }
+    return document

@@ -1,0 +1,1 @@
+"""A spec to JAX functions, one pass a file."""

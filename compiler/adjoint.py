@@ -1,0 +1,64 @@
+"""Writes the reverse sweep as more of the same program.
+
+The derivative of a forward recursion is a backward one, and that of a total is a value that every point
+shares. So derivatives are scheduled, blocked and cut like everything else, and need no more memory than
+one block's states.
+"""
+
+from collections import defaultdict
+
+from thiele.compiler.graph import Axes
+from thiele.compiler.order import post_order, reversed_edges
+from thiele.compiler.program import Op, Program, closure
+from thiele.compiler.slopes import SLOPED, times_slope
+
+_SUMS = frozenset({"sum steps", "sum scenarios", "total", "output"})
+
+
+def _sloped_by(op: Op) -> list[Op]:
+    if op.dtype != "float":
+        return []
+    if op.feed:
+        return [op.feed]
+    return [op.args[index] for index in ((0,) if op.name in _SUMS or op.name == "gather" else SLOPED.get(op.name, ()))]
+
+
+def gradients(p: Program, result: Op, inputs: list[Op]) -> dict[Op, Op]:
+    """The derivative of a single number by each input from which a slope leads to it."""
+    upstream = set(post_order([result], _sloped_by))
+    users = reversed_edges(upstream, _sloped_by)
+    active = set(post_order((op for op in inputs if op in upstream), users.__getitem__))
+    ops = [op for op in closure([result]) if op in active]
+
+    # What is owed to each operation, by the axes of the user that owes it.
+    owed: defaultdict[Op, dict[Axes, Op]] = defaultdict(dict)
+
+    def owe(op: Op, amount: Op, axes: Axes) -> None:
+        owed[op][axes] = p("add", owed[op].get(axes, 0), amount)
+
+    owe(result, p.value(1), result.axes)
+    returning = {op: p.state(-op.attr, op.axes) for op in ops if op.feed}
+    for state, back in returning.items():
+        assert state.feed is not None
+        owe(state.feed, back, state.axes)
+
+    found = {}
+    for op in reversed(ops):
+        weight = p.value(0)
+        for axes, amount in owed.pop(op).items():
+            weight = p("add", weight, p.sum_to(amount, axes, op.axes))
+        if op.name == "input":
+            found[op] = weight
+        elif op.feed:
+            returning[op].feed = weight
+        elif op.name == "gather":
+            table, index = op.args
+            owe(table, p.make("scatter", (index, weight), None, table.axes), table.axes)
+        elif op.name in _SUMS:
+            summed = Axes(points=op.attr) if op.name == "total" else op.axes
+            owe(op.args[0], weight, op.args[0].axes.join(op.axes, summed))
+        else:
+            for place in SLOPED[op.name]:
+                if op.args[place] in active:
+                    owe(op.args[place], times_slope(p, op.name, op.attr, op.args, op, place, weight), op.axes)
+    return found

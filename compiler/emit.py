@@ -1,0 +1,127 @@
+"""Emits the JAX code of one operation. An array has only its own axes, in the order step, point, scenario."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from thiele.compiler import numerics
+from thiele.compiler.differentiable import differentiable_kernel
+from thiele.compiler.graph import Axes, Clock
+from thiele.compiler.kernels import kernel, opaque
+from thiele.compiler.program import ELEMENTWISE, TABLE_READS, Op
+
+DTYPES: dict[str, Any] = {"bool": np.bool_, "int": np.int32, "float": np.float64}
+
+_ON_INTEGERS = frozenset({"add", "sub", "mul", "quotient", "neg", "abs", "min", "max", "select", "lt", "le", "eq"})
+
+
+@dataclass(frozen=True)
+class Extent:
+    """The size of the tile that a stage works on at one time."""
+
+    clock: Clock
+    points: Mapping[str, int]
+    scenarios: int
+
+    def shape(self, axes: Axes, with_steps: bool = False) -> tuple[int, ...]:
+        steps = self.clock.steps if axes.step and with_steps else 0
+        sizes = (
+            steps,
+            self.points[axes.points] if axes.points else 0,
+            self.scenarios * axes.scenario,
+            axes.cells,
+        )
+        return tuple(size for size in sizes if size)
+
+
+@dataclass(frozen=True)
+class Emitter:
+    extent: Extent
+    live: Array | None
+    """Which points of the tile are real, if it may be padded."""
+    for_jax_ad: bool
+
+    def spread(self, value: Array, own: Axes, axes: Axes, with_steps: bool = False) -> Array:
+        """A float array with the given axes, from one with fewer."""
+        present = [index for index, has in enumerate(axes) if has and (index or with_steps)]
+        dims = [dim for dim, index in enumerate(present) if own[index]]
+        return lax.broadcast_in_dim(value.astype(np.float64), self.extent.shape(axes, with_steps), dims)
+
+    def emit(self, op: Op, values: Mapping[Op, Array]) -> Array:
+        args = [values[arg] for arg in op.args]
+        if op.name in ELEMENTWISE:
+            return self._elementwise(op, args)
+        match op.name:
+            case "const":
+                return jnp.asarray(op.attr, DTYPES[op.dtype])
+            case "iota":
+                return lax.iota(np.int32, op.axes.cells)
+            case "output":
+                return self.spread(args[0], op.args[0].axes, op.axes)
+            case "total":
+                by_point = self.spread(args[0], op.args[0].axes, op.axes._replace(points=op.attr))
+                return jnp.sum(self._without_padding(by_point), axis=0)
+            case "sum scenarios":
+                return jnp.sum(args[0].astype(np.float64), axis=-1)
+            case "sum cells":
+                return jnp.sum(self.spread(args[0], op.args[0].axes, Axes(cells=op.attr)))
+            case "scatter":
+                return self.scatter(op, jnp.zeros(op.axes.cells), values)
+            case "root" | "root count":
+                axes = op.axes._replace(step=True)
+                parts = [self.spread(value, arg.axes, axes, True) for arg, value in zip(op.args, args, strict=True)]
+                found = numerics.roots(lax.stop_gradient(parts), op.attr, self.extent.clock.per_year)
+                return found[op.name == "root count"]
+        assert op.name in ("weights", "weight slopes"), op
+        whole = [self.spread(value, arg.axes, op.axes) for arg, value in zip(op.args, args, strict=True)]
+        return self._kernel(op.name, op.attr)(lax.stop_gradient(whole[0]), *whole[1:])
+
+    def scatter(self, op: Op, into: Array, values: Mapping[Op, Array]) -> Array:
+        index, weight = op.args
+        amounts = self.spread(values[weight], weight.axes, index.axes)
+        if index.axes.points:
+            amounts = self._without_padding(amounts)
+        return into.at[values[index].astype(np.int32)].add(
+            amounts, mode="promise_in_bounds", wrap_negative_indices=False
+        )
+
+    def pinned(self, value: Array) -> Array:
+        """XLA never copies a division into several loops, so this one, by 1, makes it store the value."""
+        return lax.div(value, opaque(jnp.ones_like(value)))
+
+    def _without_padding(self, by_point: Array) -> Array:
+        if self.live is None:
+            return by_point
+        return jnp.where(lax.broadcast_in_dim(self.live, by_point.shape, [0]), by_point, 0.0)
+
+    def _kernel(self, name: str, attr: Any) -> Callable[..., Array]:
+        return (differentiable_kernel if self.for_jax_ad else kernel)(name, attr)
+
+    def _elementwise(self, op: Op, args: list[Array]) -> Array:
+        axes = [arg.axes for arg in op.args]
+        numbers = op.args[1:] if op.name == "select" else op.args
+        on_integers = op.name in _ON_INTEGERS and all(each.dtype != "float" for each in (op, *numbers))
+        if op.name not in ("and", "or", "not"):
+            dtypes: list[Any] = [np.int32 if on_integers else np.float64] * len(args)
+            if op.name in ("select", "gather"):
+                dtypes[op.name == "gather"] = np.int32 if op.name == "gather" else np.bool_
+            args = [lax.convert_element_type(arg, dtype) for arg, dtype in zip(args, dtypes, strict=True)]
+        attr = op.attr
+        if op.name == "div":
+            args[1], axes[1] = opaque(self.spread(args[1], axes[1], op.axes)), op.axes
+        elif op.name == "pow" and op.args[1].name == "const" and op.args[1].attr in range(-64, 65):
+            attr = int(op.args[1].attr)
+        function = kernel(op.name, attr) if on_integers else self._kernel(op.name, attr)
+        if op.name in TABLE_READS:
+            return function(*args).astype(DTYPES[op.dtype])
+        if op.axes.scenario:
+            # Scenarios are mapped innermost, where they lie next to each other in memory.
+            function = jax.vmap(function, in_axes=[0 if own.scenario else None for own in axes])
+            if op.axes.points:
+                function = jax.vmap(function, in_axes=[0 if own.points else None for own in axes])
+        return lax.convert_element_type(function(*args), DTYPES[op.dtype])

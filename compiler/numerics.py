@@ -1,0 +1,107 @@
+"""The array algorithms behind survival, percentiles, CTEs and rates of return."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+WIDEST_FORCE = 7.0
+"""Rates of return are sought from exp(-7) - 1 to exp(7) - 1."""
+TRIAL_RATES = 1024
+
+
+def survival(staying: Array, share: float) -> Array:
+    """`staying ^ share`, for a base from 0 to 1. The usual shares avoid `pow`, which costs ten times more."""
+    if share == int(share):
+        return lax.integer_pow(staying, int(share))
+    fourth = jnp.sqrt(jnp.sqrt(staying))
+    if share == 1 / 4:
+        return fourth
+    if share != 1 / 12:
+        return lax.pow(staying, jnp.full_like(staying, share))
+    # A third of a float's bits, re-centred, is within 4% of its cube root. Halley's method triples the digits.
+    bits = lax.bitcast_convert_type(fourth.astype(jnp.float32), jnp.int32)
+    guess = (bits.astype(jnp.float32) * np.float32(1 / 3)).astype(jnp.int32) + np.int32(709921077)
+    root = lax.bitcast_convert_type(guess, jnp.float32).astype(jnp.float64)
+    for _ in range(3):
+        cube = root * root * root
+        root = root + root * (fourth - cube) / (2 * cube + fourth)
+    return jnp.where((staying <= 0) | (staying >= 1), staying, root)
+
+
+def scenario_weights(kind: str, values: Array, level: Array, subsample: Array | None = None) -> Array:
+    """Weights along the last axis, whose sum with the values is a percentile or a CTE."""
+    level = level[..., :1]
+    count = jnp.asarray(float(values.shape[-1]))
+    if subsample is not None:
+        values, count = jnp.where(subsample > 0, values, jnp.inf), jnp.sum(subsample, axis=-1, keepdims=True)
+    ranks = jnp.broadcast_to(jnp.arange(values.shape[-1], dtype=jnp.float64), values.shape)
+    if kind == "cte":
+        boundary = _snapped(level * count)
+        # At a level of 0 the slope can only be that from above.
+        weights = jnp.clip(ranks + 1 - boundary, 0.0, jnp.where(ranks == 0, 2.0, 1.0))
+    else:
+        centre = _snapped(level * (count - 1))
+        weights = jnp.clip(centre - ranks + 1, 0.0, 1.0) - jnp.clip(centre - ranks, 0.0, 1.0)
+        if kind == "smoothed":
+            # A window that narrows as n^(-1/3) keeps the bias below the sampling error.
+            reach = jnp.minimum(2 * jnp.sqrt(level * (1 - level)) * count ** (-1 / 3), jnp.minimum(level, 1 - level))
+            width = lax.stop_gradient(jnp.maximum(reach * (count - 1), 1.0))
+            weights = jnp.maximum(width - jnp.abs(ranks - centre), 0.0)
+    weights = weights / jnp.sum(weights, axis=-1, keepdims=True)
+    flat = (array.reshape(-1, values.shape[-1]) for array in (values, weights))
+    return jax.vmap(_by_rank)(*flat).reshape(values.shape)
+
+
+def _snapped(position: Array) -> Array:
+    """95% of 1,000 is 950, though in binary it may be a speck away."""
+    gap = lax.stop_gradient(jnp.round(position) - position)
+    return position + jnp.where(jnp.abs(gap) < 1e-9, gap, 0.0)
+
+
+def _by_rank(values: Array, weights: Array) -> Array:
+    """Give each value the weight of its rank. Equal values share equally, so their order cannot matter."""
+    ordered, origins = lax.sort_key_val(values, jnp.arange(len(values)))
+    group = jnp.cumsum((ordered != jnp.roll(ordered, 1)).at[0].set(False), dtype=jnp.int32)
+    sums = jnp.zeros_like(weights).at[group].add(weights)
+    sizes = jnp.zeros_like(weights).at[group].add(1.0)
+    return jnp.zeros_like(weights).at[origins].set(sums[group] / sizes[group], unique_indices=True)
+
+
+def roots(parts: list[Array], offsets: tuple[float, ...], per_year: int) -> tuple[Array, Array]:
+    """The force of interest nearest 0 at which flows are worth nothing (or NaN), and how many there are.
+
+    Each part has steps as its first axis. Roots are found by changes of sign over a grid of trial
+    rates, which is finest near 0, and then by bisection.
+    """
+    steps, shape = parts[0].shape[0], parts[0].shape[1:]
+    amounts = jnp.zeros((2 * steps + 1, *shape))
+    for part, offset in zip(parts, offsets, strict=True):
+        amounts = amounts.at[int(2 * offset) : int(2 * offset) + 2 * steps - 1 : 2].add(part)
+    amounts = amounts.reshape(2 * steps + 1, -1)
+    times = jnp.arange(2 * steps + 1, dtype=jnp.float64)[:, None] / (2 * per_year)
+
+    def discounts(force: Array) -> Array:
+        # Scaled so that the largest is 1, which keeps the sign and cannot overflow.
+        return jnp.exp(jnp.minimum(force, 0.0)[None, :] * times[-1:] - force[None, :] * times)
+
+    trials = jnp.asarray(0.05 * np.sinh(np.linspace(-1, 1, TRIAL_RATES) * np.arcsinh(WIDEST_FORCE / 0.05)))
+    signs = jnp.sign(discounts(trials).T @ amounts)
+    crosses = signs[:-1] * signs[1:] < 0
+    half = TRIAL_RATES // 2
+
+    def refined(index: Array) -> Array:
+        lanes = jnp.arange(len(index))
+
+        def halve(_: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+            middle = (ends[0] + ends[1]) / 2
+            same = jnp.sign(jnp.sum(discounts(middle) * amounts, axis=0)) == signs[index, lanes]
+            return jnp.where(same, middle, ends[0]), jnp.where(same, ends[1], middle)
+
+        low, high = lax.fori_loop(0, 24, halve, (trials[index], trials[index + 1]))
+        return jnp.where(crosses[index, lanes], (low + high) / 2, jnp.nan)
+
+    below = refined(half - 1 - jnp.argmax(crosses[half - 1 :: -1], axis=0))
+    above = refined(half + jnp.argmax(crosses[half:], axis=0))
+    nearest = jnp.where(jnp.isnan(below) | (jnp.expm1(above) <= -jnp.expm1(below)), above, below)
+    return nearest.reshape(shape), jnp.sum(crosses, axis=0).astype(jnp.float64).reshape(shape)

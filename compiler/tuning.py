@@ -1,0 +1,20 @@
+"""The optimisations, each of which can be switched off without changing a result."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    share: bool = True
+    """Compute equal terms once."""
+    tabulate: bool = True
+    """Move functions of a looked-up value, or of a small whole number, onto a table."""
+    sum_by_point: bool = True
+    """Sum each point over its steps, and total afterwards."""
+    cut: bool = True
+    """Sort the points, and stop each block at its own horizon."""
+    pin: bool = True
+    """Stop XLA from recomputing a term for each of its users."""
+    block_points: int | None = None
+    block_scenarios: int | None = None
+    workers: int | None = None

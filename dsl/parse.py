@@ -1,0 +1,95 @@
+"""Parses the text of a spec, and reports every statement that breaks the grammar."""
+
+from functools import cache
+from importlib.resources import files
+
+from lark import Lark, Token, Tree, UnexpectedToken
+
+from thiele.dsl.build import Builder, span_of
+from thiele.dsl.diagnostics import MOST_SHOWN, Report
+from thiele.dsl.layout import mark_ends, statement_around, unclosed_brackets
+from thiele.dsl.source import Source
+from thiele.dsl.statements import Spec
+from thiele.dsl.syntax_errors import KEYWORDS, explain
+
+
+@cache
+def _grammar() -> Lark:
+    text = files("thiele.dsl").joinpath("grammar.lark").read_text(encoding="utf-8")
+    # Lark drops terminals that no rule uses, and the layout and the error messages need these two.
+    text += "\nunused: NEWLINE | STRAY\n"
+    return Lark(
+        text,
+        parser="lalr",
+        lexer="basic",
+        start=["start", "unused"],
+        keep_all_tokens=True,
+        maybe_placeholders=False,
+    )
+
+
+def parse(source: Source) -> Spec:
+    report = Report()
+    tokens = list(_grammar().lex(source.text))
+    unclosed = unclosed_brackets(tokens)
+    tokens = mark_ends(tokens, unclosed)
+    tree = None
+    for _ in range(MOST_SHOWN):
+        outcome = _attempt(tokens)
+        if isinstance(outcome, Tree):
+            tree = outcome
+            break
+        index, expected = outcome
+        if index == len(tokens):
+            report.error("this '{' is never closed", span_of(source, _last_open_brace(tokens)))
+            break
+        # Leave the broken statement out and try again, to find the errors in the others.
+        start, stop = statement_around(tokens, index)
+        culprits = [t for t in unclosed if any(t is token for token in tokens[start : index + 1])]
+        if culprits and tokens[index].type in ("END", "LBRACE"):
+            report.error(f"this '{culprits[-1]}' is never closed", span_of(source, culprits[-1]))
+        else:
+            report.add(explain(source, tokens[start:stop], index - start, expected))
+        del tokens[start:stop]
+    spec = Builder(source, report).transform(tree) if tree is not None else None
+    report.raise_errors()
+    assert spec is not None
+    return spec
+
+
+def _attempt(tokens: list[Token]) -> Tree[Token] | tuple[int, set[str]]:
+    """The tree; or the index of the first token that does not fit, and what would have."""
+    parser = _grammar().parse_interactive(start="start")
+    index = 0
+    try:
+        for index, token in enumerate(tokens):
+            if token.type == "NAME" and _is_keyword(tokens, index, set(parser.choices())):
+                token = token.update(type=token.upper())
+            parser.feed_token(token)
+        index = len(tokens)
+        tree: Tree[Token] = parser.feed_eof()
+    except UnexpectedToken as error:
+        return index, set(error.expected)
+    return tree
+
+
+def _is_keyword(tokens: list[Token], index: int, fitting: set[str]) -> bool:
+    word = tokens[index]
+    if word not in KEYWORDS or word.upper() not in fitting:
+        return False
+    if "NAME" not in fitting:
+        return True
+    following = tokens[index + 1]
+    if word == "on":
+        return str(following) == "step"
+    return following.type not in ("EQUALS", "CHANGES", "DOT", "COLON")
+
+
+def _last_open_brace(tokens: list[Token]) -> Token:
+    waiting: list[Token] = []
+    for token in tokens:
+        if token.type == "LBRACE":
+            waiting.append(token)
+        elif token.type == "RBRACE" and waiting:
+            waiting.pop()
+    return waiting[-1] if waiting else tokens[-1]

@@ -1,0 +1,85 @@
+"""Rules on where a statement or a postfix operator may stand."""
+
+from thiele.dsl import expressions as ex
+from thiele.dsl import statements as st
+from thiele.dsl.diagnostics import Report, listed
+
+_HOMES: dict[type, tuple[type, ...]] = {
+    **dict.fromkeys((st.Timeline, st.Scenarios, st.Product, st.Margin, st.Treaty), (st.Spec,)),
+    **dict.fromkeys((st.Points, st.Enter, st.Expire, st.Decrement), (st.Product,)),
+    st.Assume: (st.Spec, st.Product, st.Treaty, st.Margin),
+    st.Change: (st.Margin,),
+}
+_HOME_NAMES: dict[type, str] = {
+    st.Spec: "at the top level of the file",
+    st.Product: "in a product",
+    st.Treaty: "in a treaty",
+    st.Margin: "in a margin",
+}
+_ONCE = (st.Timeline, st.Scenarios, st.Points, st.Enter, st.Expire)
+
+
+def place(body: tuple[st.Statement, ...], block: type, report: Report) -> tuple[st.Statement, ...]:
+    """The statements that belong in a block. Outside a margin, `name = ...` is a formula."""
+    placed: list[st.Statement] = []
+    seen: dict[type, st.Statement] = {}
+    for statement in body:
+        if isinstance(statement, st.Change) and block is not st.Margin:
+            placed += _as_formula(statement, report)
+            continue
+        word = type(statement).__name__.lower()
+        homes = _HOMES.get(type(statement), (st.Spec, st.Product, st.Treaty))
+        if isinstance(statement, st.Table):
+            word = "table"
+        elif isinstance(statement, st.Formula):
+            word = statement.role
+            homes = homes if word == "result" else (st.Product, st.Treaty)
+        first = seen.setdefault(type(statement), statement)
+        if block not in homes:
+            report.error(f"'{word}' belongs {listed([_HOME_NAMES[h] for h in homes], 'or')}", statement.span)
+        elif isinstance(statement, _ONCE) and first is not statement:
+            report.error(f"'{word}' is given twice", statement.span, f"first on line {first.span.line}")
+        else:
+            placed.append(statement)
+    return tuple(placed)
+
+
+def _as_formula(change: st.Change, report: Report) -> list[st.Formula]:
+    name = change.target.name
+    if change.operator != "=" or "." in name:
+        report.error(f"'{name} {change.operator} ...' changes a value, so it belongs in a margin", change.span)
+    elif name in st.BUILT_IN_NAMES:
+        report.error(f"'{name}' is a built-in name, and cannot be defined", change.span)
+    else:
+        return [st.Formula(span=change.span, name=name, expr=change.expr)]
+    return []
+
+
+def check_postfix(expr: ex.Under | ex.At, report: Report) -> None:
+    """Refuse an `under` or `at` that a reader could take to cover only the last operand."""
+    left = expr.args[0]
+    if not isinstance(left, ex.Operation):
+        return
+    if isinstance(expr, ex.Under):
+        suffix = f"under {expr.margin.name}"
+    elif left.operator in ("+", "-") or _has_own_timing(left):
+        suffix = f"at {expr.timing}"
+    else:
+        return
+    last = left.args[-1].span
+    head = left.span.source.text[left.span.start : last.start]
+    readings = (f"({left.span.text}) {suffix}", f"{head}({last.text} {suffix})")
+    report.error(
+        f"'{suffix}' could apply to all of this, or only to its last part",
+        expr.span,
+        *(f"{verb}: {' '.join(text.split())}" for verb, text in zip(("write", "or"), readings, strict=True)),
+    )
+
+
+def _has_own_timing(expr: ex.Expr) -> bool:
+    """True of `if c then a at start else b`, whose timing a further `at` would silently replace."""
+    while isinstance(expr, ex.Operation) and expr.operator == "if":
+        if isinstance(expr.args[1], ex.At):
+            return True
+        expr = expr.args[2]
+    return False

@@ -1,0 +1,1 @@
+"""Points and tables in; blocks run; results and derivatives out."""

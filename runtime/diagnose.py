@@ -1,0 +1,182 @@
+"""Finds where a fault arose, once a compiled run has given a value that is not finite.
+
+The plain evaluator follows the fault down from that value. It would be far too slow across a million
+points or ten thousand scenarios, so there it asks compiled code which of them to follow.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thiele.compiler.axes import infer_axes
+from thiele.compiler.graph import OVER_SCENARIOS, Axes, Clock, Node, as_output, inputs
+from thiele.compiler.order import post_order
+from thiele.dsl.diagnostics import Diagnostic, Report, counted, listed
+from thiele.dsl.source import Span
+from thiele.runtime.dataset import Dataset
+from thiele.runtime.plain.dual import Dual
+from thiele.runtime.plain.evaluator import At, Evaluator, Fault, Rule
+from thiele.runtime.settings import Floats, Settings
+
+Compute = Callable[[tuple[Node, ...], Settings], list[Floats]]
+"""Runs compiled code for some outputs, without checking them."""
+
+_PLAIN_BUDGET = 300_000
+"""How many values the plain evaluator may spend on telling the faults of other points apart."""
+_FEW_MEMBERS = 8
+
+
+class _Guided(Evaluator):
+    def __init__(self, clock: Clock, data: Dataset, settings: Settings, compute: Compute, roots: list[Node]) -> None:
+        super().__init__(clock, data, settings)
+        self._compute = compute
+        self._probes: dict[tuple[Node, bool], Node] = {}
+        wide = [
+            n
+            for n in post_order(roots, inputs)
+            if n.op in (*OVER_SCENARIOS, "total") and not (n.axes.points and n.axes.step)
+        ]
+        wide = [node for node in wide if len(Evaluator.members(self, node, At())) > _FEW_MEMBERS]
+        self._compiled = dict(zip(wide, compute(tuple(map(as_output, wide)), settings) if wide else [], strict=True))
+
+    def rule(self, node: Node, at: At) -> Rule:
+        if node in self._compiled and np.isfinite(value := self._compiled[node][_index(at)]):
+            return Dual(float(value))
+        return (yield from super().rule(node, at))
+
+    def members(self, node: Node, at: At) -> Sequence[int]:
+        return (node in self._compiled and self._faulty(node, at, any_step=False)) or super().members(node, at)
+
+    def suspects(self, total: Node, at: At) -> Sequence[int]:
+        """The points of a total that may have a fault at some step."""
+        return self._faulty(total, at, any_step=True) if total in self._compiled else super().members(total, at)
+
+    def _faulty(self, node: Node, at: At, any_step: bool) -> list[int]:
+        if (node, any_step) not in self._probes:
+            self._probes[node, any_step] = _probe(node, any_step)
+        place = {f"probe {axis}": np.asarray(float(index or 0)) for axis, index in at._asdict().items()}
+        settings = replace(self.settings, values={**self.settings.values, **place})
+        (values,) = self._compute((self._probes[node, any_step],), settings)
+        return [int(index) for index in np.flatnonzero(~np.isfinite(values))]
+
+
+def _index(at: At) -> tuple[int, ...]:
+    return tuple(index for index in at if index is not None)
+
+
+def _over_its_cover(reduction: Node, series: Node) -> Node:
+    summed = reduction.like("sum", series)
+    summed.cover, summed.axes = reduction.cover, series.axes.join(reduction.axes)._replace(step=False)
+    return summed
+
+
+def _probe(reduction: Node, any_step: bool) -> Node:
+    """What a reduction reduces, along that axis alone: every other axis is held at one place."""
+    like, value = reduction.like, reduction.args[0]
+
+    def only_at(axis: str, position: Node, offset: float = 0) -> Node:
+        wanted = like("+", like("assume", attr=f"probe {axis}"), like("number", attr=offset))
+        return like("if", like("==", position, wanted), value, like("number", attr=0.0))
+
+    if reduction.axes.step:
+        value = _over_its_cover(reduction, value if any_step else only_at("step", like("t")))
+    if reduction.axes.points:
+        row = like("row")
+        row.axes = Axes(points=reduction.axes.points)
+        value = like("total", only_at("point", row))
+    if reduction.axes.scenario:
+        value = like("mean", only_at("scenario", like("scenario"), 1))
+    probe = like("output", value)
+    infer_axes(post_order([probe], inputs))
+    return probe
+
+
+class Diagnosis:
+    def __init__(self, clock: Clock, data: Dataset, settings: Settings, compute: Compute, roots: list[Node]) -> None:
+        self._data = data
+        self._evaluator = _Guided(clock, data, replace(settings, progress=None), compute, roots)
+        self._sites: set[Span] = set()
+        self.report = Report()
+
+    def explain(self, output: Node, values: Floats) -> None:
+        """Report the faults behind an output that is not finite everywhere."""
+        bad = ~np.isfinite(values)
+        first = self._fault(output, self._place(output, np.unravel_index(np.argmax(bad), bad.shape)))
+        if first is None:
+            note = "it may rest on a difference that is 0 but for rounding, or on two very close rates of return"
+            self.report.error(f"'{output.owner}' is not a finite number", output.span, note)
+        elif first.trail[-1][0].span not in self._sites:
+            self._describe_all(first, self._other_points(first, output, bad))
+
+    def _place(self, node: Node, index: Iterable[int | np.intp]) -> At:
+        return At(**{axis: int(each) for axis, each in zip(node.axes.names, index, strict=True)})
+
+    def _fault(self, node: Node, at: At) -> Fault | None:
+        try:
+            self._evaluator.value(node, at)
+        except Fault as fault:
+            return fault
+        return None
+
+    def _other_points(self, first: Fault, output: Node, bad: NDArray[np.bool_]) -> list[tuple[Node, At]]:
+        """For each other point that may have a fault, a value that would show it."""
+        node, at = first.trail[-1]
+        if not node.axes.points:
+            return []
+        for total, place in reversed(first.trail):
+            if total.op == "total":
+                value = _over_its_cover(total, total.args[0]) if total.axes.step else total.args[0]
+                points = self._evaluator.suspects(total, place)
+                return [(value, place._replace(point=point)) for point in points if point != at.point]
+        by_point = np.moveaxis(bad, output.axes.names.index("point"), 0)
+        others = []
+        for point in np.flatnonzero(by_point.reshape(len(by_point), -1).any(axis=1)).tolist():
+            if point != at.point:
+                rest = [int(each) for each in np.unravel_index(np.argmax(by_point[point]), by_point.shape[1:])]
+                rest.insert(output.axes.names.index("point"), point)
+                others.append((output, self._place(output, rest)))
+        return others
+
+    def _describe_all(self, first: Fault, others: list[tuple[Node, At]]) -> None:
+        found = {first.trail[-1][0].span: first}
+        repeats: Counter[Span] = Counter()
+        spent = checked = 0
+        for node, at in others:
+            if spent > _PLAIN_BUDGET:
+                break
+            before = len(self._evaluator.known)
+            fault = self._fault(node, at)
+            spent += len(self._evaluator.known) - before + 50
+            checked += 1
+            # Through a total that feeds back, one point's fault reaches the others.
+            if fault and fault.trail[-1][1].point == at.point:
+                site = fault.trail[-1][0].span
+                repeats[site] += found.setdefault(site, fault) is not fault
+        for site, fault in found.items():
+            if site not in self._sites:
+                self._sites.add(site)
+                self.report.add(self._describe(fault, repeats[site], len(others) - checked if fault is first else 0))
+
+    def _describe(self, fault: Fault, repeats: int, unchecked: int) -> Diagnostic:
+        node, at = fault.trail[-1]
+        product = node.axes.points
+        # A term may lack an axis that its formula has.
+        for user, place in reversed(fault.trail):
+            at = At(*(own if own is not None else theirs for own, theirs in zip(at, place, strict=True)))
+            product = product or user.axes.points
+            if user.op == "formula" and user.owner == node.owner:
+                break
+        where = [self._data.points[product].describe(at.point)] if product and at.point is not None else []
+        where += [f"step {at.step}"] * (at.step is not None)
+        where += [f"scenario {at.scenario + 1}"] if at.scenario is not None else []
+        place_note = ", ".join(where)
+        if repeats:
+            place_note += f"; {counted(repeats, 'more point')} {'has' if repeats == 1 else 'have'} the same fault"
+        if unchecked:
+            place_note += f"; the results of {unchecked:,} more are spoiled too"
+        owner = f"in '{node.owner}'" + (f", under {listed(node.world[::-1])}" if node.world else "")
+        message, *notes = fault.cause.args
+        return Diagnostic(message, node.span, tuple(note for note in (owner, place_note, *notes) if note))

@@ -1,0 +1,59 @@
+"""Supplies the arrays that a plan reads."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thiele.compiler.graph import Clock, Draw
+from thiele.compiler.program import Op
+from thiele.runtime.dataset import Dataset
+from thiele.runtime.draws import draws
+from thiele.runtime.settings import Floats, Settings
+
+AnyArray = NDArray[Any]
+
+
+class Feeds:
+    """Keeps what is slow to make between runs: columns in sorted order, and the latest draws."""
+
+    def __init__(self, data: Dataset, clock: Clock) -> None:
+        self.counts = {product: len(points) for product, points in data.points.items()}
+        self._data = data
+        self._clock = clock
+        self._orders: dict[str, NDArray[np.intp]] = {}
+        self._columns: dict[tuple[Any, str], AnyArray] = {}
+        self._draws: dict[Draw, tuple[tuple[int, int], Floats]] = {}
+
+    def is_sorted(self, product: str) -> bool:
+        return product in self._orders
+
+    def sort(self, product: str, stops: Floats) -> None:
+        """Put the longest covers first, so that the points of a block end together."""
+        steps = np.clip(np.nan_to_num(stops), 0, self._clock.steps).astype(np.int16)
+        self._orders[product] = np.argsort(-steps, kind="stable")
+        self._columns.clear()
+
+    def rows(self, product: str) -> NDArray[np.intp]:
+        """The row of the file that each point, in running order, comes from."""
+        return self._orders[product] if self.is_sorted(product) else np.arange(self.counts[product])
+
+    def array(self, op: Op, settings: Settings) -> AnyArray:
+        kind, key = op.attr
+        dtype = np.int32 if op.dtype == "int" else np.float64
+        if kind == "assumption":
+            return settings.values[key]
+        if kind == "array":
+            return np.asarray(key.array)
+        if kind == "scenario":
+            return np.arange(1, settings.scenarios + 1, dtype=dtype)
+        if kind == "draw":
+            asked = (settings.seed, settings.scenarios)
+            if key not in self._draws or self._draws[key][0] != asked:
+                self._draws[key] = (asked, draws(key, *asked, self._clock))
+            return self._draws[key][1]
+        assert op.axes.points is not None
+        if (op.attr, op.dtype) not in self._columns:
+            rows = self.rows(op.axes.points)
+            self._columns[op.attr, op.dtype] = (rows if kind == "row" else self._data.numbers(key)[rows]).astype(dtype)
+        return self._columns[op.attr, op.dtype]

@@ -1,0 +1,74 @@
+"""The points of one product: its policy file, as typed columns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from thiele.dsl import statements as st
+from thiele.dsl.diagnostics import Diagnostic, Report, ThieleError, did_you_mean, fault, plain_number
+from thiele.runtime.cells import Cells
+from thiele.runtime.sheets import Sheet
+
+Column = NDArray[np.float64] | pl.Series
+"""Numbers (a date is its day since 1970), or labels."""
+
+
+@dataclass
+class Points:
+    product: str
+    sheet: Sheet | None = None
+    columns: dict[str, Column] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.sheet) if self.sheet else 1
+
+    def identifiers(self) -> pl.Series | None:
+        for name in ("policy_id", "id"):
+            headers = [header.casefold() for header in self.sheet.headers] if self.sheet else []
+            if self.sheet and name in headers:
+                return Cells(self.sheet, name, self.sheet.columns[headers.index(name)], None).text()
+        return None
+
+    def names(self) -> pl.Series:
+        """Each point's identifier if the file has them, else its line in the file or its row in the frame."""
+        if (identifiers := self.identifiers()) is not None:
+            return identifiers.fill_null("")
+        return pl.Series(self.sheet.row_numbers if self.sheet else [1])
+
+    def describe(self, row: int) -> str:
+        if self.sheet is None:
+            return f"the one point of '{self.product}'"
+        identifiers = self.identifiers()
+        return self.sheet.place(row) + (
+            f" ({identifiers[row]})" if identifiers is not None and identifiers[row] else ""
+        )
+
+
+def read_points(product: str, declared: st.Points, sheet: Sheet, report: Report) -> Points:
+    points = Points(product, sheet)
+    for column in declared.columns:
+        try:
+            points.columns[column.name] = _read_column(column, declared, sheet, report)
+        except ThieleError as error:
+            report.absorb(error)
+    return points
+
+
+def _read_column(column: st.Column, declared: st.Points, sheet: Sheet, report: Report) -> Column:
+    series = sheet.column(column.name)
+    if series is None:
+        unused = set(sheet.headers) - {other.name for other in declared.columns}
+        missing, guess = f"{sheet.name} has no column '{column.name}'", did_you_mean(column.name, unused)
+        if column.default is None:
+            raise fault(missing, column.span, *(guess or (sheet.contents,)))
+        shown = f'"{column.default}"' if isinstance(column.default, str) else plain_number(column.default)
+        report.add(Diagnostic(f"{missing}, so every point takes the default, {shown}", column.span, guess, "note"))
+        series = pl.repeat(column.default, len(sheet), eager=True)
+    cells = Cells(sheet, column.name, series, column.span)
+    if column.type == "text":
+        return cells.labels(column.wanted, column.labels)
+    if column.type == "date":
+        return cells.days(column.wanted)
+    return cells.numbers(column.wanted, whole=column.type == "int")

@@ -1,0 +1,1 @@
+"""Specs that are installed with the package."""
