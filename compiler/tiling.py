@@ -10,12 +10,12 @@ from thiele.compiler.stages import Stage
 from thiele.compiler.tuning import Tuning
 
 # A tile's arrays should stay in the processor's cache, and what it stores for every step should stay small.
-_MOST_POINTS = 1024
+_MOST_POINTS = 2048
 _MOST_SCENARIOS = 1024
 _MOST_LANES = 16_384
 _STORED_VALUES = 4_000_000
 _ROOT_SCRATCH = 4_096
-_MOST_BLOCKS = 32
+_MOST_BLOCKS = 16
 
 
 class Tiling(NamedTuple):

@@ -55,5 +55,15 @@ class Feeds:
         assert op.axes.points is not None
         if (op.attr, op.dtype) not in self._columns:
             rows = self.rows(op.axes.points)
-            self._columns[op.attr, op.dtype] = (rows if kind == "row" else self._data.numbers(key)[rows]).astype(dtype)
+            self._columns[op.attr, op.dtype] = _aligned(rows if kind == "row" else self._data.numbers(key)[rows], dtype)
         return self._columns[op.attr, op.dtype]
+
+
+def _aligned(values: AnyArray, dtype: Any) -> AnyArray:
+    """XLA reads an array in place if it starts on a cache line, and copies it on every call if not."""
+    size = len(values) * np.dtype(dtype).itemsize
+    space = np.empty(size + 64, np.uint8)
+    start = -space.ctypes.data % 64
+    array: AnyArray = space[start : start + size].view(dtype)
+    array[:] = values
+    return array

@@ -1,0 +1,85 @@
+"""Generated specs: the compiled code, with any optimisations on or off, must agree with the plain evaluator.
+
+THIELE_EXAMPLES=1000 makes a longer run, and THIELE_SEED another one.
+"""
+
+import os
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, Phase, given, note, seed, settings
+
+from tests.generated.specs import specs
+from tests.helpers import close, error_of, plainly, tuned, write
+from thiele.runtime.plain.evaluator import Fault
+
+
+def seeded(examples, strategy):
+    options = settings(
+        max_examples=int(os.environ.get("THIELE_EXAMPLES", examples)),
+        deadline=None,
+        database=None,
+        phases=[Phase.generate],
+        suppress_health_check=[HealthCheck.too_slow],
+    )
+    return lambda test: seed(int(os.environ.get("THIELE_SEED", 1)))(options(given(strategy)(test)))
+
+
+@contextmanager
+def loaded(spec):
+    note(spec.text)
+    with tempfile.TemporaryDirectory() as folder:
+        yield tuned(write(Path(folder), spec.text, **spec.files), **spec.tuning)
+
+
+def random_direction(values):
+    random = np.random.default_rng(0)
+    return {name: random.uniform(0.5, 1.5, np.shape(value)) for name, value in values.items()}
+
+
+@seeded(25, specs())
+def test_values(spec):
+    with loaded(spec) as model:
+        run = model.run(spec.results)
+        for name in spec.results:
+            close(run[name], plainly(model, name)[0], rel=1e-9)
+
+
+@seeded(20, specs(risky=True))
+def test_a_fault_is_found_exactly_where_one_counts(spec):
+    with loaded(spec) as model:
+        try:
+            expected, _ = plainly(model, "overall")
+        except Fault:
+            assert "is not a finite number" not in error_of(model.run)
+        else:
+            close(model.run()["overall"], expected, rel=1e-9)
+
+
+@seeded(20, specs())
+def test_derivatives(spec):
+    with loaded(spec) as model:
+        found = model.sensitivities("overall", [*model.assumptions, "a.face", "b.face"])
+        for name, direction in random_direction(found).items():
+            _, expected = plainly(model, "overall", {name: direction})
+            if np.isnan(found[name]).any():
+                assert name in found.flags
+                assert expected == 0
+            else:
+                assert np.sum(found[name] * direction) == pytest.approx(
+                    expected, rel=1e-7, abs=1e-9 * (1 + abs(found.value))
+                )
+
+
+@seeded(6, specs())
+def test_derivatives_through_the_pure_function(spec):
+    with loaded(spec) as model, jax.enable_x64(True):
+        direction = random_direction(model.assumptions)
+        value, change = plainly(model, "overall", direction)
+        found, slopes = jax.value_and_grad(model.function("overall"))(model.assumptions)
+        close(found, value, rel=1e-9)
+        close(sum(np.sum(slopes[name] * direction[name]) for name in slopes), change, rel=1e-7)

@@ -1,0 +1,62 @@
+import itertools
+import textwrap
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import thiele
+from thiele.compiler.tuning import Tuning
+from thiele.runtime.plain.dual import Dual
+from thiele.runtime.plain.evaluator import At, Evaluator
+from thiele.runtime.project import Project
+
+ROOT = Path(__file__).parents[1]
+EXAMPLE = ROOT / "specs" / "examples" / "term" / "term.thiele"
+SHARED = ROOT.parent / "shared"
+
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference material in ../shared is missing")
+
+
+def write(folder, spec, **files):
+    """Write a spec, and a CSV file for each keyword, and return the spec's path."""
+    for name, text in files.items():
+        (folder / f"{name}.csv").write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")
+    path = folder / "spec.thiele"
+    path.write_text(textwrap.dedent(spec).lstrip("\n"), encoding="utf-8")
+    return path
+
+
+def tuned(path, inputs=None, **tuning):
+    return thiele.Model(Project(path, inputs or {}, Tuning(**tuning)))
+
+
+def plainly(model, name, direction=None):
+    """A result by the plain evaluator, and its derivative in a direction."""
+    project = model._project
+    output = project.graph([name])[0].outputs[name]
+    evaluator = Evaluator(project.clock, project.data, project.defaults, direction)
+    sizes = {
+        "scenario": project.defaults.scenarios,
+        "point": len(project.data.points.get(output.axes.points, ())),
+        "step": project.clock.steps,
+    }
+    shape = [sizes[axis] for axis in output.axes.names]
+    places = (At(**dict(zip(output.axes.names, at, strict=True))) for at in itertools.product(*map(range, shape)))
+    values = [evaluator.value(output, at) for at in places]
+    if not isinstance(values[0], Dual):
+        return np.reshape(values, shape), None
+    return np.reshape([each.value for each in values], shape), np.reshape([each.change for each in values], shape)
+
+
+def close(actual, expected, rel=1e-12):
+    """Equal in shape, and to a share of the largest expected value."""
+    expected = np.asarray(expected, dtype=float)
+    assert np.shape(actual) == expected.shape
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=rel * max(np.abs(expected).max(), 1e-3), equal_nan=False)
+
+
+def error_of(action):
+    with pytest.raises(thiele.ThieleError) as caught:
+        action()
+    return str(caught.value)
