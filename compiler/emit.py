@@ -12,7 +12,7 @@ from jax import Array, lax
 from thiele.compiler import numerics
 from thiele.compiler.differentiable import differentiable_kernel
 from thiele.compiler.graph import Axes, Clock
-from thiele.compiler.kernels import kernel, opaque
+from thiele.compiler.kernels import QUICK_ROOTS, kernel, opaque
 from thiele.compiler.program import ELEMENTWISE, TABLE_READS, Op
 
 DTYPES: dict[str, Any] = {"bool": np.bool_, "int": np.int32, "float": np.float64}
@@ -111,12 +111,21 @@ class Emitter:
             if op.name in ("select", "gather"):
                 dtypes[op.name == "gather"] = np.int32 if op.name == "gather" else np.bool_
             args = [lax.convert_element_type(arg, dtype) for arg, dtype in zip(args, dtypes, strict=True)]
-        attr = op.attr
+        name, attr = op.name, op.attr
+        if name == "mul" and not on_integers:
+            # XLA would turn (condition) * x into a choice, and so lose a fault in x.
+            args = [
+                opaque(value) if arg.dtype != "float" and arg.args and op.bounds is None else value
+                for arg, value in zip(op.args, args, strict=True)
+            ]
         if op.name == "div":
             args[1], axes[1] = opaque(self.spread(args[1], axes[1], op.axes)), op.axes
         elif op.name == "pow" and op.args[1].name == "const" and op.args[1].attr in range(-64, 65):
             attr = int(op.args[1].attr)
-        function = kernel(op.name, attr) if on_integers else self._kernel(op.name, attr)
+        elif name == "survival" and attr in QUICK_ROOTS and len(op.axes.names) > 1:
+            # Outside the inner loop `pow` costs nothing, and rounds as other engines do.
+            name = "quick survival"
+        function = kernel(name, attr) if on_integers else self._kernel(name, attr)
         if op.name in TABLE_READS:
             return function(*args).astype(DTYPES[op.dtype])
         if op.axes.scenario:

@@ -59,10 +59,19 @@ _PLAIN: dict[str, Callable[..., Array]] = {
     "search": _search,
 }
 
+QUICK_ROOTS: dict[float, Callable[[Array], Array]] = {
+    1 / 12: numerics.twelfth_root,
+    1 / 4: lambda base: jnp.sqrt(jnp.sqrt(base)),
+}
+
 
 def kernel(name: str, attr: Any) -> Callable[..., Array]:
+    if name == "survival" and attr == int(attr):
+        return lambda staying: lax.integer_pow(staying, int(attr))
     if name == "survival":
-        return lambda staying: numerics.survival(staying, attr)
+        return lambda staying: lax.pow(staying, attr)
+    if name == "quick survival":
+        return QUICK_ROOTS[attr]
     if name == "pow" and attr is not None:
         return lambda base, _: lax.integer_pow(base, attr)
     if name == "weights":

@@ -1,4 +1,4 @@
-"""The array algorithms behind survival, percentiles, CTEs and rates of return."""
+"""The array algorithms behind monthly rates, percentiles, CTEs and rates of return."""
 
 import jax
 import jax.numpy as jnp
@@ -10,15 +10,9 @@ WIDEST_FORCE = 7.0
 TRIAL_RATES = 1024
 
 
-def survival(staying: Array, share: float) -> Array:
-    """`staying ^ share`, for a base from 0 to 1. The usual shares avoid `pow`, which costs ten times more."""
-    if share == int(share):
-        return lax.integer_pow(staying, int(share))
-    fourth = jnp.sqrt(jnp.sqrt(staying))
-    if share == 1 / 4:
-        return fourth
-    if share != 1 / 12:
-        return lax.pow(staying, jnp.full_like(staying, share))
+def twelfth_root(base: Array) -> Array:
+    """For a base from 0 to 1: within two units of the last place, at a tenth of the cost of `pow`."""
+    fourth = jnp.sqrt(jnp.sqrt(base))
     # A third of a float's bits, re-centred, is within 4% of its cube root. Halley's method triples the digits.
     bits = lax.bitcast_convert_type(fourth.astype(jnp.float32), jnp.int32)
     guess = (bits.astype(jnp.float32) * np.float32(1 / 3)).astype(jnp.int32) + np.int32(709921077)
@@ -26,7 +20,7 @@ def survival(staying: Array, share: float) -> Array:
     for _ in range(3):
         cube = root * root * root
         root = root + root * (fourth - cube) / (2 * cube + fourth)
-    return jnp.where((staying <= 0) | (staying >= 1), staying, root)
+    return jnp.where((base <= 0) | (base >= 1), base, root)
 
 
 def scenario_weights(kind: str, values: Array, level: Array, subsample: Array | None = None) -> Array:
@@ -42,7 +36,13 @@ def scenario_weights(kind: str, values: Array, level: Array, subsample: Array | 
         weights = jnp.clip(ranks + 1 - boundary, 0.0, jnp.where(ranks == 0, 2.0, 1.0))
     else:
         centre = _snapped(level * (count - 1))
-        weights = jnp.clip(centre - ranks + 1, 0.0, 1.0) - jnp.clip(centre - ranks, 0.0, 1.0)
+
+        def share_from(rank: Array) -> Array:
+            # The ends are not clipped, so that at a level of 0 or 1 the slope is that from inside.
+            share = jnp.clip(centre - rank + 1, jnp.where(rank == 1, -1.0, 0.0), jnp.where(rank == count - 1, 2.0, 1.0))
+            return jnp.where(rank == 0, 1.0, jnp.where(rank >= count, 0.0, share))
+
+        weights = share_from(ranks) - share_from(ranks + 1)
         if kind == "smoothed":
             # A window that narrows as n^(-1/3) keeps the bias below the sampling error.
             reach = jnp.minimum(2 * jnp.sqrt(level * (1 - level)) * count ** (-1 / 3), jnp.minimum(level, 1 - level))

@@ -15,7 +15,7 @@ class Algebra(Protocol[V]):
 
 
 SLOPED: dict[str, tuple[int, ...]] = {
-    **dict.fromkeys(("neg", "abs", "exp", "log", "log1p", "sqrt", "survival"), (0,)),
+    **dict.fromkeys(("neg", "abs", "exp", "log", "log1p", "sqrt", "survival", "quick survival"), (0,)),
     **dict.fromkeys(("add", "sub", "mul", "strong mul", "div", "pow", "min", "max"), (0, 1)),
     "select": (1, 2),
     "weights": (1,),
@@ -59,7 +59,7 @@ def _slope(f: Algebra[V], name: str, attr: Any, args: Sequence[V], result: V, in
             return f("div", 1, f("add", 1, a))
         case "sqrt":
             return f("div", 0.5, result)
-        case "survival":
+        case "survival" | "quick survival":
             # Where nobody survives, the true slope is infinite. The language defines it as 0.
             return f("select", f("le", a, 0), 0, f("div", f("mul", attr, result), a))
     assert name == "weights", name

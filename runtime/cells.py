@@ -25,7 +25,8 @@ class Cells:
 
     def numbers(self, wanted: str = "a number", whole: bool = False, may_be_empty: bool = False) -> NDArray[np.float64]:
         series = self._series if self._series.dtype.is_numeric() or self._series.dtype == pl.Boolean else self.text()
-        values = series.cast(pl.Float64, strict=False).to_numpy()
+        # A copy, so that a later change to a data frame cannot reach a model that is loaded.
+        values = series.cast(pl.Float64, strict=False).to_numpy().copy()
         bad = ~np.isfinite(values)
         if whole:
             bad |= (values != np.floor(values)) | (np.abs(values) > 2**53)

@@ -96,7 +96,10 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
     columns = []
     for header, column in frame.items():
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biufM":
-            columns.append(pl.Series(str(header), column.to_numpy()))
+            values = column.to_numpy().astype(
+                "datetime64[us]" if column.dtype.kind == "M" else column.dtype, copy=False
+            )
+            columns.append(pl.Series(str(header), values))
         else:
             columns.append(
                 pl.Series(str(header), column.astype("string").to_numpy(object, na_value=None).tolist(), pl.String)

@@ -221,7 +221,8 @@ def generate(random, risky):
     files = {"rates": "sex,age,q\n" + "".join(f"{s},{a},{random.uniform(0.01, 0.4)}\n" for s in "MF" for a in ages)}
     for name in ("a", "b"):
         rows = [
-            f"{pick('M', 'F')},{random.randint(0, 5)},{random.uniform(0.5, 2)},{pick(0, 0, 1, 3)},{random.randint(0, 9)}"
+            f"{pick('M', 'F')},{random.randint(0, 5)},{random.uniform(0.5, 2)},"
+            f"{pick(0, 0, 1, 3)},{random.randint(0, 9)}"
             for _ in range(random.randint(1, 11))
         ]
         files[name] = "\n".join(["sex,age,face,start,length", *rows]) + "\n"

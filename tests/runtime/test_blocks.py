@@ -1,0 +1,81 @@
+"""Results do not depend on how the work is divided."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import thiele
+from tests.helpers import EXAMPLE, close, error_of, tuned, write
+from thiele.compiler.graph import Axes
+
+COUNT = 333
+
+
+@pytest.fixture(scope="module")
+def block(tmp_path_factory):
+    random = np.random.default_rng(1)
+    policies = pd.DataFrame(
+        {
+            "sex": random.choice(["M", "F"], COUNT),
+            "issue_age": random.integers(20, 60, COUNT),
+            "term_years": random.integers(1, 12, COUNT),
+            "face": random.uniform(1e5, 2e6, COUNT),
+            "annual_premium": random.uniform(200, 3000, COUNT),
+            "months_in_force": random.integers(0, 40, COUNT),
+        }
+    )
+    text = EXAMPLE.read_text().replace("1_000", "30").replace("30 years", "10 years")
+    path = write(tmp_path_factory.mktemp("block"), text + "result each = prospective(term.cash_flow, interest)")
+    return path, policies, answers(tuned(path, {"term": policies}))
+
+
+def answers(model):
+    slopes = model.sensitivities("tail_after_treaty", ["interest", "male", "term.face"])
+    return {**model.run(["reserve", "tail", "each"]), **slopes}
+
+
+@pytest.mark.parametrize(
+    "tuning",
+    [
+        {"block_points": 7, "block_scenarios": 8, "workers": 3},
+        {"block_points": 512, "workers": 1, "cut": False, "tabulate": False, "sum_by_point": False},
+    ],
+)
+def test_block_size_cores_and_order_do_not_matter(block, tuning):
+    path, policies, expected = block
+    order = np.random.default_rng(2).permutation(COUNT)
+    found = answers(tuned(path, {"term": policies.iloc[order]}, **tuning))
+    expected = expected | {"each": expected["each"][:, order], "term.face": expected["term.face"][order]}
+    for name, value in expected.items():
+        close(found[name], value)
+
+
+def test_the_number_of_cores_changes_no_digit(block):
+    path, policies, _ = block
+    one, four = (tuned(path, {"term": policies}, block_points=4, workers=n).run("loss")["loss"] for n in (1, 4))
+    assert np.array_equal(one, four)
+
+
+def test_nothing_held_grows_with_points_and_scenarios_and_steps(block):
+    path, policies, _ = block
+    project = thiele.load(path, {"term": pd.concat([policies] * 300)})._project
+    output = project.graph(["tail_after_treaty"])[0].outputs["tail_after_treaty"]
+    engine = project._engine((output,), 5000, tuple(project.defaults.values))
+    for runner in engine._runners:
+        assert runner.tiling.stored < 10_000_000
+        assert all(op.axes == Axes(points="term") for op in runner.stage.inputs if op.axes.points)
+        assert not any(op.axes.points for op in runner.stage.outputs)
+
+
+def test_a_result_too_large_to_hold_is_refused(block):
+    path, policies, _ = block
+    assert "the limit is" in error_of(lambda: thiele.load(path, {"term": policies}).run("each", scenarios=100_000))
+
+
+def test_progress_runs_up_to_one(block):
+    path, policies, _ = block
+    shares = []
+    tuned(path, {"term": policies}, block_points=4).run("reserve", progress=shares.append)
+    assert len(shares) > 2
+    assert shares == sorted(shares)
+    assert shares[-1] == 1

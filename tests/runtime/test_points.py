@@ -1,0 +1,98 @@
+import datetime
+
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+import thiele
+from tests.helpers import error_of, write
+
+SPEC = """
+product p {
+  points from "p.csv" {
+    sex: "M" | "F"
+    age: int
+    face: number
+    count: number = 1
+  }
+}
+result x = p.count * p.age * (if p.sex == "M" then p.face else -p.face)
+"""
+COLUMNS = {"sex": ["M", "F"], "age": [30, 40], "face": [1.5, 2.0], "other": ["a", None]}
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        pd.DataFrame(COLUMNS),
+        pd.DataFrame(COLUMNS).astype({"sex": "category", "age": "Int64"}).set_index("age"),
+        pd.DataFrame(COLUMNS).astype(object),
+        pl.DataFrame(COLUMNS).cast({"age": pl.Float32, "sex": pl.Categorical}),
+        pl.LazyFrame(COLUMNS),
+        pa.table(COLUMNS),
+    ],
+)
+def test_data_frames(tmp_path, frame):
+    assert thiele.load(write(tmp_path, SPEC), {"p": frame}).run()["x"].tolist() == [45, -80]
+
+
+def test_parquet(tmp_path):
+    pl.DataFrame(COLUMNS).write_parquet(tmp_path / "p.parquet")
+    assert thiele.load(write(tmp_path, SPEC), {"p": tmp_path / "p.parquet"}).run()["x"].tolist() == [45, -80]
+
+
+def test_a_frame_is_read_once(tmp_path):
+    frame = pd.DataFrame(COLUMNS)
+    model = thiele.load(write(tmp_path, SPEC), {"p": frame})
+    frame["face"].array[0] = 99.0
+    assert model.run()["x"].tolist() == [45, -80]
+
+
+def test_dates_in_frames(tmp_path):
+    path = write(tmp_path, 'product p { points from "p.csv" { day: date } }')
+    day = datetime.date(2020, 2, 29)
+    for frame in (
+        pl.DataFrame({"day": [day]}),
+        pd.DataFrame({"day": [day]}),
+        pd.DataFrame({"day": [pd.Timestamp(day)]}),
+    ):
+        assert thiele.load(path, {"p": frame}).run("p.day")["p.day"].tolist() == [day]
+
+
+def test_untidy_files_read_as_tidy_ones(load):
+    text = '\ufeff Sex ,AGE,face,Count\r\n\r\n M , 30.0 ,"1.5",2\r\n,,,\r\nF,40,2e0,1\r\n\r\n'
+    assert load(SPEC, p=text).run()["x"].tolist() == [90, -80]
+
+
+def test_a_default_is_announced(load):
+    with pytest.warns(thiele.ThieleWarning, match="no column 'count', so every point takes the default, 1"):
+        load(SPEC, p="sex,age,face\nM,1,1")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("sex,age,face,count\nM,1,1,", "p.csv, line 2: the cell is empty"),
+        ('sex,age,face,note\nM,1,1,"two\nlines"\n\nm,1,1,x', "p.csv, line 5: 'm'"),
+        ("sex,age,face\nM,1.5,1", "must hold a whole number"),
+        ("sex,age,face\nM,1,nan", "line 2: 'nan'"),
+        ("sex,age,face\nM,1,inf", "line 2: 'inf'"),
+        ("sex,age,face\nM,1,1,000", "line 2 has 4 values, but the header has 3"),
+        ("sex,age,face,note\nM,1,1,x\nM,1,1", "line 3 has 3 values, but the header has 4"),
+        ("sex,age,face,age\nM,1,1,2", "2 columns named 'age'"),
+        ("sex,age,faces\nM,1,1", "did you mean 'faces'?"),
+        ("sex,age,face\n", "has no rows"),
+        ("", "is empty"),
+        ('sex,age,face\nM,1,"1', "p.csv"),
+    ],
+)
+def test_bad_files(load, text, message):
+    assert message in error_of(lambda: load(SPEC, p=text))
+
+
+def test_missing_values_in_a_frame(tmp_path):
+    frame = pd.DataFrame({"sex": ["M", None], "age": [float("nan"), 1], "face": [1, 1]})
+    message = error_of(lambda: thiele.load(write(tmp_path, SPEC), {"p": frame}))
+    assert "row 2: the cell is empty" in message
+    assert "row 1: the cell is empty" in message
