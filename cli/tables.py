@@ -116,8 +116,8 @@ def _rows(found: Sensitivities, name: str, by_cell: bool) -> list[_Row]:
 def print_sensitivities(found: Sensitivities, by_cell: bool) -> None:
     print(f"{found.of} = {formatted([found.value])[0]}\n")
     rows = [row for name in found for row in _rows(found, name, by_cell)]
-    # What cannot be had comes first, where it will be seen.
-    rows.sort(key=lambda row: -abs(row.effect) if math.isfinite(row.effect) else -math.inf)
+    # What cannot be had comes first, where it will be seen. Effects equal but for rounding keep their order.
+    rows.sort(key=lambda row: -float(f"{abs(row.effect):.9g}") if math.isfinite(row.effect) else -math.inf)
     columns = {
         "input": [row.name + " *" * row.flagged for row in rows],
         "value": [row.value for row in rows],

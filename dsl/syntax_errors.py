@@ -60,6 +60,8 @@ def _wanted(expected: set[str], before: list[Token]) -> str:
     if "UNDER" in expected or "CARET" in expected:
         # The parser's own list merges every place where a value can end, so it is too long to help.
         return _what_follows_a_value(before)
+    if "END" in expected and before[0] == "assume":
+        return "the end of the line"
     kinds = {"NAME": "a name", "NUMBER": "a number", "STRING": "text in quotes", "END": "the end of the line"}
     words = [f"'{word}'" for word in (*RESERVED, *sorted(KEYWORDS)) if word.upper() in expected]
     words += [f"'{sign}'" for name, sign in _SIGNS.items() if name in expected]
