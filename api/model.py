@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from thiele.compiler.expand import stacked
+from thiele.compiler.context import stacked
 from thiele.compiler.graph import Node, World
 from thiele.compiler.jumps import jumps_moved
 from thiele.compiler.names import Scope
@@ -67,14 +67,19 @@ class Model:
         under: NameOrNames = (),
         scenarios: int | None = None,
         seed: int | None = None,
+        checks: bool = True,
         progress: Progress | None = None,
     ) -> Run:
-        """Work out the spec's results, or any other named values."""
+        """Work out the spec's results and all its checks; or any named values, and the checks on the data."""
         settings = self._settings(set, scenarios, seed, progress)
-        outputs, notices = self._outputs(self.results if results is None else _several(results), under)
+        names = self.results if results is None else _several(results)
+        due = list(self._project.names.declared(st.Check)) if results is None else self._project.data_checks
+        outputs, notices = self._outputs(names, under, due * checks)
         outcome = self._project.run(list(outputs.values()), settings)
         _warn([*notices, *outcome.warnings])
-        return Run(self._project, outputs, outcome.values)
+        return Run(
+            self._project, {name: outputs[name] for name in names}, outcome.values[: len(names)], len(due) * checks
+        )
 
     def sensitivities(
         self,
@@ -85,6 +90,7 @@ class Model:
         under: NameOrNames = (),
         scenarios: int | None = None,
         seed: int | None = None,
+        checks: bool = True,
         progress: Progress | None = None,
     ) -> Sensitivities:
         """The derivative of a single number by every assumption and table, or by those and the columns in `wrt`."""
@@ -104,6 +110,8 @@ class Model:
         ]
         for name in names:
             self._require(name, movable, "an assumption, a table or a numeric column")
+        if checks and self._project.data_checks:
+            self._project.run(list(self._project.graph(self._project.data_checks)[0].outputs.values()), settings)
         found = differentiate(self._project, output, settings, names)
         flags = [
             Diagnostic(f"the derivative by '{name}' is flagged", None, (why,), "warning")
@@ -138,7 +146,10 @@ class Model:
 
         def function(assumptions: Mapping[str, Any]) -> Any:
             require_x64()
-            given = {name: jax.numpy.asarray(value, np.float64) for name, value in assumptions.items()}
+            try:
+                given = {name: jax.numpy.asarray(value, np.float64) for name, value in assumptions.items()}
+            except (AttributeError, TypeError, ValueError):
+                raise wrong_call("the function takes a dict of numbers and arrays, like model.assumptions") from None
             for name, value in given.items():
                 self._check_shape(name, value.shape)
             return compiled({**settings.values, **given})
@@ -155,23 +166,27 @@ class Model:
                 *self._project.names.suggest(str(name), Scope(), known),
             )
 
-    def _outputs(self, names: list[str], under: NameOrNames) -> tuple[dict[str, Node], list[Diagnostic]]:
+    def _outputs(
+        self, names: list[str], under: NameOrNames | None, checks: Sequence[str] = ()
+    ) -> tuple[dict[str, Node], list[Diagnostic]]:
         declared = self._project.names
-        if not names:
+        if not names and not checks:
             raise wrong_call("there is nothing to work out", "mark a formula with 'result', or ask for one by name")
         for name in names:
+            if name in self._project.data.tables:
+                raise wrong_call(f"'{name}' is a table of data, and is read with its keys in a formula")
             self._require(
                 name,
-                [e.name for e in declared.entries.values() if e.role != "table" and " " not in e.name],
+                [e.name for e in declared.entries.values() if e.role not in ("table", "alias") and " " not in e.name],
                 "a value",
             )
         world: World = ()
         # Several margins stack as in `x under a under b`.
-        for margin in reversed([under] if isinstance(under, str) else under):
+        for margin in reversed([under] if isinstance(under, str) else under or ()):
             if margin not in declared.margins:
                 raise wrong_call(f"there is no margin '{margin}'", *did_you_mean(margin, declared.margins))
             world = stacked(world, margin)
-        graph, notices = self._project.graph(names, world)
+        graph, notices = self._project.graph([*names, *checks], world)
         return graph.outputs, notices
 
     def _number(self, name: str, under: NameOrNames) -> tuple[Node, list[Diagnostic]]:
@@ -196,7 +211,7 @@ class Model:
     ) -> Settings:
         defaults = self._project.defaults
         values = dict(defaults.values)
-        for name, given in (changes or {}).items():
+        for name, given in dict(changes or {}).items():
             try:
                 values[name] = np.array(
                     read_number(given.strip()) if isinstance(given, str) else given, dtype=np.float64

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from thiele.compiler.graph import Node
+from thiele.compiler.graph import Dim, Index, Node
 from thiele.dsl.diagnostics import CallError, Diagnostic, did_you_mean, listed
 from thiele.runtime.derivatives import Derivatives
 from thiele.runtime.project import Project
@@ -46,37 +46,48 @@ def _plain(array: Floats) -> Any:
 
 
 class Run(_Named):
-    """Results by name: each a float, or a NumPy array in the order scenario, point, step."""
+    """Results by name: each a float, or a NumPy array in the order keys, scenario, point, step."""
 
-    def __init__(self, project: Project, outputs: dict[str, Node], arrays: list[Floats]) -> None:
-        self._project, self._outputs = project, outputs
+    def __init__(self, project: Project, outputs: dict[str, Node], arrays: list[Floats], checks: int) -> None:
+        labels = project.data.labels
         super().__init__(
-            {name: self._decoded(node, array) for (name, node), array in zip(outputs.items(), arrays, strict=True)}
+            {name: _decoded(node, array, labels) for (name, node), array in zip(outputs.items(), arrays, strict=True)}
         )
+        self._axes = {name: node.axes for name, node in outputs.items()}
+        self._points = project.data.points
+        self._checks = checks
 
     def axes(self, name: str) -> tuple[str, ...]:
-        """Which of "scenario", "point" and "step" a result has."""
+        """The dimensions of a result: its keys, and any of "scenario", "point" and "step"."""
         self[name]
-        return self._outputs[name].axes.names
+        return self._axes[name].names
 
-    def _decoded(self, node: Node, array: Floats) -> Any:
-        if node.kind == "number":
-            return _plain(array)
-        if node.kind == "date":
-            decoded = array.astype(np.int64).astype("datetime64[D]")
-        else:
-            decoded = np.array(self._project.data.labels)[array.astype(np.int64)]
-        return decoded if array.ndim else decoded.item()
+    def labels(self, name: str) -> list[list[Any]]:
+        """For each dimension of a result, what each place along it is called."""
+        return [labels.to_list() for labels in self._labels(name)]
 
-    def _labels(self, name: str, axis: str) -> pl.Series:
-        """What each place along an axis of a result is called."""
-        if axis == "point":
-            return self._project.data.points[self._product(name) or ""].names()
-        size = self[name].shape[self.axes(name).index(axis)]
-        return pl.Series(np.arange(size) + (axis == "scenario"))
+    def _labels(self, name: str) -> list[pl.Series]:
+        shape, axes = np.shape(self[name]), self._axes[name]
 
-    def _product(self, name: str) -> str | None:
-        return self._outputs[name].axes.points
+        def along(dim: Dim, size: int) -> pl.Series:
+            if isinstance(dim, Index):
+                is_whole = not dim.has_labels and bool(np.all(dim.numbers == np.floor(dim.numbers)))
+                return pl.Series(dim.numbers.astype(np.int64) if is_whole else list(dim.values))
+            return (
+                self._points[axes.points].names()
+                if axes.points and dim == "point"
+                else pl.Series(np.arange(size) + (dim == "scenario"))
+            )
+
+        return [along(dim, size) for dim, size in zip(axes.shown, shape, strict=True)]
+
+
+def _decoded(node: Node, array: Floats, labels: list[str]) -> Any:
+    if node.kind not in ("label", "date"):
+        return _plain(array)
+    codes = array.astype(np.int64)
+    decoded = codes.astype("datetime64[D]") if node.kind == "date" else np.array([*labels, ""])[codes]
+    return decoded if array.ndim else decoded.item()
 
 
 class Estimate(NamedTuple):

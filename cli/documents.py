@@ -16,7 +16,15 @@ def _listed(value: Any) -> Any:
 
 
 def of_run(run: Run) -> dict[str, Any]:
-    return {"results": {name: _listed(value) for name, value in run.items()}}
+    keys = {
+        name: [
+            {"name": index.name, "values": labels.to_list()}
+            for index, labels in zip(axes.indexes, run._labels(name), strict=False)
+        ]
+        for name, axes in run._axes.items()
+        if axes.indexes
+    }
+    return {"results": {name: _listed(value) for name, value in run.items()}} | ({"keys": keys} if keys else {})
 
 
 def of_sensitivities(found: Sensitivities) -> dict[str, Any]:

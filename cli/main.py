@@ -29,6 +29,7 @@ Under = Annotated[list[str] | None, typer.Option("--under", metavar="MARGIN", he
 Input = Annotated[list[str] | None, typer.Option("--input", metavar="NAME=FILE", help="Replace points or a table.")]
 Scenarios = Annotated[int | None, typer.Option(metavar="N", help="The number of scenarios.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed of the random draws.")]
+NoChecks = Annotated[bool, typer.Option("--no-checks", help="Leave out the spec's own checks.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
@@ -52,7 +53,7 @@ def check(spec: Spec, inputs: Input = None) -> None:
     """Check a spec and its data, without running it."""
     with _reporting():
         model = thiele.load(spec, _pairs("--input", inputs))
-        print(f"{spec}: no errors. Results: {', '.join(model.results) or 'none'}")
+        print(f"{spec}: no errors found without running it. Results: {', '.join(model.results) or 'none'}")
 
 
 @app.command()
@@ -66,6 +67,7 @@ def run(
     inputs: Input = None,
     scenarios: Scenarios = None,
     seed: Seed = None,
+    no_checks: NoChecks = False,
     as_json: Json = False,
     out: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Save to a .json file, or to a folder of CSV files.")
@@ -78,7 +80,15 @@ def run(
             check_destination(out)
         model = thiele.load(spec, files)
         with progress_bar() as progress:
-            found = model.run(result, set=values, under=under or (), scenarios=scenarios, seed=seed, progress=progress)
+            found = model.run(
+                result,
+                set=values,
+                under=under or (),
+                scenarios=scenarios,
+                seed=seed,
+                checks=not no_checks,
+                progress=progress,
+            )
         if as_json:
             _print_json(documents.of_run(found))
         else:
@@ -102,6 +112,7 @@ def sens(
     inputs: Input = None,
     scenarios: Scenarios = None,
     seed: Seed = None,
+    no_checks: NoChecks = False,
     as_json: Json = False,
 ) -> None:
     """Differentiate a result by every assumption and table."""
@@ -110,7 +121,14 @@ def sens(
         model = thiele.load(spec, _pairs("--input", inputs))
         with progress_bar() as progress:
             found = model.sensitivities(
-                of, wrt, set=values, under=under or (), scenarios=scenarios, seed=seed, progress=progress
+                of,
+                wrt,
+                set=values,
+                under=under or (),
+                scenarios=scenarios,
+                seed=seed,
+                checks=not no_checks,
+                progress=progress,
             )
         if as_json:
             _print_json(documents.of_sensitivities(found))

@@ -45,7 +45,11 @@ def save(run: Run, path: Path, inputs: list[Path]) -> None:
 def _write_csv(run: Run, name: str, file: Path) -> None:
     values = np.asarray(run[name])
     places = np.unravel_index(np.arange(values.size), values.shape) if values.ndim else ()
-    columns = {axis: run._labels(name, axis).gather(place) for axis, place in zip(run.axes(name), places, strict=True)}
-    pl.DataFrame({**columns, "value": values.ravel().tolist() if values.dtype == object else values.ravel()}).write_csv(
-        file
-    )
+    columns = [labels.gather(place) for labels, place in zip(run._labels(name), places, strict=True)]
+    columns.append(pl.Series(values.ravel().tolist() if values.dtype == object else values.ravel()))
+    # A key may share its name with another column, so the header is written apart.
+    with file.open("wb") as stream:
+        stream.write(",".join([*run.axes(name), "value"]).encode() + b"\n")
+        pl.DataFrame({str(place): column for place, column in enumerate(columns)}).write_csv(
+            stream, include_header=False
+        )

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,14 +47,17 @@ def _print(headers: Sequence[str], columns: Sequence[Sequence[str]], labels: int
 
 
 def print_run(run: Run) -> None:
-    groups: defaultdict[tuple[tuple[str, ...], str | None], list[str]] = defaultdict(list)
+    groups: defaultdict[Hashable, list[str]] = defaultdict(list)
     for name in run:
-        groups[run.axes(name), run._product(name)].append(name)
+        keys = [index.values for index in run._axes[name].indexes]
+        groups[run.axes(name), run._axes[name].points, *keys].append(name)
     if singles := groups.pop(((), None), None):
         _print(("result", "value"), (singles, formatted([run[name] for name in singles], alike=False)), labels=1)
-    for (axes, _), names in groups.items():
+    for names in groups.values():
         for first in range(0, len(names), _COLUMNS_TOGETHER):
-            _print_arrays(run, axes, names[first : first + _COLUMNS_TOGETHER])
+            _print_arrays(run, run.axes(names[0]), names[first : first + _COLUMNS_TOGETHER])
+    if run._checks:
+        print(f"{run._checks:,} check{'s hold' if run._checks > 1 else ' holds'}.")
 
 
 def _print_arrays(run: Run, axes: tuple[str, ...], names: list[str]) -> None:
@@ -63,8 +66,8 @@ def _print_arrays(run: Run, axes: tuple[str, ...], names: list[str]) -> None:
     shown = np.r_[: MOST_ROWS // 2, size - MOST_ROWS // 2 : size] if is_cut else np.arange(size)
     places = np.unravel_index(shown, shape)
     columns = [
-        [str(label) for label in run._labels(names[0], axis).gather(place)]
-        for axis, place in zip(axes, places, strict=True)
+        [str(label) for label in labels.gather(place)]
+        for labels, place in zip(run._labels(names[0]), places, strict=True)
     ]
     columns += [formatted(run[name][places].tolist()) for name in names]
     if is_cut:
@@ -94,7 +97,7 @@ def _rows(found: Sensitivities, name: str, by_cell: bool) -> list[_Row]:
                 name,
                 count,
                 float(slopes.sum()),
-                float(values @ slopes) / 100,
+                float(np.nan_to_num(values) @ slopes) / 100,
                 found._smoothed_sums.get(name),
                 flagged,
             )

@@ -9,10 +9,11 @@ from collections import defaultdict
 
 from thiele.compiler.graph import Axes
 from thiele.compiler.order import post_order, reversed_edges
-from thiele.compiler.program import Op, Program, closure
+from thiele.compiler.program import Op, Program, Unpick, closure
 from thiele.compiler.slopes import SLOPED, times_slope
 
-_SUMS = frozenset({"sum steps", "sum scenarios", "total", "output"})
+_SUMS = frozenset({"sum steps", "sum along", "total", "output"})
+_READS = frozenset({"gather", "pick", "flatten"})
 
 
 def _sloped_by(op: Op) -> list[Op]:
@@ -20,7 +21,9 @@ def _sloped_by(op: Op) -> list[Op]:
         return []
     if op.feed:
         return [op.feed]
-    return [op.args[index] for index in ((0,) if op.name in _SUMS or op.name == "gather" else SLOPED.get(op.name, ()))]
+    if op.name in _SUMS or op.name in _READS or op.name == "weight below":
+        return [op.args[op.name == "weight below"]]
+    return [op.args[index] for index in SLOPED.get(op.name, ())]
 
 
 def gradients(p: Program, result: Op, inputs: list[Op]) -> dict[Op, Op]:
@@ -51,9 +54,12 @@ def gradients(p: Program, result: Op, inputs: list[Op]) -> dict[Op, Op]:
             found[op] = weight
         elif op.feed:
             returning[op].feed = weight
-        elif op.name == "gather":
-            table, index = op.args
-            owe(table, p.make("scatter", (index, weight), None, table.axes), table.axes)
+        elif op.name in _READS:
+            owe(op.args[0], *_unread(p, op, weight))
+        elif op.name == "weight below":
+            # A weight counts for all that rank above it.
+            below = p.make(op.name, (op.args[0], weight), op.attr, op.axes)
+            owe(op.args[1], p("sub", p("sub", p.sum_along(weight, op.attr.dim), below), weight), op.axes)
         elif op.name in _SUMS:
             summed = Axes(points=op.attr) if op.name == "total" else op.axes
             owe(op.args[0], weight, op.args[0].axes.join(op.axes, summed))
@@ -62,3 +68,17 @@ def gradients(p: Program, result: Op, inputs: list[Op]) -> dict[Op, Op]:
                 if op.args[place] in active:
                     owe(op.args[place], times_slope(p, op.name, op.attr, op.args, op, place, weight), op.axes)
     return found
+
+
+def _unread(p: Program, op: Op, weight: Op) -> tuple[Op, Axes]:
+    """Send the weight of a read back to the place that was read."""
+    source, *places = op.args
+    if op.name == "gather":
+        return p.make("scatter", (places[0], weight), None, source.axes), source.axes
+    if op.name == "flatten":
+        flat = p.value(0)
+        for index in source.axes.indexes:
+            flat = p("add", p("mul", flat, len(index)), p.position(index))
+        return p("gather", weight, flat), source.axes
+    axes = source.axes.join(Axes(step=op.axes.step, scenario=op.axes.scenario))
+    return p.make("unpick", (weight, *places), Unpick(op.attr, op.axes.points), axes), axes

@@ -3,56 +3,99 @@
 from collections.abc import Sequence
 
 from thiele.compiler.axes import check_axes, infer_axes, warn_of_totals
+from thiele.compiler.catalogue import Catalogue
 from thiele.compiler.circles import check_circles
+from thiele.compiler.context import margins_of, stacked
 from thiele.compiler.covers import attach_covers
 from thiele.compiler.expand import expand
-from thiele.compiler.graph import Graph, World
+from thiele.compiler.graph import Graph, World, inputs
 from thiele.compiler.kinds import infer_kinds
-from thiele.compiler.names import Names
+from thiele.compiler.names import Entry, Names
+from thiele.compiler.order import post_order
 from thiele.compiler.reach import Reach, warn_of_idle_margins
-from thiele.compiler.resolve import TableShapes, check_names
+from thiele.compiler.resolve import Resolution
+from thiele.compiler.settle import settle
 from thiele.compiler.timing import split_flows
-from thiele.dsl.diagnostics import Report
+from thiele.dsl import statements as st
+from thiele.dsl.diagnostics import Report, did_you_mean
 
 
-def check_spec(names: Names, shapes: TableShapes, report: Report) -> None:
-    """Report every error and warning in a spec, whether or not a result depends on it."""
-    broken = check_names(names, shapes, report)
-    values = [e for e in names.entries.values() if e.role != "table" and (names.timeline or e.role != "derived")]
-    wanted: list[tuple[str, str, World]] = [(entry.name, entry.name, ()) for entry in values]
-    applied = {margin for node in expand(names, broken, wanted).nodes() for margin in node.world}
+def check_spec(
+    names: Names, newcomers: list[tuple[st.Definition, list[str]]], catalogue: Catalogue, report: Report
+) -> list[str]:
+    """Report every error and warning in a spec, whether or not a result depends on it.
+
+    Returns the checks that concern the data alone, with no projection behind them.
+    """
+    resolution = Resolution(names, catalogue, report)
+    wanted: list[tuple[str, str, World]] = [
+        (e.name, e.name, ()) for e in names.entries.values() if _stands_alone(e, names)
+    ]
+    graph = expand(names, catalogue, resolution.broken, wanted, report)
     # A margin that the spec never applies is there for --under, and its lines are checked too.
-    for margin in [margin for margin in names.margins if margin not in applied]:
-        wanted += [(f"{target} under {margin}", target, (margin,)) for target in names.margins[margin]]
-    graph = expand(names, broken, wanted)
-    _check(graph, names, shapes, report)
-    if not report.errors:
-        warn_of_totals(graph, report)
-        warn_of_idle_margins(graph, report)
+    applied = {margin for node in graph.nodes() for margin in margins_of(node.world)}
+    unused = [
+        (f"{t} under {m}", t, stacked((), m)) for m, lines in names.margins.items() if m not in applied for t in lines
+    ]
+    if unused:
+        graph = expand(names, catalogue, resolution.broken, wanted + unused, report)
+    _check(graph, names, catalogue, report)
+    if report.errors:
+        return []
+    warn_of_totals(graph, report)
+    warn_of_idle_margins(graph, report)
+    for statement, inherited in newcomers:
+        is_output = isinstance(statement, st.Decrement | st.State) or (
+            isinstance(statement, st.Formula) and statement.role != "formula"
+        )
+        if (
+            not is_output
+            and statement.name not in resolution.mentioned
+            and (guess := did_you_mean(statement.name, inherited))
+        ):
+            report.warn(
+                f"'{statement.name}' replaces nothing that is inherited, and nothing uses it", statement.span, *guess
+            )
+    checks = {name: post_order([graph.outputs[name]], inputs) for name in names.declared(st.Check)}
+    return [name for name, nodes in checks.items() if not any(node.axes.step or node.axes.scenario for node in nodes)]
 
 
-def build_graph(names: Names, shapes: TableShapes, outputs: Sequence[str], world: World, report: Report) -> Graph:
+def _stands_alone(entry: Entry, names: Names) -> bool:
+    """What a block implies is checked only if it is read, unless a timeline gives it a meaning."""
+    if entry.role == "derived" and not (isinstance(entry.statement, st.Formula) and entry.statement.role == "result"):
+        return bool(names.timeline) and (entry.scope.treaty is None or entry.name.endswith(".cash_flow"))
+    return entry.role not in ("table", "alias")
+
+
+def build_graph(names: Names, catalogue: Catalogue, outputs: Sequence[str], world: World, report: Report) -> Graph:
     """The graph of some values of a spec that `check_spec` has passed, under the margins of a world."""
-    graph = expand(names, set(), [(name, name, world) for name in outputs])
-    _check(graph, names, shapes, report)
+    graph = expand(names, catalogue, set(), [(name, name, world) for name in outputs], report)
+    _check(graph, names, catalogue, report)
     report.raise_errors()
     reach = Reach(graph)
-    for margin in world:
+    for margin in margins_of(world):
         if not any(reach.changes(margin, node) for node in graph.outputs.values()):
             report.warn(f"margin '{margin}' changes nothing in these results", None)
     return graph
 
 
-def _check(graph: Graph, names: Names, shapes: TableShapes, report: Report) -> None:
+def _check(graph: Graph, names: Names, catalogue: Catalogue, report: Report) -> None:
     if not check_circles(graph, report):
         return
     flow_sums = split_flows(graph, report)
-    infer_axes(graph.nodes())
+    # A sum of flows that only pv reads has left the graph in favour of its parts, but it is still checked.
+    infer_axes(post_order([*graph.nodes(), *flow_sums], inputs))
     check_axes(graph, flow_sums, names.timeline is not None, report)
-    infer_kinds(graph, names, shapes, report)
+    flows = (node for node in graph.nodes() if node.op == "formula" and node.attr.must_flow)
+    names.flows_by_point |= {node.attr.name for node in flows if node.axes.points and not node.world}
+    settle(graph, names.flows_by_point, report)
+    infer_axes(graph.nodes())
+    # Weights and covers are inputs too: they can close a circle, and a cover can bring in an axis.
+    if not check_circles(graph, report):
+        return
+    infer_kinds(graph, names, catalogue, report)
     if report.errors:
         return
     attach_covers(graph, report)
-    # A cover is an input too: it can close a circle, or bring in the scenario axis.
     if check_circles(graph, report):
         infer_axes(graph.nodes())

@@ -2,27 +2,18 @@
 
 from collections import deque
 
-from thiele.compiler.graph import (
-    DELAYS,
-    OVER_SCENARIOS,
-    OVER_STEPS,
-    RUNNING,
-    SCALAR,
-    Axes,
-    Graph,
-    Node,
-    inputs,
-)
+from thiele.compiler.context import margins_of
+from thiele.compiler.graph import DELAYS, OVER_STEPS, RUNNING, SCALAR, Axes, Graph, Node, along, inputs, reduced
 from thiele.compiler.order import post_order, reversed_edges
-from thiele.dsl.diagnostics import Report
+from thiele.dsl.diagnostics import Report, listed
 
-_STARTS_STEPS = DELAYS | RUNNING | {"t", "time", "year", "at"}
+_STARTS_STEPS = DELAYS | RUNNING | {"t", "time", "year", "step_date", "at"}
 _SCALING = ("name", "formula", "world", "at", "neg", "+", "-", "*", "/", "sum", "pv", "cumulative", "final")
 
 
 def infer_axes(nodes: list[Node]) -> None:
     """Axes only grow, so passing changes on until none is left settles recursive formulas too."""
-    users = reversed_edges(nodes, inputs)
+    users = reversed_edges(nodes, lambda node: [node.attr] if node.op == "trial" else inputs(node))
     waiting = deque(nodes)
     while waiting:
         node = waiting.popleft()
@@ -40,15 +31,23 @@ def _axes_of(node: Node) -> Axes:
     if op == "scenario":
         return Axes(scenario=True)
     if op == "draw":
-        return Axes(step=node.attr.per != "scenario", scenario=True)
+        return Axes(step=node.attr.period > 0).join(*map(along, (*node.attr.keys, node.attr.scenarios)))
+    if op in ("index", "position"):
+        return along(node.attr)
+    if op == "keyed":
+        return axes.join(*map(along, node.attr))
+    if op == "trial":
+        return SCALAR.join(node.attr.axes.without("step"))
+    if op == "all":
+        return SCALAR
+    if op == "pick":
+        return node.args[0].axes.without(*reduced(node)).join(*(key.axes for key in node.args[1:]))
+    if op == "correlate":
+        return axes.without(node.attr.indexes[1])
     if op in _STARTS_STEPS:
         return axes._replace(step=True)
-    if op in OVER_STEPS:
-        return axes._replace(step=False)
-    if op in OVER_SCENARIOS:
-        return axes._replace(scenario=False)
-    if op in ("total", "total if any"):
-        return axes._replace(points=None)
+    if dims := reduced(node):
+        return axes.without(*dims)
     if op == "formula" and node.attr.product and axes.step:
         return axes._replace(points=node.attr.product)
     return axes
@@ -61,15 +60,15 @@ def check_axes(graph: Graph, flow_sums: list[Node], has_timeline: bool, report: 
     for node in nodes:
         if node not in unknown:
             _check_node(node, report)
-        if node.op == "total if any":
-            node.op = "total" if node.args[0].axes.points else "name"
     for node in flow_sums:
-        if node not in unknown and bool(node.args[0].axes.points) != bool(node.args[1].axes.points):
-            report.error(
-                "this adds a flow that varies by point to one that does not",
-                node.span,
-                "the second kind would be counted once for every policy: take the total(...) of the first",
+        if node not in unknown and bool(node.args[-2].axes.points) != bool(node.args[-1].axes.points):
+            advice = (
+                "the second kind would be counted once for every point: multiply it by in_force, or total the first"
             )
+            if node.op != "if":
+                report.error("this adds a flow that varies by point to one that does not", node.span, advice)
+            elif not node.args[0].axes.points:
+                report.warn("this chooses between a flow that varies by point and one that does not", node.span, advice)
     for (product, _), steps in graph.boundaries.items():
         for word, step in zip(("enter", "expire"), steps, strict=True):
             if step.axes.step or step.axes.points not in (None, product):
@@ -83,9 +82,6 @@ def check_axes(graph: Graph, flow_sums: list[Node], has_timeline: bool, report: 
             first.span,
             "add one: timeline monthly for 30 years",
         )
-    for node in nodes:
-        if node.op == "zero like":
-            node.op, node.args = "zero", []
 
 
 def _check_node(node: Node, report: Report) -> None:
@@ -96,10 +92,11 @@ def _check_node(node: Node, report: Report) -> None:
             node.span,
             "points of two products meet only through total(...)",
         )
-    elif node.op in ("percentile", "cte") and node.args[1].axes.scenario:
-        report.error(f"the level of '{node.op}' cannot vary by scenario", node.args[1].span)
+    elif node.op == "on_step" and node.args[1].axes.step:
+        report.error("the step that 'on_step' reads cannot itself vary by step", node.args[1].span)
     elif node.op == "total" and not products:
-        report.error("'total' adds up points, but this does not vary by point", node.args[0].span)
+        margins = [f"that is so under {listed(margins_of(node.world))}"] * bool(margins_of(node.world))
+        report.error("'total' adds up points, but this does not vary by point", node.args[0].span, *margins)
 
 
 def warn_of_totals(graph: Graph, report: Report) -> None:

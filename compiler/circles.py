@@ -25,6 +25,11 @@ def _bad_circle(group: list[Node]) -> Diagnostic | None:
     def within(edges: Callable[[Node], list[Node]]) -> Callable[[Node], list[Node]]:
         return lambda node: [used for used in edges(node) if used in members]
 
+    by_op = {node.op: node for node in sorted(group, key=lambda node: -node.span.start)}
+    for op in sorted((OVER_STEPS | {"solve"}) & by_op.keys()):
+        through = next(iter(within(inputs)(by_op[op])))
+        path = [through, *shortest_path(through, by_op[op], within(inputs))]
+        return _describe(path, f"depends on itself through '{op}'", f"'{op}' needs every step before it has a value")
     for knot in components(group, within(same_step_inputs)):
         if len(knot) > 1:
             start = min(knot, key=lambda node: (node.op != "formula", node.span.start))
@@ -34,10 +39,6 @@ def _bad_circle(group: list[Node]) -> Diagnostic | None:
                 "depends on itself",
                 "to use the value of a neighbouring step, write prev(...) or next(...)",
             )
-    by_op = {node.op: node for node in sorted(group, key=lambda node: -node.span.start)}
-    for op in sorted(OVER_STEPS & by_op.keys()):
-        path = shortest_path(by_op[op], by_op[op], within(inputs))
-        return _describe(path, f"depends on itself through '{op}'", f"'{op}' needs every step before it has a value")
     earlier, later = (
         by_op.get("prev") or by_op.get("cumulative"),
         by_op.get("next") or by_op.get("prospective"),
@@ -52,7 +53,11 @@ def _bad_circle(group: list[Node]) -> Diagnostic | None:
 def _describe(path: list[Node], reason: str, advice: str) -> Diagnostic:
     start = min(range(len(path)), key=lambda i: (path[i].op != "formula", path[i].span.start))
     path = path[start:] + path[:start]
-    named = [node.attr.name for node in path if node.op == "formula" and ".after " not in node.attr.name]
+    named = [
+        node.attr.name
+        for node in path
+        if node.op == "formula" and ".after " not in node.attr.name and " from " not in node.attr.name
+    ]
     named = [name for name, following in zip(named, [*named[1:], None], strict=True) if name != following]
     if len(named) > 20:
         named = [*named[:10], "...", *named[-10:]]

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from thiele.compiler.graph import DELAYS, OVER_SCENARIOS, OVER_STEPS, RUNNING, Cover, Graph, Node, World
+from thiele.compiler.graph import DELAYS, OVER_STEPS, RUNNING, Cover, Graph, Node, World, reduced
 from thiele.compiler.order import components, reversed_edges
 from thiele.compiler.reach import Reach
 from thiele.dsl.diagnostics import Report, listed
@@ -38,12 +38,10 @@ def attach_covers(graph: Graph, report: Report) -> None:
     for node, cover in chosen.items():
         if node.op in _READ_THE_COVER:
             node.cover = cover
-        if node.op in OVER_SCENARIOS and (cover.first.axes.scenario or cover.stop.axes.scenario):
-            report.error(
-                f"'{node.op}' needs this value in every scenario, but its cover varies by scenario",
-                node.span,
-                "take its total(...) or sum(...) first",
-            )
+        for axis in set(reduced(node)) & set(cover.first.axes.join(cover.stop.axes).without("point").dims):
+            name = axis if isinstance(axis, str) else axis.name
+            message = f"this needs a value for every {name}, but the cover of its points varies by {name}"
+            report.error(message, node.span, "take its total(...) or sum(...) first")
         node.args = [_carried(arg, chosen[arg], node, cover, report) if _is_series(arg) else arg for arg in node.args]
 
 
@@ -52,7 +50,7 @@ def _covers_by_world(graph: Graph) -> dict[tuple[str, World], Cover]:
     distinct: dict[tuple[str, World], Cover] = {}
     covers = {}
     for (product, world), (first, stop) in graph.boundaries.items():
-        moving = tuple(m for m in world if reach.changes(m, first) or reach.changes(m, stop))
+        moving = tuple(m for m in world if reach.changes(m.margin, first) or reach.changes(m.margin, stop))
         covers[product, world] = distinct.setdefault((product, moving), Cover(product, first, stop, moving))
     return covers
 
@@ -80,7 +78,7 @@ def _carried(arg: Node, theirs: Cover, user: Node, ours: Cover, report: Report) 
     """An operand, made to exist in its user's cover."""
     if theirs is ours:
         return arg
-    if further := [f"'{margin}'" for margin in theirs.margins if margin not in ours.margins]:
+    if further := [f"'{each.margin}'" for each in theirs.margins if each not in ours.margins]:
         report.error(
             f"margin {listed(further)} moves the cover of these points, so their steps do not line up here",
             user.span,

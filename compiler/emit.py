@@ -1,6 +1,6 @@
-"""Emits the JAX code of one operation. An array has only its own axes, in the order step, point, scenario."""
+"""Emits the JAX code of one operation. An array has only its own axes, in the order of `Axes.dims`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from thiele.compiler import numerics
 from thiele.compiler.differentiable import differentiable_kernel
-from thiele.compiler.graph import Axes, Clock
+from thiele.compiler.graph import Axes, Clock, Dim, Index
 from thiele.compiler.kernels import QUICK_ROOTS, kernel, opaque
 from thiele.compiler.program import ELEMENTWISE, TABLE_READS, Op
 
@@ -28,15 +28,18 @@ class Extent:
     points: Mapping[str, int]
     scenarios: int
 
+    def size(self, dim: Dim, axes: Axes) -> int:
+        if isinstance(dim, Index):
+            return len(dim)
+        points = self.points[axes.points] if axes.points else 0
+        return {"step": self.clock.steps, "point": points, "scenario": self.scenarios, "cell": axes.cells}[dim]
+
     def shape(self, axes: Axes, with_steps: bool = False) -> tuple[int, ...]:
-        steps = self.clock.steps if axes.step and with_steps else 0
-        sizes = (
-            steps,
-            self.points[axes.points] if axes.points else 0,
-            self.scenarios * axes.scenario,
-            axes.cells,
-        )
-        return tuple(size for size in sizes if size)
+        return tuple(self.size(dim, axes) for dim in _dims(axes, with_steps))
+
+
+def _dims(axes: Axes, with_steps: bool = False) -> tuple[Dim, ...]:
+    return axes.dims if with_steps else axes.dims[axes.step :]
 
 
 @dataclass(frozen=True)
@@ -48,8 +51,7 @@ class Emitter:
 
     def spread(self, value: Array, own: Axes, axes: Axes, with_steps: bool = False) -> Array:
         """A float array with the given axes, from one with fewer."""
-        present = [index for index, has in enumerate(axes) if has and (index or with_steps)]
-        dims = [dim for dim, index in enumerate(present) if own[index]]
+        dims = [_dims(axes, with_steps).index(dim) for dim in _dims(own, with_steps)]
         return lax.broadcast_in_dim(value.astype(np.float64), self.extent.shape(axes, with_steps), dims)
 
     def emit(self, op: Op, values: Mapping[Op, Array]) -> Array:
@@ -60,26 +62,64 @@ class Emitter:
             case "const":
                 return jnp.asarray(op.attr, DTYPES[op.dtype])
             case "iota":
-                return lax.iota(np.int32, op.axes.cells)
+                return lax.iota(np.int32, *self.extent.shape(op.axes))
             case "output":
                 return self.spread(args[0], op.args[0].axes, op.axes)
             case "total":
                 by_point = self.spread(args[0], op.args[0].axes, op.axes._replace(points=op.attr))
                 return jnp.sum(self._without_padding(by_point), axis=0)
-            case "sum scenarios":
-                return jnp.sum(args[0].astype(np.float64), axis=-1)
+            case "sum along":
+                return jnp.sum(args[0].astype(np.float64), axis=_dims(op.args[0].axes).index(op.attr.dim))
+            case "flatten":
+                return args[0].astype(np.float64).ravel()
+            case "pick":
+                places = self._places(op.args[0].axes, op.axes, op.attr, op.args[1:], args[1:])
+                return args[0].astype(np.float64).at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
+            case "unpick":
+                return self._unpick(op, args)
             case "sum cells":
                 return jnp.sum(self.spread(args[0], op.args[0].axes, Axes(cells=op.attr)))
             case "scatter":
                 return self.scatter(op, jnp.zeros(op.axes.cells), values)
-            case "root" | "root count":
+            case "root" | "root count" | "root time":
                 axes = op.axes._replace(step=True)
                 parts = [self.spread(value, arg.axes, axes, True) for arg, value in zip(op.args, args, strict=True)]
-                found = numerics.roots(lax.stop_gradient(parts), op.attr, self.extent.clock.per_year)
-                return found[op.name == "root count"]
-        assert op.name in ("weights", "weight slopes"), op
-        whole = [self.spread(value, arg.axes, op.axes) for arg, value in zip(op.args, args, strict=True)]
-        return self._kernel(op.name, op.attr)(lax.stop_gradient(whole[0]), *whole[1:])
+                return numerics.roots(lax.stop_gradient(parts), op.attr, self.extent.clock.per_year)[op.name]
+        axis = _dims(op.axes).index(op.attr.dim)
+        whole = [
+            jnp.moveaxis(self.spread(value, arg.axes, op.axes), axis, -1)
+            for arg, value in zip(op.args, args, strict=True)
+        ]
+        return jnp.moveaxis(self._kernel(op.name, op.attr)(lax.stop_gradient(whole[0]), *whole[1:]), -1, axis)
+
+    def _places(
+        self, source: Axes, read: Axes, indexes: tuple[Index, ...], ops: Sequence[Op], positions: list[Array]
+    ) -> tuple[Array, ...]:
+        """For each dimension of a source, where along it each value of the result is read."""
+        if source.scenario and not any(op.axes.scenario for op in ops):
+            # Whole rows of scenarios are read at once.
+            source, read = source.without("scenario"), read.without("scenario")
+        shape, dims = self.extent.shape(read), _dims(read)
+        given = {
+            index: lax.broadcast_in_dim(position.astype(np.int32), shape, [dims.index(dim) for dim in _dims(op.axes)])
+            for index, op, position in zip(indexes, ops, positions, strict=True)
+        }
+        return tuple(
+            given[d] if isinstance(d, Index) and d in given else lax.broadcasted_iota(np.int32, shape, dims.index(d))
+            for d in _dims(source)
+        )
+
+    def _unpick(self, op: Op, args: list[Array]) -> Array:
+        indexes, product = op.attr
+        read = op.axes.without(*indexes).join(Axes(points=product), *(place.axes for place in op.args[1:]))
+        amounts = self.spread(args[0], op.args[0].axes, read)
+        places = self._places(op.axes, read, indexes, op.args[1:], args[1:])
+        into = jnp.zeros(self.extent.shape(op.axes)).at[places]
+        return into.add(
+            self._without_padding(amounts) if op.adds_points else amounts,
+            mode="promise_in_bounds",
+            wrap_negative_indices=False,
+        )
 
     def scatter(self, op: Op, into: Array, values: Mapping[Op, Array]) -> Array:
         index, weight = op.args
@@ -128,9 +168,8 @@ class Emitter:
         function = kernel(name, attr) if on_integers else self._kernel(name, attr)
         if op.name in TABLE_READS:
             return function(*args).astype(DTYPES[op.dtype])
-        if op.axes.scenario:
+        if op.axes.scenario or op.axes.indexes:
             # Scenarios are mapped innermost, where they lie next to each other in memory.
-            function = jax.vmap(function, in_axes=[0 if own.scenario else None for own in axes])
-            if op.axes.points:
-                function = jax.vmap(function, in_axes=[0 if own.points else None for own in axes])
+            for dim in reversed(_dims(op.axes)):
+                function = jax.vmap(function, in_axes=[0 if dim in own.dims else None for own in axes])
         return lax.convert_element_type(function(*args), DTYPES[op.dtype])

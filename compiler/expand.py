@@ -1,204 +1,166 @@
 """Expands names into a graph, making each margin's changes by substitution."""
 
 from collections import deque
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
-from thiele.compiler.blocks import ENTER_STEP, EXPIRE_STEP
-from thiele.compiler.graph import Draw, Graph, Layer, Node, Switch, World
-from thiele.compiler.names import DETERMINISTIC, Entry, Names, Scope, margin_scope
+from thiele.compiler.catalogue import Catalogue
+from thiele.compiler.context import Context, context_of, margins_of
+from thiele.compiler.definitions import Definitions
+from thiele.compiler.graph import Graph, Layer, Node, World
+from thiele.compiler.keys import Keys
+from thiele.compiler.names import DETERMINISTIC, Entry, Names, Scope
+from thiele.compiler.products import ENTER_STEP, EXPIRE_STEP
+from thiele.compiler.reading import Reader
 from thiele.dsl import expressions as ex
 from thiele.dsl import statements as st
-from thiele.dsl.diagnostics import fault
+from thiele.dsl.diagnostics import Report, ThieleError, fault
 from thiele.dsl.source import Span
 
 MOST_NODES = 500_000
 
-
-def stacked(world: World, margin: str) -> World:
-    """A margin that is named twice applies once, in its innermost place."""
-    return (*(other for other in world if other != margin), margin)
+Broken = set[tuple[int, Scope]]
 
 
-@dataclass(frozen=True)
-class _Context:
-    scope: Scope
-    world: World
-    owner: str
-    keys: tuple[Node, ...] = ()
-    """In a line that changes a table: the keys of the cell that is being read."""
-
-
-def expand(names: Names, broken: set[int], wanted: Iterable[tuple[str, str, World]]) -> Graph:
+def expand(
+    names: Names, catalogue: Catalogue, broken: Broken, wanted: Iterable[tuple[str, str, World]], report: Report
+) -> Graph:
     """The graph of some outputs, each given as its label, a full name and a world."""
-    return _Expansion(names, broken).graph(wanted)
+    return Expansion(names, catalogue, broken, report).graph_of(wanted)
 
 
-class _Expansion:
-    def __init__(self, names: Names, broken: set[int]) -> None:
-        self._names = names
-        self._broken = broken
+class Expansion:
+    """Nodes are made at once and filled in later, so that neither a circle nor a long chain recurses."""
+
+    def __init__(self, names: Names, catalogue: Catalogue, broken: Broken, report: Report) -> None:
+        self.names, self.catalogue, self.keys = names, catalogue, Keys(names, catalogue)
+        self.graph = Graph(names.clock, {})
+        self._broken, self._report = broken, report
+        self.reader = Reader(self)
+        self._definitions = Definitions(self)
         self._instances: dict[tuple[str, World, int, tuple[Node, ...]], Node] = {}
-        self._unwritten: deque[tuple[Node, ex.Expr, _Context]] = deque()
-        self._unopened: deque[tuple[Node, Entry, World, tuple[Node, ...]]] = deque()
+        self._unfilled: deque[tuple[Node, Callable[[], None]]] = deque()
         self._worlds: dict[World, None] = {}
         self._products: dict[str, None] = {}
         self._size = 0
 
-    def graph(self, wanted: Iterable[tuple[str, str, World]]) -> Graph:
-        graph = Graph(self._names.clock, {})
+    def graph_of(self, wanted: Iterable[tuple[str, str, World]]) -> Graph:
+        graph, entries = self.graph, self.names.entries
         for label, name, world in wanted:
-            entry = self._names.entries[name]
-            context = _Context(entry.scope, world, name)
-            keys = (self._node("unknown", entry.statement.span, context),) if entry.role == "table" else ()
-            value = self._instance(entry, world, keys)
-            graph.outputs[label] = self._node("output", entry.statement.span, context, value)
-        while self._unwritten or self._unopened:
+            entry = entries[name]
+            context, span = context_of(entry, world, self.names), entry.statement.span
+            keys = (self.node("unknown", span, context),) if entry.role == "table" else ()
+            graph.outputs[label] = self.node("output", span, context, self.instance(entry, world, keys))
+        while self._unfilled:
             self._drain()
             for product in list(self._products):
                 for world in list(self._worlds):
-                    first, stop = (self._names.entries[f"{product}.{step}"] for step in (ENTER_STEP, EXPIRE_STEP))
-                    graph.boundaries[product, world] = (
-                        self._instance(first, world),
-                        self._instance(stop, world),
-                    )
+                    first, stop = (entries[f"{product}.{step}"] for step in (ENTER_STEP, EXPIRE_STEP))
+                    graph.boundaries[product, world] = (self.instance(first, world), self.instance(stop, world))
         return graph
 
     def _drain(self) -> None:
-        while self._unwritten or self._unopened:
-            while self._unwritten:
-                self._write(*self._unwritten.popleft())
-            if self._unopened:
-                self._open(*self._unopened.popleft())
+        while self._unfilled:
+            node, fill = self._unfilled.popleft()
+            if self._size > MOST_NODES:
+                raise fault(
+                    f"this spec expands to more than {MOST_NODES:,} operations",
+                    node.span,
+                    "each call of a function, and each stack of margins, makes its own copy of what is beneath it",
+                )
+            try:
+                fill()
+            except ThieleError as error:
+                self._report.absorb(error)
+                node.op, node.args = "unknown", []
 
-    def _node(self, op: str, span: Span, context: _Context, *args: Node, attr: Any = None) -> Node:
+    def node(self, op: str, span: Span, context: Context, *args: Node, attr: Any = None) -> Node:
         self._size += 1
-        if self._size > MOST_NODES:
-            raise fault(
-                f"this spec expands to more than {MOST_NODES:,} operations",
-                span,
-                "each different stack of margins makes its own copy of the formulas beneath it",
-            )
         self._worlds[context.world] = None
         return Node(op, list(args), attr, span, context.owner, context.world)
 
-    def _later(self, expr: ex.Expr, context: _Context) -> Node:
+    def later(self, expr: ex.Expr, context: Context) -> Node:
         while isinstance(expr, ex.Group):
             expr = expr.args[0]
-        node = self._node("unknown", expr.span, context)
-        if id(expr) not in self._broken:
-            self._unwritten.append((node, expr, context))
+        node = self.node("unknown", expr.span, context)
+        if (id(expr), context.scope) not in self._broken:
+            self._unfilled.append((node, lambda: self.reader.fill(node, expr, context)))
         return node
 
-    def _changers(self, entry: Entry, world: World) -> World:
-        return tuple(
-            margin
-            for margin in world
-            if entry.name in self._names.margins[margin] or (margin == DETERMINISTIC and entry.role == "random")
-        )
-
-    def _instance(self, entry: Entry, world: World, keys: tuple[Node, ...] = (), below: str | None = None) -> Node:
+    def instance(self, entry: Entry, world: World, keys: tuple[Node, ...] = (), below: str | None = None) -> Node:
         """A named value with the world's changes, or only those that come before the margin `below`."""
-        changers = self._changers(entry, world)
+        changers = [
+            margin
+            for margin, given in world
+            if not given
+            and (entry.name in self.names.margins[margin] or (margin, entry.role) == (DETERMINISTIC, "random"))
+        ]
         if below in changers:
             changers = changers[: changers.index(below)]
         identity = (entry.name, world, len(changers), keys)
         if identity not in self._instances:
-            statement = entry.statement
-            formula = statement if isinstance(statement, st.Formula) else None
+            formula = entry.statement if isinstance(entry.statement, st.Formula) else None
             layer = Layer(
                 entry.name,
                 product=entry.scope.product if formula else None,
                 margin=changers[-1] if changers else None,
                 must_flow=formula is not None and formula.role in ("income", "outgo"),
             )
-            node = self._node("formula", statement.span, _Context(entry.scope, world, entry.name), attr=layer)
-            self._instances[identity] = node
-            self._unopened.append((node, entry, world, keys))
+            context = context_of(entry, world, self.names, keys)
+            node = self._instances[identity] = self.node("formula", entry.statement.span, context, attr=layer)
+            self._unfilled.append((node, lambda: self._open(node, entry, context)))
             if entry.scope.product:
                 self._products[entry.scope.product] = None
         return self._instances[identity]
 
-    def _open(self, node: Node, entry: Entry, world: World, keys: tuple[Node, ...]) -> None:
-        margin = node.attr.margin
-        context = _Context(entry.scope, world, entry.name, keys)
-        if margin is None:
-            node.args = [self._as_defined(entry, context)]
+    def own_margin(self, entry: Entry, context: Context, span: Span) -> str | None:
+        """If a name is the target of the line that reads it, that line's margin."""
+        margin = context.scope.margin if entry.name == context.owner else None
+        if margin and any(applied.margin == margin for applied in context.world):
+            for other in margins_of(tuple(applied for applied in context.world if applied not in context.line_world)):
+                if entry.name in self.names.margins[other]:
+                    advice = f"write before(... under {other}) for its value without '{margin}'"
+                    raise fault(
+                        f"here '{entry.name}' is its value before this line, so '{other}' cannot go on top",
+                        span,
+                        advice,
+                    )
+        return margin
+
+    def _names_a_table(self, expr: ex.Expr, scope: Scope) -> bool:
+        parts = [expr]
+        for part in parts:
+            parts += part.operands
+        entries = (self.names.find(part.name, scope) for part in parts if isinstance(part, ex.Name))
+        return any(entry and entry.takes_keys for entry in entries)
+
+    def _open(self, node: Node, entry: Entry, context: Context) -> None:
+        margin, world, span = node.attr.margin, context.world, node.span
+        indexes = self.keys.of_entry(entry, world) if entry.is_keyed or entry.role == "check" else ()
+        if indexes:
+            keys = tuple(self.node("index", span, context, attr=index) for index in indexes)
+            context = replace(context, keys=keys, local={index.name: index for index in indexes})
+        given = [(applied.margin, value) for applied in world for name, value in applied.given if name == entry.name]
+        if margin is None and given:
+            node.attr, value = node.attr._replace(margin=given[-1][0]), given[-1][1]
+        elif margin is None:
+            value = self._definitions.value(entry, context)
         elif margin == DETERMINISTIC:
-            assert isinstance(entry.statement, st.Random)
-            if entry.statement.distribution == "bernoulli":
-                node.args = [node.like("number", attr=0.0)]
-            else:
-                node.args = [self._later(entry.statement.parameters[0], context)]
+            value = self._definitions.central(entry, context)
         else:
-            change = self._names.margins[margin][entry.name]
+            change, scope = self.names.margins[margin][entry.name]
             node.span = change.span
-            context = replace(context, scope=margin_scope(margin))
-            value = self._later(change.expr, context)
+            context = Context(scope, world, entry.name, context.keys, line_world=world)
+            value = self.later(change.expr, context)
             if change.operator != "=":
-                earlier = self._node("name", change.span, context, self._instance(entry, world, keys, margin))
-                value = self._node(change.operator[0], change.span.to(change.expr.span), context, earlier, value)
-            node.args = [value]
-
-    def _as_defined(self, entry: Entry, context: _Context) -> Node:
-        statement, span = entry.statement, entry.statement.span
-        if isinstance(statement, st.Formula):
-            return self._later(statement.expr, context)
-        if isinstance(statement, st.Random):
-            draw = Draw(entry.name, statement.per, normal=statement.distribution != "bernoulli")
-            parameters = [self._later(expr, context) for expr in statement.parameters]
-            return self._node(
-                statement.distribution,
-                span,
-                context,
-                self._node("draw", span, context, attr=draw),
-                *parameters,
-            )
-        if isinstance(statement, st.Table):
-            # The keys know where the lookup is written, and a fault belongs there.
-            site = context.keys[0]
-            lookup = self._node("lookup", site.span, context, *context.keys, attr=entry.name)
-            lookup.owner = site.owner
-            return lookup
-        return self._node("column" if entry.role == "column" else "assume", span, context, attr=entry.name)
-
-    def _write(self, node: Node, expr: ex.Expr, context: _Context) -> None:
-        if isinstance(expr, ex.Number):
-            node.op, node.attr = "number", expr.value
-        elif isinstance(expr, ex.Label):
-            node.op, node.attr = "label", expr.text
-        elif isinstance(expr, ex.Name) and expr.name in st.BUILT_IN_NAMES:
-            node.op = expr.name
-        elif isinstance(expr, ex.Name):
-            self._refer(node, self._names.find(expr.name, context.scope), context.keys, context)
-        elif isinstance(expr, ex.Lookup):
-            keys = tuple(self._node("name", expr.span, context, self._later(key, context)) for key in expr.args)
-            self._refer(node, self._names.find(expr.table.name, context.scope, table=True), keys, context)
-        else:
-            node.op, node.attr, world = _operation(expr, context)
-            inner = context if world == context.world else replace(context, world=world)
-            node.args = [self._later(arg, inner) for arg in expr.operands]
-
-    def _refer(self, node: Node, entry: Entry | None, keys: tuple[Node, ...], context: _Context) -> None:
-        assert entry is not None
-        below = context.scope.margin if entry.name == context.owner else None
-        node.op = "name"
-        node.args = [self._instance(entry, context.world, keys if entry.role == "table" else (), below)]
-
-
-def _operation(expr: ex.Expr, context: _Context) -> tuple[str, Any, World]:
-    """The op and attribute of a compound expression, and the world of its operands."""
-    world, margin = context.world, context.scope.margin
-    if isinstance(expr, ex.Under):
-        return "world", Switch("under", expr.margin.name), stacked(world, expr.margin.name)
-    if isinstance(expr, ex.At):
-        return "at", expr.timing, world
-    if isinstance(expr, ex.Operation):
-        return expr.operator, None, world
-    assert isinstance(expr, ex.Call)
-    if expr.function.name == "locked":
-        return "world", Switch("locked", None), ()
-    if expr.function.name == "before":
-        return "world", Switch("before", margin), tuple(other for other in world if other != margin)
-    return expr.function.name, None, world
+                earlier = self.node(
+                    "name", change.span, context, self.instance(entry, world, () if indexes else context.keys, margin)
+                )
+                value = self.node(change.operator[0], change.span.to(change.expr.span), context, earlier, value)
+            elif entry.role == "table" and not self._names_a_table(change.expr, scope):
+                # The line changes each cell that there is, so the keys must still lead to one.
+                earlier = self.instance(entry, world, context.keys, margin)
+                exists = self.node("==", span, context, earlier, earlier, attr="seamless")
+                value = self.node("if", change.span, context, exists, value, value)
+        node.args = [self.node("keyed", span, context, value, attr=indexes) if entry.is_keyed else value]

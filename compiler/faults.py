@@ -9,7 +9,7 @@ import math
 from functools import reduce
 from typing import NamedTuple
 
-from thiele.compiler.bounds import Bounds
+from thiele.compiler.bounds import FINITE, Bounds
 from thiele.compiler.program import Op, Program, Value
 
 _SAME = {
@@ -25,6 +25,27 @@ class Condition(NamedTuple):
     holds: Op
     sound: Op
     """False where the condition itself is at fault."""
+
+
+class Tied(NamedTuple):
+    """The least or greatest of some values, and how many of them reach it."""
+
+    value: Op
+    ties: Op
+
+
+def extreme(p: Program, which: str, a: Tied, b: Tied) -> Tied:
+    """Values that tie share the derivative equally, in whatever order they come."""
+    tie, count = p("eq", a.value, b.value), p("add", a.ties, b.ties)
+    shared = p("add", a.value, p("mul", p("sub", b.value, a.value), p("div", b.ties, count)))
+    best = p(which, a.value, b.value)
+    return Tied(
+        p("select", tie, shared, best), p("select", tie, count, p("select", p("eq", best, a.value), a.ties, b.ties))
+    )
+
+
+def is_whole(p: Program, value: Op) -> Op:
+    return p("and", p("finite", value), p("eq", p("floor", value), value))
 
 
 def fails_unless(p: Program, sound: Op, value: Value) -> Op:
@@ -69,14 +90,23 @@ def plain(p: Program, op: str, args: list[Op]) -> Op:
         return p(_SAME[op], *args)
     if op == "exp":
         return fails_unless(p, all_finite(p, a), p("exp", a))
+    if op in ("min", "max") and len(args) > 2 and any(arg.dtype == "float" for arg in args):
+        best = reduce(lambda x, y: extreme(p, op, x, y), (Tied(arg, p.value(1)) for arg in args))
+        return fails_unless(p, all_finite(p, *args), best.value)
     if op in _GUARDED:
         return fails_unless(p, all_finite(p, *args), reduce(lambda x, y: p(_GUARDED[op], x, y), args))
+    if op == "round":
+        return _rounded(p, a, b if len(args) > 1 else p.value(0))
+    if op == "weight":
+        return fails_unless(p, p("le", 0, a), a)
+    if op == "empty":
+        return p("not", p("finite", a))
     if op == "/":
         return fails_unless(p, all_finite(p, b), p("div", a, b))
     if op == "//":
         return floor_divide(p, a, b)
     if op == "mod":
-        return _remainder(p, a, b)
+        return remainder(p, a, b)
     if op == "clamp":
         sound = p("and", all_finite(p, *args), p("le", args[1], b))
         return fails_unless(p, sound, p("min", p("max", a, args[1]), b))
@@ -84,8 +114,17 @@ def plain(p: Program, op: str, args: list[Op]) -> Op:
         staying = p("sub", 1, p("min", p("max", a, 0), 1))
         return fails_unless(p, all_finite(p, a), p("sub", 1, p("survival", staying, attr=b.attr)))
     assert op in ("whole step", "first step"), op
-    sound = all_of(p, all_finite(p, a), p("eq", p("floor", a), a), p("le", 0, a) if op == "first step" else p.true)
-    return fails_unless(p, sound, a)
+    return fails_unless(p, p("and", is_whole(p, a), p("le", 0, a) if op == "first step" else p.true), a)
+
+
+def _rounded(p: Program, value: Op, digits: Op) -> Op:
+    """Halves go away from 0. A spreadsheet keeps 15 digits, so to it 1.005 is a half, though in binary it is below."""
+    up, down = (p("floor", p("add", p("pow", 10, p("max", power, 0)), 0.5)) for power in (digits, p("neg", digits)))
+    scaled = p("div", p("mul", p("abs", value), up), down)
+    nearest = p("floor", p("add", p("add", scaled, p("min", p("mul", scaled, 1e-15), 0.1)), 0.5))
+    size = p("div", p("mul", p("select", p("le", 2.0**52, scaled), p("floor", scaled), nearest), down), up)
+    sound = all_of(p, all_finite(p, value), is_whole(p, digits), within(p, digits, -15, 15))
+    return fails_unless(p, sound, p("select", p("lt", value, 0), p("neg", size), size))
 
 
 def _by_whole_number(a: Op, b: Op) -> bool:
@@ -102,10 +141,16 @@ def floor_divide(p: Program, a: Op, b: Op) -> Op:
     return p("floor", plain(p, "/", [a, b]))
 
 
-def _remainder(p: Program, a: Op, b: Op) -> Op:
+def remainder(p: Program, a: Op, b: Op) -> Op:
     multiple = p("mul", b, floor_divide(p, a, b))
     if _by_whole_number(a, b):
         return p("sub", a, multiple, bounds=Bounds(0, b.attr - 1, whole=True))
     # Rounding can leave a speck on the wrong side of 0.
     rest = p("sub", a, multiple)
     return p("select", p("and", p("lt", p("mul", rest, b), 0), p("finite", rest)), 0, rest)
+
+
+def whole_number(p: Program, value: Op, low: int, high: int) -> Op:
+    """An integer that is safe to index with. Whoever asks for it reports a value that is at fault."""
+    inside = p("min", p("max", p("select", p("finite", value), value, low, bounds=FINITE), low), high)
+    return p("floor", inside)

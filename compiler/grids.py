@@ -1,10 +1,11 @@
 """How a table is laid out for lookup: a dense grid with one dimension for each key."""
 
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from thiele.compiler.bounds import FINITE, Bounds
 from thiele.compiler.faults import fails_unless
@@ -53,9 +54,8 @@ class Dimension:
 
     def position(self, p: Program, key: Op) -> Op:
         if not self.per_unit:
-            breaks = p.input(Input("array", Constant(self.breaks)), Axes(cells=len(self.breaks)), FINITE)
             whole = Bounds(0, self.size - 1, whole=True)
-            return p("select", p("finite", key), p("search", breaks, key, bounds=whole), 0)
+            return p("select", p("finite", key), p("search", constant(p, self.breaks), key, bounds=whole), 0)
         below, above = self.breaks[0] - 1, self.breaks[-1] + 1
         key = p("min", p("max", p("select", p("finite", key), key, below, bounds=FINITE), below), above)
         if self.per_unit == 2:
@@ -63,17 +63,24 @@ class Dimension:
         return p("sub", p("floor", key), below)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Constant:
-    """An array that is fixed once the data is loaded."""
+    """An array that is fixed once the data is loaded. Equal ones are shared."""
 
-    array: NDArray[np.float64] | NDArray[np.int32]
+    digest: bytes
+    array: NDArray[np.float64] | NDArray[np.int32] = field(compare=False)
 
-    def __hash__(self) -> int:
-        return id(self.array)
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Constant) and other.array is self.array
+def constant(p: Program, values: ArrayLike) -> Op:
+    array = np.asarray(values, np.float64)
+    bounds = Bounds(float(array.min()), float(array.max()), whole=bool(np.all(array == np.floor(array))))
+    source = Constant(hashlib.sha256(array.tobytes()).digest(), array.astype(np.int32) if bounds.fits_int else array)
+    return p.input(Input("array", source), Axes(cells=len(array)), bounds)
+
+
+def listed_value(p: Program, values: ArrayLike, position: Op) -> Op:
+    table = constant(p, values)
+    return p("gather", table, position, bounds=table.bounds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,17 +89,19 @@ class Grid:
     cells: NDArray[np.int32]
     """For each position, flattened, the number of its cell; -1 where the table has none."""
     cell_count: int
+    fixed: NDArray[np.float64] | None = None
+    """The cells of a table of labels or truths. Those of any other are assumptions."""
 
     def read(self, p: Program, table: str, keys: list[Op]) -> Op:
         flat = p.value(0)
         for dimension, key in zip(self.dimensions, keys, strict=True):
             flat = p("add", p("mul", flat, dimension.size), dimension.position(p, key))
-        values = p.input(Input("assumption", table), Axes(cells=self.cell_count), FINITE)
-        cells = p.input(
-            Input("array", Constant(self.cells)),
-            Axes(cells=len(self.cells)),
-            Bounds(-1, self.cell_count - 1, True),
+        values = (
+            p.input(Input("assumption", table), Axes(cells=self.cell_count), FINITE)
+            if self.fixed is None
+            else constant(p, self.fixed)
         )
+        cells = constant(p, self.cells)
         filled = fails_unless(p, p("le", 0, cells), p("gather", values, p("max", cells, 0)))
         return p("gather", filled, flat)
 
@@ -102,6 +111,6 @@ class Data(Protocol):
 
     def grid(self, table: str, key_types: tuple[KeyType, ...]) -> Grid: ...
 
-    def column_bounds(self, column: str) -> Bounds: ...
+    def column_bounds(self, column: str) -> Bounds | None: ...
 
     def label_code(self, label: str) -> int: ...

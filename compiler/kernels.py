@@ -55,6 +55,7 @@ _PLAIN: dict[str, Callable[..., Array]] = {
     "not": lax.bitwise_not,
     "finite": lax.is_finite,
     "select": jnp.where,
+    "slope only": lambda value: strong_mul(value, jnp.zeros_like(value)),
     "gather": _gather,
     "search": _search,
 }
@@ -74,11 +75,13 @@ def kernel(name: str, attr: Any) -> Callable[..., Array]:
         return QUICK_ROOTS[attr]
     if name == "pow" and attr is not None:
         return lambda base, _: lax.integer_pow(base, attr)
+    if name == "weight below":
+        return numerics.weight_below
     if name == "weights":
-        return lambda *args: numerics.scenario_weights(attr, *args)
+        return lambda *args: numerics.scenario_weights(attr.kind, *args)
     if name == "weight slopes":
         return lambda values, level, *rest: jax.jvp(
-            lambda moved: numerics.scenario_weights(attr, values, moved, *rest),
+            lambda moved: numerics.scenario_weights(attr.kind, values, moved, *rest),
             (level,),
             (jnp.ones_like(level),),
         )[1]

@@ -41,8 +41,8 @@ def sum_by_point(p: Program, roots: list[Op]) -> list[Op]:
             split[op] = {product: p(op.name, *(each.get(product, 0) for each in operands)) for product in products}
         elif op.name == "mul":
             amount, factor = op.args if op.args[0] in split else op.args[::-1]
-            # A factor that needs a total, or brings in scenarios, would multiply the work on points.
-            if factor not in after_totals and amount.axes.scenario >= factor.axes.scenario:
+            # A factor that needs a total, or brings in an axis, would multiply the work on points.
+            if factor not in after_totals and amount.axes.join(factor.axes) == amount.axes:
                 split[op] = {product: p("mul", term, new[factor]) for product, term in terms(amount).items()}
         return None
 

@@ -1,25 +1,30 @@
 """Lowers the graph to a program, sharing whatever two worlds have in common."""
 
-from collections.abc import Collection, Hashable
-from dataclasses import dataclass, field
+import math
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import dataclass, field, replace
 
-from thiele.compiler import faults, stochastic
+from thiele.compiler import faults, indexing, stochastic
 from thiele.compiler.bounds import FINITE, LARGEST_INT, Bounds
+from thiele.compiler.dates import SIGNATURES, lower_date
 from thiele.compiler.faults import Condition, fails_unless
 from thiele.compiler.graph import (
     COMPARISONS,
     CONDITIONS,
     DELAYS,
     DISCOUNTING,
+    OVER_KEYS,
+    OVER_SCENARIOS,
     SCALAR,
     TRANSPARENT,
+    Cover,
     Node,
-    covers_used,
     inputs,
     origin,
     same_step_inputs,
+    unless_solving,
 )
-from thiele.compiler.grids import Data, KeyType
+from thiele.compiler.grids import Data, KeyType, listed_value
 from thiele.compiler.order import components, post_order
 from thiele.compiler.program import Input, Op, Program
 from thiele.compiler.series import Series, Window
@@ -27,43 +32,62 @@ from thiele.compiler.series import Series, Window
 
 @dataclass
 class Lowered:
-    outputs: list[Op]
-    checks: dict[Node, Op]
+    outputs: list[Op] = field(default_factory=list)
+    checks: dict[Node, Op] = field(default_factory=dict)
     """For each step of entry or expiry that might be at fault, a number that is finite if it is not."""
-    several_roots: dict[Node, Op]
-    """For each `irr`, how many of its flows have more than one rate of return."""
+    alarms: dict[Node, Op] = field(default_factory=dict)
+    """How many flows of an `irr` have several rates of return; whether a statistic finds all scenarios equal."""
 
 
 @dataclass
 class Lowering:
     p: Program
     data: Data
-    real_columns: Collection[str] = ()
-    """Whole-number columns that are differentiated by, and so must not be held as integers."""
+    wrt: Collection[str | Node] = ()
+    order: int = 0
     smooth: bool = False
-    _values: dict[Node, Op] = field(default_factory=dict)
-    _conditions: dict[Node, Condition] = field(default_factory=dict)
-    _recursions: dict[Hashable, list[Node]] = field(default_factory=dict)
-    _several_roots: dict[Node, Op] = field(default_factory=dict)
+    _trials: dict[Node, Op] = field(default_factory=dict)
+    """Values for the unknowns whose equations are being lowered."""
 
     def __post_init__(self) -> None:
         self._series = Series(self.p)
+        self._values: dict[Node, Op] = {}
+        self._conditions: dict[Node, Condition] = {}
+        self._recursions: dict[Hashable, list[Node]] = {}
+        self._lowered = Lowered()
 
     def lower(self, outputs: list[Node]) -> Lowered:
-        p = self.p
-        for group in components(outputs, inputs):
+        covers: dict[Cover, None] = {}
+        for group in components(outputs, unless_solving):
             if len(group) == 1:
                 self._values[group[0]] = self._lower(group[0])
             else:
                 self._lower_recursion(group)
-        checks = {}
-        for cover in covers_used(outputs):
-            stop = self._series.window(self._values[cover.first], self._values[cover.stop]).stop
-            p.horizons[cover.product] = p("max", p.horizons.get(cover.product, stop), stop)
-            for step in (cover.first, cover.stop):
-                if (value := self._values[step]).bounds is None:
-                    checks[step] = p.output(p.sum_to(p("sub", value, value), value.axes, SCALAR), SCALAR)
-        return Lowered([self._values[output] for output in outputs], checks, self._several_roots)
+            covers |= {node.cover: None for node in group if node.cover}
+        for cover in covers:
+            self._note_cover(cover)
+        self._lowered.outputs = [self._values[output] for output in outputs]
+        return self._lowered
+
+    def _note_cover(self, cover: Cover) -> None:
+        p = self.p
+        stop = self._series.window(self._values[cover.first], self._values[cover.stop]).stop
+        p.horizons[cover.product] = p("max", p.horizons.get(cover.product, stop), stop)
+        for step in (cover.first, cover.stop):
+            if (value := self._values[step]).bounds is None:
+                self._lowered.checks[step] = self._count(p("sub", value, value))
+
+    def _count(self, value: Op) -> Op:
+        return self.p.output(self.p.sum_to(value, value.axes, SCALAR), SCALAR)
+
+    def _solved(self, node: Node) -> Op:
+        """The runtime finds the root. Each Newton step from it leaves it in place, and makes one more of its
+        derivatives right: this is the implicit function theorem."""
+        p, value = self.p, self._values[node.attr]
+        for _ in range(self.order):
+            (gap,) = replace(self, _trials={**self._trials, node.attr: value}).lower(node.args[:1]).outputs
+            value = p("sub", value, p("slope only", p("div", gap, p.input(Input("slope", node.attr), node.axes, None))))
+        return value
 
     def _lower_recursion(self, group: list[Node]) -> None:
         members = set(group)
@@ -74,7 +98,7 @@ class Lowering:
         shape = tuple(
             (
                 n.op,
-                None if n.op in ("formula", "world") else n.attr,
+                None if n.op in ("formula", "world", "name") else n.attr,
                 n.axes,
                 *(places.get(u, self._values.get(u)) for u in inputs(n)),
             )
@@ -84,16 +108,24 @@ class Lowering:
         if twin is not ordered and self.p.share:
             self._values.update((node, self._values[other]) for node, other in zip(ordered, twin, strict=True))
             return
-        states = {node: self.p.state(_direction(node), node.axes) for node in ordered if node.op in DELAYS}
+        feeds: dict[Node, Callable[[Op], None]] = {}
         for node in post_order(ordered, lambda node: (used for used in same_step_inputs(node) if used in members)):
-            if node in states:
-                self._values[node] = self._series.neighbour(
-                    states[node], self._values[node.args[1]], self._window(node)
-                )
+            if node.op in DELAYS:
+                self._values[node], feeds[node] = self._delay(node)
             else:
                 self._values[node] = self._lower(node)
-        for node, state in states.items():
-            state.feed = self._values[node.args[0]]
+        for node, feed in feeds.items():
+            feed(self._values[node.args[0]])
+
+    def _delay(self, node: Node) -> tuple[Op, Callable[[Op], None]]:
+        """A `prev` or `next`, and a function to call with its series once that is lowered."""
+        edge_value, *steps = (self._values[arg] for arg in node.args[1:])
+        series = self._values.get(node.args[0])
+        axes = series.axes if series else node.args[0].axes
+        if steps:
+            return self._series.lag(_direction(node), axes, edge_value, steps[0], self._window(node))
+        state = self.p.delayed(_direction(node), series) if series else self.p.state(_direction(node), axes)
+        return self._series.neighbour(state, edge_value, self._window(node)), lambda feed: setattr(state, "feed", feed)
 
     def _window(self, node: Node) -> Window:
         if node.cover is None:
@@ -105,11 +137,16 @@ class Lowering:
 
     def _lower(self, node: Node) -> Op:
         p, op = self.p, node.op
+        if op == "solve":
+            return self._solved(node)
         args = [self._values[arg] for arg in node.args]
         if not args:
             return self._leaf(node)
         if op == "output":
-            return p.output(self._series.masked(args[0], self._window(node)), node.axes)
+            # Outside its cover a number shows as 0, and a label as none, whose code is -1.
+            return p.output(
+                p("select", self._series.holds(self._window(node)), args[0], -(node.kind == "label")), node.axes
+            )
         if op in TRANSPARENT:
             return args[0]
         if op in CONDITIONS:
@@ -127,13 +164,29 @@ class Lowering:
             return self.data.grid(node.attr, key_types).read(p, node.attr, args)
         if op in ("normal", "lognormal", "bernoulli"):
             return stochastic.distribution(p, op, *args)
-        return self._across_scenarios(node, args) or self._across_steps(node, args) or faults.plain(p, op, args)
+        if op == "check":
+            return fails_unless(p, p("and", *self._condition(node.args[0])), 0)
+        if op in SIGNATURES:
+            return lower_date(p, op, args)
+        if op in OVER_SCENARIOS:
+            return self._across_scenarios(node, args)
+        return self._across_keys(node, args) or self._across_steps(node, args) or faults.plain(p, op, args)
 
     def _leaf(self, node: Node) -> Op:
         p, per_year = self.p, self.p.clock.per_year
         match node.op:
-            case "number":
+            case "number" | "day":
                 return p.value(node.attr)
+            case "error":
+                return p.value(math.nan)
+            case "step_date":
+                return listed_value(p, node.attr, p.t)
+            case "index":
+                return indexing.values(p, node.attr, self.data)
+            case "position":
+                return p.position(node.attr)
+            case "trial":
+                return self._trials.get(node) or p.input(Input("trial", node), node.axes, None)
             case "zero":
                 return p.value(0)
             case "label":
@@ -151,23 +204,60 @@ class Lowering:
             case "row":
                 return p.input(Input("row", node.axes.points), node.axes, Bounds(0, LARGEST_INT, whole=True))
             case "column":
-                bounds = FINITE if node.attr in self.real_columns else self.data.column_bounds(node.attr)
+                # A column that is differentiated by must not be held as integers.
+                bounds = self.data.column_bounds(node.attr)
+                bounds = FINITE if bounds and node.attr in self.wrt else bounds
                 return p.input(Input("column", node.attr), node.axes, bounds)
             case "draw":
                 return p.input(Input("draw", node.attr), node.axes, Bounds(-40, 40))
         assert node.op == "assume", node
         return p.input(Input("assumption", node.attr), SCALAR, FINITE)
 
-    def _across_scenarios(self, node: Node, args: list[Op]) -> Op | None:
-        p = self.p
+    def _across_scenarios(self, node: Node, args: list[Op]) -> Op:
+        p, value = self.p, args[0]
+        weight = args[-1] if len(args) > 1 + (node.op in ("percentile", "cte", "in_scenario")) else None
+        statistics = stochastic.Statistics(p, node.attr, weight, self.smooth)
+        if node.op == "scenario_count":
+            return p.value(p.size(node.attr))
+        if node.op == "in_scenario":
+            return statistics.in_scenario(value, args[1])
         if node.op == "mean":
-            return stochastic.mean(p, args[0])
-        if node.op == "sd" and not node.args[0].axes.scenario:
-            return fails_unless(p, p("finite", args[0]), 0)
-        if node.op == "sd":
-            return stochastic.standard_deviation(p, args[0])
-        if node.op in ("percentile", "cte"):
-            return stochastic.order_statistic(p, node.op, args[0], args[1], self.smooth)
+            return statistics.mean(value)
+        if self.wrt and node.axes == SCALAR and node.attr in value.axes.dims and p.size(node.attr) > 1:
+            gaps = p("abs", p("sub", value, statistics.in_scenario(value, p.value(1))))
+            self._lowered.alarms[node] = self._count(p("eq", p.sum_along(gaps, node.attr), 0))
+        if node.op != "sd":
+            return statistics.order_statistic(node.op, value, args[1])
+        return (
+            statistics.standard_deviation(value)
+            if node.attr in node.args[0].axes.dims
+            else fails_unless(p, p("finite", value), 0)
+        )
+
+    def _across_keys(self, node: Node, args: list[Op]) -> Op | None:
+        p = self.p
+        if node.op in OVER_KEYS:
+            return indexing.folded(p, node.op, args[0], node.attr)
+        match node.op:
+            case "pick":
+                located = [
+                    indexing.locate(p, index, key, self.data)
+                    for index, key in zip(node.attr.indexes, args[1:], strict=True)
+                ]
+                value = p.pick(
+                    args[0], {index: place for index, (place, _) in zip(node.attr.indexes, located, strict=True)}
+                )
+                return fails_unless(p, faults.all_of(p, *(found for _, found in located)), value)
+            case "in group":
+                return fails_unless(p, indexing.locate(p, node.attr, args[0], self.data)[1], p("eq", *args))
+            case "inside":
+                return fails_unless(
+                    p, faults.within(p, args[0], node.attr.keys.values[0], node.attr.keys.values[-1]), args[0]
+                )
+            case "knot":
+                return indexing.knot(p, node.attr, args[0])
+            case "correlate":
+                return stochastic.correlate(p, args[0], args[1], *node.attr.indexes)
         return None
 
     def _across_steps(self, node: Node, args: list[Op]) -> Op | None:
@@ -176,7 +266,11 @@ class Lowering:
             return self._discounting(node, args, window)
         match node.op:
             case "prev" | "next":
-                return series.neighbour(p.delayed(_direction(node), args[0]), args[1], window)
+                value, feed = self._delay(node)
+                feed(args[0])
+                return value
+            case "on_step":
+                return series.on_step(args[0], args[1], window)
             case "cumulative":
                 return series.cumulative(args[0], window)
             case "sum":
@@ -199,7 +293,7 @@ class Lowering:
             return self._series.prospective(flow, args[-1], window)
         if node.op == "irr":
             rate, count = self._series.internal_rate(flow, window)
-            self._several_roots[node] = p.output(p.sum_to(p("lt", 1, count), count.axes, SCALAR), SCALAR)
+            self._lowered.alarms[node] = self._count(p("lt", 1, count))
             return rate
         value = self._series.present_value(flow, args[-1], window)
         rate_axes = node.args[-1].axes

@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-WIDEST_FORCE = 7.0
-"""Rates of return are sought from exp(-7) - 1 to exp(7) - 1."""
-TRIAL_RATES = 1024
+# Forces of interest up to 7 (a rate of 109,563%), starting just below 0.
+_TRIALS = 0.05 * np.sinh(np.linspace(-1, 1, 1024)[511:] * np.arcsinh(7 / 0.05))
+_FIRST_TRIAL = float(_TRIALS[1])
 
 
 def twelfth_root(base: Array) -> Array:
@@ -68,8 +68,16 @@ def _by_rank(values: Array, weights: Array) -> Array:
     return jnp.zeros_like(weights).at[origins].set(sums[group] / sizes[group], unique_indices=True)
 
 
-def roots(parts: list[Array], offsets: tuple[float, ...], per_year: int) -> tuple[Array, Array]:
-    """The force of interest nearest 0 at which flows are worth nothing (or NaN), and how many there are.
+def weight_below(values: Array, weights: Array) -> Array:
+    """Along the last axis, the sum of the weights of all values that rank lower."""
+    order = jnp.argsort(values, axis=-1)
+    ranked = jnp.take_along_axis(weights, order, axis=-1)
+    return jnp.take_along_axis(jnp.cumsum(ranked, axis=-1) - ranked, jnp.argsort(order, axis=-1), axis=-1)
+
+
+def roots(parts: list[Array], offsets: tuple[float, ...], per_year: int) -> dict[str, Array]:
+    """The force of interest nearest 0 at which flows are worth nothing (or NaN), how many there are, and the
+    time of the first payment (or of the last, if the force is negative).
 
     Each part has steps as its first axis. Roots are found by changes of sign over a grid of trial
     rates, which is finest near 0, and then by bisection.
@@ -79,29 +87,35 @@ def roots(parts: list[Array], offsets: tuple[float, ...], per_year: int) -> tupl
     for part, offset in zip(parts, offsets, strict=True):
         amounts = amounts.at[int(2 * offset) : int(2 * offset) + 2 * steps - 1 : 2].add(part)
     amounts = amounts.reshape(2 * steps + 1, -1)
-    times = jnp.arange(2 * steps + 1, dtype=jnp.float64)[:, None] / (2 * per_year)
+    # A negative force is a positive one with time reversed.
+    above, count_above, first = _positive_root(amounts, per_year)
+    below, count_below, from_last = _positive_root(amounts[::-1], per_year)
+    is_above = jnp.isnan(below) | (jnp.expm1(above) <= -jnp.expm1(-below))
+    # Both searches start just across 0, so both find a root that lies between their starts.
+    shared = (above < _FIRST_TRIAL) & (below < _FIRST_TRIAL)
+    found = {
+        "root": jnp.where(is_above, above, -below),
+        "root count": (count_above + count_below - shared.astype(count_above.dtype)).astype(jnp.float64),
+        "root time": jnp.where(is_above, first, steps / per_year - from_last),
+    }
+    return {name: value.reshape(shape) for name, value in found.items()}
 
-    def discounts(force: Array) -> Array:
-        # Scaled so that the largest is 1, which keeps the sign and cannot overflow.
-        return jnp.exp(jnp.minimum(force, 0.0)[None, :] * times[-1:] - force[None, :] * times)
 
-    trials = jnp.asarray(0.05 * np.sinh(np.linspace(-1, 1, TRIAL_RATES) * np.arcsinh(WIDEST_FORCE / 0.05)))
-    signs = jnp.sign(discounts(trials).T @ amounts)
+def _positive_root(amounts: Array, per_year: int) -> tuple[Array, Array, Array]:
+    slots, lanes = jnp.arange(len(amounts))[:, None], jnp.arange(amounts.shape[1])
+    times = slots.astype(jnp.float64) / (2 * per_year)
+    # With the first payment moved to time 0, a high rate cannot discount everything to nothing.
+    first = jnp.argmax(amounts != 0, axis=0)
+    amounts = jnp.take_along_axis(amounts, slots + first[None, :], axis=0, mode="fill", fill_value=0.0)
+    trials = jnp.asarray(_TRIALS)
+    signs = jnp.sign(jnp.exp(-trials[:, None] * times.T) @ amounts)
     crosses = signs[:-1] * signs[1:] < 0
-    half = TRIAL_RATES // 2
+    index = jnp.argmax(crosses, axis=0)
 
-    def refined(index: Array) -> Array:
-        lanes = jnp.arange(len(index))
+    def halve(_: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = (ends[0] + ends[1]) / 2
+        same = jnp.sign(jnp.sum(jnp.exp(-middle[None, :] * times) * amounts, axis=0)) == signs[index, lanes]
+        return jnp.where(same, middle, ends[0]), jnp.where(same, ends[1], middle)
 
-        def halve(_: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-            middle = (ends[0] + ends[1]) / 2
-            same = jnp.sign(jnp.sum(discounts(middle) * amounts, axis=0)) == signs[index, lanes]
-            return jnp.where(same, middle, ends[0]), jnp.where(same, ends[1], middle)
-
-        low, high = lax.fori_loop(0, 24, halve, (trials[index], trials[index + 1]))
-        return jnp.where(crosses[index, lanes], (low + high) / 2, jnp.nan)
-
-    below = refined(half - 1 - jnp.argmax(crosses[half - 1 :: -1], axis=0))
-    above = refined(half + jnp.argmax(crosses[half:], axis=0))
-    nearest = jnp.where(jnp.isnan(below) | (jnp.expm1(above) <= -jnp.expm1(below)), above, below)
-    return nearest.reshape(shape), jnp.sum(crosses, axis=0).astype(jnp.float64).reshape(shape)
+    low, high = lax.fori_loop(0, 24, halve, (trials[index], trials[index + 1]))
+    return jnp.where(crosses[index, lanes], (low + high) / 2, jnp.nan), jnp.sum(crosses, axis=0), times[first, 0]

@@ -10,7 +10,7 @@ from thiele.compiler.order import components, post_order
 from thiele.compiler.program import Op, sources
 from thiele.compiler.stages import Stage
 
-WHOLE_SERIES = frozenset({"root", "root count"})
+WHOLE_SERIES = frozenset({"root", "root count", "root time"})
 """These read every step of their arguments at once."""
 
 

@@ -1,10 +1,9 @@
 """Runs the passes that take outputs of the graph to scheduled stages. None of them needs JAX."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from thiele.compiler.adjoint import gradients
-from thiele.compiler.graph import Clock, Node
+from thiele.compiler.graph import SCALAR, Clock, Node
 from thiele.compiler.grids import Data
 from thiele.compiler.lanes import sum_by_point
 from thiele.compiler.lower import Lowering
@@ -14,6 +13,17 @@ from thiele.compiler.tabulate import tabulate
 from thiele.compiler.tuning import Tuning
 
 
+@dataclass(frozen=True)
+class Request:
+    outputs: tuple[Node, ...]
+    scenarios: int
+    wrt: tuple[str | Node, ...] = ()
+    """Inputs, or the trial value of an unknown, by which the sum of the only output is differentiated."""
+    order: int = 0
+    """How many derivatives must be able to pass through a solved value."""
+    smooth: bool = False
+
+
 @dataclass(eq=False)
 class Plan:
     clock: Clock
@@ -21,39 +31,31 @@ class Plan:
     stages: list[Stage]
     outputs: dict[Node, Op]
     checks: dict[Node, Op]
-    several_roots: dict[Node, Op]
-    gradients: dict[str, Op]
+    alarms: dict[Node, Op]
+    gradients: dict[str | Node, Op]
     """Only for the inputs from which a slope leads to the output."""
 
 
-def make_plan(
-    outputs: list[Node],
-    clock: Clock,
-    scenarios: int,
-    data: Data,
-    tuning: Tuning,
-    wrt: Sequence[str] = (),
-    smooth: bool = False,
-) -> Plan:
-    """With `wrt`, there is one output and it is a single number."""
-    p = Program(clock, scenarios, tuning.share)
-    lowered = Lowering(p, data, frozenset(wrt), smooth).lower(outputs)
-    roots = [*lowered.outputs, *lowered.checks.values(), *lowered.several_roots.values()]
+def make_plan(request: Request, clock: Clock, data: Data, tuning: Tuning) -> Plan:
+    p = Program(clock, request.scenarios, tuning.share)
+    lowered = Lowering(p, data, request.wrt, request.order, request.smooth).lower(list(request.outputs))
+    roots = [*lowered.outputs, *lowered.checks.values(), *lowered.alarms.values()]
     if tuning.sum_by_point:
         roots = sum_by_point(p, roots)
     if tuning.tabulate:
         roots = tabulate(p, roots)
     remade = iter(roots)
-    results, checks, several_roots = (
-        {node: next(remade) for node in nodes} for nodes in (outputs, lowered.checks, lowered.several_roots)
+    results, checks, alarms = (
+        {node: next(remade) for node in nodes} for nodes in (request.outputs, lowered.checks, lowered.alarms)
     )
     slopes = {}
-    if wrt:
+    if request.wrt:
+        inputs = (op for op in closure(roots[:1]) if op.name == "input")
         moving = [
-            op
-            for op in closure(roots[:1])
-            if op.name == "input" and op.attr.kind in ("assumption", "column") and op.attr.key in wrt
+            op for op in inputs if op.attr.kind in ("assumption", "column", "trial") and op.attr.key in request.wrt
         ]
-        slopes = {op.attr.key: p.output(slope, op.axes) for op, slope in gradients(p, roots[0], moving).items()}
-    stages = schedule(p, [*roots, *slopes.values()], tuning.cut)
-    return Plan(clock, scenarios, stages, results, checks, several_roots, slopes)
+        found = gradients(p, p.sum_to(roots[0].args[0], roots[0].axes, SCALAR), moving)
+        slopes = {op.attr.key: p.output(slope, op.axes) for op, slope in found.items()}
+    return Plan(
+        clock, request.scenarios, schedule(p, [*roots, *slopes.values()], tuning.cut), results, checks, alarms, slopes
+    )

@@ -12,7 +12,7 @@ from itertools import count
 from typing import Any, Literal, NamedTuple
 
 from thiele.compiler.bounds import TRUTH, Bounds, bounds_of, decided
-from thiele.compiler.graph import SCALAR, Axes, Clock
+from thiele.compiler.graph import SCALAR, Axes, Clock, Dim, Index, along
 from thiele.compiler.order import post_order
 
 Dtype = Literal["bool", "int", "float"]
@@ -22,7 +22,7 @@ TABLE_READS = frozenset({"gather", "search"})
 """The first argument of these is a whole table, and lends the result no axis."""
 ELEMENTWISE = PREDICATES | TABLE_READS | {
     *("add", "sub", "mul", "strong mul", "div", "quotient", "neg", "abs", "min", "max", "floor", "ceil"),
-    *("exp", "log", "log1p", "sqrt", "pow", "survival", "select"),
+    *("exp", "log", "log1p", "sqrt", "pow", "survival", "select", "slope only"),
 }  # fmt: skip
 INLINE = frozenset({"const", "t", "iota"})
 """Cheaper to make anew than to pass between stages."""
@@ -39,8 +39,20 @@ _ARITHMETIC: dict[str, Callable[..., float]] = {
 class Input(NamedTuple):
     """Names an array that the runtime supplies."""
 
-    kind: Literal["assumption", "column", "row", "draw", "scenario", "array"]
+    kind: Literal["assumption", "column", "row", "draw", "scenario", "array", "trial", "slope", "subsample"]
     key: Any = None
+
+
+class Along(NamedTuple):
+    """The axis of an operation that relates each value on it to the others."""
+
+    dim: Dim
+    kind: str = ""
+
+
+class Unpick(NamedTuple):
+    indexes: tuple[Index, ...]
+    product: str | None
 
 
 @dataclass(eq=False, slots=True, repr=False)
@@ -60,7 +72,15 @@ class Op:
 
     @property
     def adds_points(self) -> bool:
-        return self.name == "total" or (self.name == "scatter" and self.args[0].axes.points is not None)
+        return self.name in ("total", "scatter", "unpick") and not self.axes.points and self.product is not None
+
+    @property
+    def product(self) -> str | None:
+        """The product whose points this works on."""
+        if self.name in ("total", "unpick"):
+            product: str | None = self.attr if self.name == "total" else self.attr.product
+            return product
+        return self.args[0].axes.points if self.name == "scatter" else self.axes.points
 
     def __repr__(self) -> str:
         return f"%{self.id} = {self.name}({', '.join(f'%{arg.id}' for arg in self.args)})"
@@ -107,13 +127,37 @@ class Program:
             return value
         if not math.isfinite(value):
             return self.make("const", (), math.nan, SCALAR)
-        return self.make("const", (), float(value), SCALAR, Bounds(value, value, value == int(value)))
+        value = float(value)
+        return self.make("const", (), value, SCALAR, Bounds(value, value, value == int(value)))
 
     def input(self, source: Input, axes: Axes, bounds: Bounds | None) -> Op:
         return self.make("input", (), source, axes, bounds)
 
     def iota(self, size: int) -> Op:
         return self.make("iota", (), None, Axes(cells=size), Bounds(0, size - 1, whole=True))
+
+    def position(self, dim: Dim) -> Op:
+        """Counts from 0 along an index, or along the scenarios."""
+        if isinstance(dim, Index):
+            return self.make("iota", (), None, along(dim), Bounds(0, len(dim) - 1, whole=True))
+        return self("sub", self.input(Input("scenario"), along(dim), Bounds(1, self.scenarios, whole=True)), 1)
+
+    def size(self, dim: Dim) -> int:
+        return len(dim) if isinstance(dim, Index) else self.scenarios
+
+    def pick(self, value: Op, positions: dict[Index, Op]) -> Op:
+        """Read a value at given positions along some of its indexes."""
+        moved = {i: at for i, at in positions.items() if i in value.axes.indexes and at is not self.position(i)}
+        if not moved:
+            return value
+        axes = value.axes.without(*moved).join(*(at.axes for at in moved.values()))
+        if value.axes == SCALAR.join(*map(along, moved)):
+            # What varies by its keys alone is a table like any other, and functions of it can move onto it.
+            flat = self.value(0)
+            for index in value.axes.indexes:
+                flat = self("add", self("mul", flat, len(index)), moved[index])
+            return self("gather", self.make("flatten", (value,), None, Axes(cells=math.prod(map(len, moved)))), flat)
+        return self.make("pick", (value, *moved.values()), tuple(moved), axes)
 
     def __call__(self, name: str, *values: Value, attr: Any = None, bounds: Bounds | None = None) -> Op:
         args = tuple(map(self.value, values))
@@ -177,22 +221,26 @@ class Program:
             return self("mul", value, self.clock.steps)
         return self.make("sum steps", (value,), None, value.axes._replace(step=False))
 
-    def sum_scenarios(self, value: Op) -> Op:
-        if not value.axes.scenario:
-            return self("mul", value, self.scenarios)
-        return self.make("sum scenarios", (value,), None, value.axes._replace(scenario=False))
+    def sum_along(self, value: Op, dim: Dim) -> Op:
+        """Over an index, or over the scenarios."""
+        if dim not in value.axes.dims:
+            return self("mul", value, self.size(dim))
+        return self.make("sum along", (value,), Along(dim), value.axes.without(dim))
 
     def total(self, value: Op, product: str) -> Op:
         return self.make("total", (value,), product, value.axes._replace(points=None))
 
     def sum_to(self, value: Op, have: Axes, want: Axes) -> Op:
         """Sum a value, taken to vary by `have`, over each axis that `want` lacks."""
+        for index in have.indexes:
+            if index not in want.indexes:
+                value = self.sum_along(value, index)
         if have.step and not want.step:
             value = self.sum_steps(value)
         if have.points and not want.points:
             value = self.total(value, have.points)
         if have.scenario and not want.scenario:
-            value = self.sum_scenarios(value)
+            value = self.sum_along(value, "scenario")
         if have.cells and not want.cells:
             value = self.make("sum cells", (value,), have.cells, SCALAR)
         return value

@@ -1,5 +1,6 @@
 """Which values each margin reaches."""
 
+from thiele.compiler.context import GIVEN, SOLVING
 from thiele.compiler.graph import Graph, Node, inputs
 from thiele.compiler.order import post_order, reversed_edges
 from thiele.dsl.diagnostics import Report
@@ -23,7 +24,13 @@ class Reach:
 
 
 def _shields(node: Node, margin: str) -> bool:
-    return node.op == "world" and node.attr.margin in (margin, None)
+    if margin.startswith(SOLVING):
+        return node.op == "solve" and SOLVING + node.owner == margin
+    if node.op != "world":
+        return False
+    if margin.endswith(GIVEN):
+        return bool(node.attr == ("under", margin.removesuffix(GIVEN)))
+    return node.attr.margin in (margin, None)
 
 
 def warn_of_idle_margins(graph: Graph, report: Report) -> None:
@@ -31,7 +38,7 @@ def warn_of_idle_margins(graph: Graph, report: Report) -> None:
     reach = Reach(graph)
     works: dict[tuple[Span | None, str], bool] = {}
     for node in graph.nodes():
-        if node.op == "world" and node.attr.word == "under":
+        if node.op == "world" and node.attr.word == "under" and not node.span.source.is_library:
             site = (node.span, node.attr.margin)
             works[site] = works.get(site, False) or reach.changes(node.attr.margin, node.args[0])
     for (span, margin), does_work in works.items():

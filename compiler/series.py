@@ -1,12 +1,12 @@
 """Lowers the functions that run across steps."""
 
+import math
 from collections.abc import Callable, Hashable
 from functools import reduce
 from typing import NamedTuple
 
-from thiele.compiler.bounds import Bounds
-from thiele.compiler.faults import all_finite, fails_unless
-from thiele.compiler.graph import Axes
+from thiele.compiler.faults import Tied, all_finite, all_of, extreme, fails_unless, is_whole, remainder, whole_number
+from thiele.compiler.graph import Axes, Index, along
 from thiele.compiler.program import Op, Program, Value
 
 Flow = list[tuple[float, Op]]
@@ -30,17 +30,7 @@ class Series:
         """A step that is at fault is reported by a check of its own. Here it only has to be harmless."""
         p, steps = self._p, self._p.clock.steps
 
-        def clipped(step: Op) -> Op:
-            inside = p("min", p("max", step, 0), steps)
-            if inside.dtype != "float":
-                return inside
-            return (
-                p("select", p("finite", step), inside, 0, bounds=Bounds(0, steps, True))
-                if not step.bounds
-                else p("floor", inside)
-            )
-
-        return Window(clipped(first), clipped(stop))
+        return Window(whole_number(p, first, 0, steps), whole_number(p, stop, 0, steps))
 
     def holds(self, window: Window) -> Op:
         p = self._p
@@ -81,11 +71,46 @@ class Series:
         p = self._p
         value = fails_unless(p, all_finite(p, value), value)
 
-        def step(state: Op) -> tuple[Op, Op]:
-            running = p("select", p("eq", p.t, window.first), value, p(which, state, value))
-            return running, running
+        key = (which, value, window)
+        if key not in self._recursions or not p.share:
+            best, count = (p.state(1, value.axes.join(window.first.axes)) for _ in range(2))
+            running, is_first = (
+                extreme(p, which, Tied(best, count), Tied(value, p.value(1))),
+                p("eq", p.t, window.first),
+            )
+            best.feed, count.feed = p("select", is_first, value, running.value), p("select", is_first, 1, running.ties)
+            self._recursions[key] = best.feed
+        return self.final(self._recursions[key], window)
 
-        return self.final(self._recursion((which, value, window), 1, [value, window.first], step), window)
+    def on_step(self, value: Op, step: Op, window: Window) -> Op:
+        p = self._p
+        exists = all_of(p, is_whole(p, step), p("le", window.first, step), p("lt", step, window.stop))
+        return fails_unless(p, exists, p.sum_steps(p("select", p("and", p("eq", p.t, step), exists), value, 0)))
+
+    def lag(
+        self, direction: int, axes: Axes, edge_value: Op, steps: Op, window: Window
+    ) -> tuple[Op, Callable[[Op], None]]:
+        """The value some steps away, and a function that is to be told of which series.
+
+        The latest values are kept in a ring, where each step overwrites the oldest.
+        """
+        p = self._p
+        size = int(min(max(steps.bounds.high, 1) if steps.bounds else math.inf, p.clock.steps))
+        ring = Index("lag", tuple(map(float, range(size))))
+        state = p.state(direction, axes.join(along(ring)))
+        then = p("sub" if direction > 0 else "add", p.t, steps)
+        slot = remainder(p, whole_number(p, then, 0, p.clock.steps - 1), p.value(size))
+        value = p(
+            "select",
+            p("and", p("le", window.first, then), p("lt", then, window.stop)),
+            p.pick(state, {ring: slot}),
+            edge_value,
+        )
+
+        def feed(series: Op) -> None:
+            state.feed = p("select", p("eq", p.position(ring), remainder(p, p.t, p.value(size))), series, state)
+
+        return fails_unless(p, p("and", is_whole(p, steps), p("le", 1, steps)), value), feed
 
     def _one_step(self, rate: Op) -> Op:
         p = self._p
@@ -127,7 +152,9 @@ class Series:
         amounts = tuple(self.masked(amount, window) for _, amount in flow)
         axes = Axes().join(*(amount.axes for amount in amounts))._replace(step=False)
         force = p.make("root", amounts, offsets, axes)
-        times = [p("div", p("add", p.t, offset), p.clock.per_year) for offset in offsets]
+        # Times run from the payment that discounting weighs most, so that no factor overflows.
+        origin = p.make("root time", amounts, offsets, axes)
+        times = [p("sub", p("div", p("add", p.t, offset), p.clock.per_year), origin) for offset in offsets]
         # The search has no derivative. Newton steps from the root leave it in place and give it one:
         # this is the implicit function theorem. Two steps make second derivatives right too.
         for _ in range(2):

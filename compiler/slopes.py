@@ -15,7 +15,7 @@ class Algebra(Protocol[V]):
 
 
 SLOPED: dict[str, tuple[int, ...]] = {
-    **dict.fromkeys(("neg", "abs", "exp", "log", "log1p", "sqrt", "survival", "quick survival"), (0,)),
+    **dict.fromkeys(("neg", "abs", "exp", "log", "log1p", "sqrt", "survival", "quick survival", "slope only"), (0,)),
     **dict.fromkeys(("add", "sub", "mul", "strong mul", "div", "pow", "min", "max"), (0, 1)),
     "select": (1, 2),
     "weights": (1,),
@@ -25,7 +25,7 @@ SLOPED: dict[str, tuple[int, ...]] = {
 
 def times_slope(f: Algebra[V], name: str, attr: Any, args: Sequence[V], result: V, index: int, change: V) -> V:
     """A change, times the slope of the result by one argument."""
-    if name == "add" or (name, index) == ("sub", 0):
+    if name in ("add", "slope only") or (name, index) == ("sub", 0):
         return change
     if name in ("sub", "neg"):
         return f("neg", change)

@@ -10,12 +10,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from thiele.compiler.order import components, post_order
-from thiele.compiler.program import INLINE, Op, Program, closure, sources
+from thiele.compiler.program import INLINE, Along, Op, Program, closure, sources
 
 Scenarios = Literal["none", "apart", "together"]
 """Whether a stage has no scenarios, can take them in blocks, or needs them all at once."""
-
-_ACROSS_SCENARIOS = frozenset({"sum scenarios", "weights", "weight slopes", "scatter"})
 
 
 @dataclass(eq=False)
@@ -43,7 +41,7 @@ def schedule(p: Program, roots: list[Op], cut: bool) -> list[Stage]:
             if op in couplings:
                 groups[couplings[op]].append(op)
             elif level % 2:
-                groups[_product(op), _scenarios(_body([op], {op}), {op})].append(op)
+                groups[op.product, _scenarios(_body([op], {op}), {op})].append(op)
             else:
                 groups[None].append(op)
         for key, outputs in groups.items():
@@ -58,11 +56,13 @@ def schedule(p: Program, roots: list[Op], cut: bool) -> list[Stage]:
 
 
 def _known_in_advance(horizon: Op) -> bool:
-    return not any(op.axes.step or op.adds_points or op.name in _ACROSS_SCENARIOS for op in closure([horizon]))
+    return not any(op.axes.step or op.adds_points or _across_scenarios(op) for op in closure([horizon]))
 
 
-def _product(op: Op) -> str | None:
-    return op.attr if op.name == "total" else op.args[0].axes.points if op.adds_points else op.axes.points
+def _across_scenarios(op: Op) -> bool:
+    if op.name == "scatter":
+        return op.args[0].axes.scenario
+    return isinstance(op.attr, Along) and op.attr.dim == "scenario"
 
 
 def _levels(roots: list[Op]) -> tuple[dict[Op, int], dict[Op, frozenset[Op]]]:
@@ -98,8 +98,7 @@ def _body(roots: list[Op], own: set[Op]) -> list[Op]:
 def _scenarios(ops: list[Op], own: set[Op]) -> Scenarios:
     if not any(op.axes.scenario for op in ops):
         return "none"
-    across = (op for op in ops if op.name in _ACROSS_SCENARIOS and _computed(op, own))
-    return "together" if any(arg.axes.scenario for op in across for arg in op.args) else "apart"
+    return "together" if any(_across_scenarios(op) and _computed(op, own) for op in ops) else "apart"
 
 
 def _stage(outputs: list[Op], own: set[Op], horizon: Op | None, coupled: bool) -> Stage:
@@ -111,6 +110,6 @@ def _stage(outputs: list[Op], own: set[Op], horizon: Op | None, coupled: bool) -
         horizon = None
     ops.sort(key=lambda op: op.id)
     body = [op for op in ops if _computed(op, own)]
-    products = sorted({product for op in body if (product := _product(op))})
+    products = sorted({product for op in body if (product := op.product)})
     inputs = [op for op in ops if not _computed(op, own)]
     return Stage(outputs, inputs, body, products, scenarios, coupled, horizon)

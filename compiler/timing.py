@@ -1,19 +1,20 @@
 """Splits each flow into the parts that are paid at the start, middle and end of a step."""
 
 from thiele.compiler.graph import DISCOUNTING, Graph, Node
+from thiele.compiler.order import post_order
 from thiele.dsl.diagnostics import Report
 
 Parts = dict[float, Node]
 """A flow: its amounts, by the share of the step that has passed when they are paid."""
 
 _OFFSETS = {"start": 0.0, "middle": 0.5, "end": 1.0}
-_KEEP_TIMING = ("name", "formula", "world", "neg", "total", "total if any")
+_KEEP_TIMING = ("name", "formula", "world", "neg", "total", "total if any", "keyed", "pick", "sum for", "same for all")
 
 
 def split_flows(graph: Graph, report: Report) -> list[Node]:
     """Give pv, prospective and irr their flow's parts as arguments, before the rate if any.
 
-    Returns the sums and differences of two flows, which are checked once axes are known.
+    Returns the places where two flows meet, which are checked once axes are known.
     """
     flows: dict[Node, Parts] = {}
     spoiled: set[Node] = set()
@@ -33,7 +34,7 @@ def split_flows(graph: Graph, report: Report) -> list[Node]:
             node.args = [*(part for _, part in parts), *node.args[1:]]
         elif found := _parts(node, flows):
             flows[node] = found
-            if node.op in ("+", "-"):
+            if node.op in ("+", "-", "if") and all(arg in flows for arg in node.args[-2:]):
                 sums.append(node)
     return sums
 
@@ -45,7 +46,11 @@ def _paid_at_start(amount: Node, flows: dict[Node, Parts]) -> Node:
 
 
 def _is_zero(node: Node) -> bool:
-    return node.op == "number" and node.attr == 0
+    """A literal 0, or a choice between two."""
+    return all(
+        n.op == "if" or (n.op == "number" and n.attr == 0)
+        for n in post_order([node], lambda n: n.args[1:] * (n.op == "if"))
+    )
 
 
 def _parts(node: Node, flows: dict[Node, Parts]) -> Parts | None:
@@ -54,14 +59,19 @@ def _parts(node: Node, flows: dict[Node, Parts]) -> Parts | None:
     timed = [arg in flows for arg in node.args]
     keeps = (
         (node.op in _KEEP_TIMING and timed[0])
-        or (node.op in ("+", "-") and all(timed))
+        or (node.op in ("+", "-", "members") and all(timed))
         or (node.op == "*" and sum(timed) == 1)
         or (node.op == "/" and timed == [True, False])
-        or (node.op == "if" and any(timed[1:]) and all(arg in flows or _is_zero(arg) for arg in node.args[1:]))
+        or (
+            node.op == "if"
+            and any(timed[1:])
+            and all(arg in flows or _is_zero(arg) or arg.op == "error" for arg in node.args[1:])
+        )
     )
     if not keeps:
         return None
     carriers = [index for index, is_timed in enumerate(timed) if is_timed and (node.op, index) != ("if", 0)]
+    carriers = carriers[:1] if node.op in _KEEP_TIMING else carriers
     offsets = sorted({offset for index in carriers for offset in flows[node.args[index]]})
     if len(offsets) == 1:
         return {offsets[0]: node}

@@ -15,6 +15,8 @@ class Tuning:
     """Sort the points, and stop each block at its own horizon."""
     pin: bool = True
     """Stop XLA from recomputing a term for each of its users."""
+    skimp: bool = True
+    """Compile a stage with very little work in a third of the time, by not optimising it."""
     block_points: int | None = None
     block_scenarios: int | None = None
     workers: int | None = None

@@ -27,7 +27,9 @@ class Diagnostic:
         lines = [f"{self.severity}: {self.message}"]
         if self.span:
             lines.append(f"{' ' * margin}--> {self.span}")
-        for span in spans:
+        for span, before in zip(spans, [*spans[:1], *spans], strict=False):
+            if span.source is not before.source:
+                lines.append(f"{' ' * margin}--> {span}")
             lines += _excerpt(span, margin)
         lines += [f"{' ' * margin} = {note}" for note in self.notes]
         return "\n".join(printable(line) for line in lines)
@@ -109,7 +111,10 @@ class Report:
             raise ThieleError(*errors)
 
     def _in_order(self) -> list[Diagnostic]:
-        return sorted(self._found.values(), key=lambda found: found.span.start if found.span else -1)
+        return sorted(
+            self._found.values(),
+            key=lambda found: (found.span.source.name, found.span.start) if found.span else ("", 0),
+        )
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> tuple[str, ...]:
@@ -117,6 +122,10 @@ def did_you_mean(word: str, known: Iterable[str]) -> tuple[str, ...]:
     by_folded = {candidate.casefold(): candidate for candidate in known}
     close = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.7)
     return tuple(f"did you mean '{by_folded[match]}'?" for match in close)
+
+
+def first_at(first: Span, again: Span) -> str:
+    return f"first on line {first.line}" + (f" of {first.source.name}" if first.source is not again.source else "")
 
 
 def listed(words: Sequence[str], joiner: str = "and", most: int = 12) -> str:

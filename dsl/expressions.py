@@ -1,6 +1,5 @@
 """The syntax tree of an expression."""
 
-from collections.abc import Iterator
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, FiniteFloat, InstanceOf
@@ -20,12 +19,6 @@ class Expr(Syntax):
     @property
     def operands(self) -> tuple["Expr", ...]:
         return ()
-
-    def walk(self) -> Iterator["Expr"]:
-        waiting: list[Expr] = [self]
-        while waiting:
-            yield (expr := waiting.pop())
-            waiting += reversed(expr.operands)
 
 
 class Number(Expr):
@@ -52,10 +45,33 @@ class Operation(Compound):
     """An operator as written, with "neg" for a unary minus and "if" for a choice."""
 
     operator: str
+    seamless: bool = False
+    """Of a condition that the compiler writes: the value has no jump where it turns."""
 
 
 class Call(Compound):
     function: Name
+    named: tuple[Name | None, ...]
+    """For each argument, the parameter that it names."""
+
+
+class Binder(Syntax):
+    """`k in 1..9`, `k in [1, 5]`, or `k in table.key`."""
+
+    name: str
+    form: Literal["range", "list", "keys"]
+    source: tuple[Expr, ...]
+
+
+class Over(Compound):
+    """`sum(x for k in ... where condition)`. The arguments are x, and the condition if there is one."""
+
+    function: Name
+    binders: tuple[Binder, ...]
+
+
+class Grouped(Compound):
+    """`total(x by group, ...)`"""
 
 
 class Lookup(Compound):
@@ -67,7 +83,10 @@ class Group(Compound):
 
 
 class Under(Compound):
+    """After the value come any arguments for the margin's own assumptions."""
+
     margin: Name
+    named: tuple[Name, ...] = ()
 
 
 class At(Compound):

@@ -7,6 +7,15 @@ _CONTINUES_A_LINE = {
     *("PLUS", "MINUS", "STAR", "SLASHES", "MOD", "CARET", "COMPARES", "AND", "OR", "NOT"),
     *("THEN", "ELSE", "UNDER", "AT"),
 }
+_CLAUSES = {
+    *("where", "within", "for", "per", "central", "correlated", "weighted", "extends", "starting"),
+    *("sheet", "column", "across", "numbered", "interpolate", "carry", "as", "from", "rate"),
+}
+
+
+def follows_a_name(token: Token) -> bool:
+    """Whether the word before this token, at the start of a line, is a name and not a keyword."""
+    return token.type in ("EQUALS", "CHANGES", "DOT", "COLON")
 
 
 def unclosed_brackets(tokens: list[Token]) -> list[Token]:
@@ -35,12 +44,17 @@ def mark_ends(tokens: list[Token], unclosed: list[Token]) -> list[Token]:
         if marked and marked[-1].type not in ("END", "LBRACE"):
             marked.append(Token("END", "", start_pos=marked[-1].end_pos, end_pos=marked[-1].end_pos))
 
-    for token in tokens:
+    for token, following in zip(tokens, [*tokens[1:], *tokens[-1:]], strict=True):
+        if token.type == "SEMICOLON":
+            end()
+            continue
         if token.type == "NEWLINE":
             after_break = depth == 0
             continue
         # In a table, a line that begins with a minus sign is a row with a negative key.
-        continues = token.type in _CONTINUES_A_LINE and not in_rows
+        continues = not in_rows and (
+            token.type in _CONTINUES_A_LINE or (token in _CLAUSES and not follows_a_name(following))
+        )
         if token.type == "RBRACE" or (after_break and not continues):
             end()
         after_break = False

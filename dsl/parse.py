@@ -5,19 +5,22 @@ from importlib.resources import files
 
 from lark import Lark, Token, Tree, UnexpectedToken
 
-from thiele.dsl.build import Builder, span_of
+from thiele.dsl.build_expressions import span_of
+from thiele.dsl.build_statements import Builder
 from thiele.dsl.diagnostics import MOST_SHOWN, Report
-from thiele.dsl.layout import mark_ends, statement_around, unclosed_brackets
+from thiele.dsl.layout import follows_a_name, mark_ends, statement_around, unclosed_brackets
 from thiele.dsl.source import Source
 from thiele.dsl.statements import Spec
 from thiele.dsl.syntax_errors import KEYWORDS, explain
+
+_BEFORE = {"on": "step", "in": "state", "soa": "("}
 
 
 @cache
 def _grammar() -> Lark:
     text = files("thiele.dsl").joinpath("grammar.lark").read_text(encoding="utf-8")
-    # Lark drops terminals that no rule uses, and the layout and the error messages need these two.
-    text += "\nunused: NEWLINE | STRAY\n"
+    # Lark drops terminals that no rule uses, and the layout and the error messages need these.
+    text += "\nunused: NEWLINE | SEMICOLON | STRAY\n"
     return Lark(
         text,
         parser="lalr",
@@ -79,10 +82,11 @@ def _is_keyword(tokens: list[Token], index: int, fitting: set[str]) -> bool:
         return False
     if "NAME" not in fitting:
         return True
+    # Where a name would fit too, the next word decides.
     following = tokens[index + 1]
-    if word == "on":
-        return str(following) == "step"
-    return following.type not in ("EQUALS", "CHANGES", "DOT", "COLON")
+    if word in _BEFORE:
+        return str(following) == _BEFORE[word]
+    return not follows_a_name(following)
 
 
 def _last_open_brace(tokens: list[Token]) -> Token:

@@ -2,21 +2,36 @@
 
 from thiele.dsl import expressions as ex
 from thiele.dsl import statements as st
-from thiele.dsl.diagnostics import Report, listed
+from thiele.dsl.diagnostics import Report, first_at, listed
 
+_VALUE_HOMES = (st.Spec, st.Product, st.Treaty, st.Namespace)
 _HOMES: dict[type, tuple[type, ...]] = {
-    **dict.fromkeys((st.Timeline, st.Scenarios, st.Product, st.Margin, st.Treaty), (st.Spec,)),
-    **dict.fromkeys((st.Points, st.Enter, st.Expire, st.Decrement), (st.Product,)),
-    st.Assume: (st.Spec, st.Product, st.Treaty, st.Margin),
+    **dict.fromkeys((st.Timeline, st.Scenarios, st.Import, st.Function, st.Block), (st.Spec,)),
+    **dict.fromkeys((st.Points, st.Enter, st.Expire, st.Issue), (st.Product,)),
+    **dict.fromkeys((st.State, st.Life, st.Decrement, st.Competing), (st.Product,)),
+    st.Assume: (*_VALUE_HOMES, st.Margin),
+    st.Needs: (st.Template,),
     st.Change: (st.Margin,),
 }
+_ROLE_HOMES = {"income": (st.Product, st.Treaty), "outgo": (st.Product, st.Treaty), "leaves": (st.Treaty,)}
 _HOME_NAMES: dict[type, str] = {
     st.Spec: "at the top level of the file",
     st.Product: "in a product",
     st.Treaty: "in a treaty",
+    st.Namespace: "in a block",
     st.Margin: "in a margin",
+    st.Template: "in a template",
 }
-_ONCE = (st.Timeline, st.Scenarios, st.Points, st.Enter, st.Expire)
+ONCE = (st.Timeline, st.Scenarios, st.Points, st.Enter, st.Expire, st.Issue)
+
+
+def word_for(statement: st.Statement) -> str:
+    """The keyword that a statement begins with."""
+    if isinstance(statement, st.Formula) and statement.role != "formula":
+        return statement.role
+    if isinstance(statement, st.Table | st.Alias) or (isinstance(statement, st.Formula) and statement.keys):
+        return "table"
+    return "block" if isinstance(statement, st.Namespace) else type(statement).__name__.lower()
 
 
 def place(body: tuple[st.Statement, ...], block: type, report: Report) -> tuple[st.Statement, ...]:
@@ -24,21 +39,19 @@ def place(body: tuple[st.Statement, ...], block: type, report: Report) -> tuple[
     placed: list[st.Statement] = []
     seen: dict[type, st.Statement] = {}
     for statement in body:
-        if isinstance(statement, st.Change) and block is not st.Margin:
+        # What a template may hold depends on the block that extends it, so it is placed again there.
+        if isinstance(statement, st.Change) and block not in (st.Margin, st.Template):
             placed += _as_formula(statement, report)
             continue
-        word = type(statement).__name__.lower()
-        homes = _HOMES.get(type(statement), (st.Spec, st.Product, st.Treaty))
-        if isinstance(statement, st.Table):
-            word = "table"
-        elif isinstance(statement, st.Formula):
-            word = statement.role
-            homes = homes if word == "result" else (st.Product, st.Treaty)
+        word = word_for(statement)
+        homes = _ROLE_HOMES.get(word) or next(
+            (h for kind, h in _HOMES.items() if isinstance(statement, kind)), _VALUE_HOMES
+        )
         first = seen.setdefault(type(statement), statement)
-        if block not in homes:
+        if block not in homes and (block is not st.Template or homes == (st.Spec,)):
             report.error(f"'{word}' belongs {listed([_HOME_NAMES[h] for h in homes], 'or')}", statement.span)
-        elif isinstance(statement, _ONCE) and first is not statement:
-            report.error(f"'{word}' is given twice", statement.span, f"first on line {first.span.line}")
+        elif isinstance(statement, ONCE) and first is not statement:
+            report.error(f"'{word}' is given twice", statement.span, first_at(first.span, statement.span))
         else:
             placed.append(statement)
     return tuple(placed)

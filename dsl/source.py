@@ -7,6 +7,7 @@ from dataclasses import dataclass
 class Source:
     name: str
     text: str
+    is_library: bool = False
 
 
 @dataclass(frozen=True, repr=False)

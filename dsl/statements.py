@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self, TypeVar
 from pydantic import AfterValidator, FiniteFloat, model_validator
 
 from thiele.dsl.diagnostics import counted, listed, plain_number
-from thiele.dsl.expressions import Expr, Name, Syntax
+from thiele.dsl.expressions import Binder, Expr, Name, Syntax
 
 BUILT_IN_NAMES = ("t", "dt", "time", "year", "scenario")
 MOST_STEPS = 24_000
@@ -20,6 +20,20 @@ def _not_built_in(name: str) -> str:
     if name in BUILT_IN_NAMES:
         raise ValueError(f"'{name}' is a built-in name, and cannot be defined")
     return name
+
+
+def read_date(text: str) -> datetime.date | None:
+    try:
+        date = datetime.date.fromisoformat(text)
+    except ValueError:
+        return None
+    return date if date.isoformat() == text else None
+
+
+def _a_date(text: str) -> str:
+    if read_date(text) is None:
+        raise ValueError(f'"{text}" is not a date written as "2026-12-31"')
+    return text
 
 
 def _whole(value: float, what: str, least: int, most: int) -> None:
@@ -44,6 +58,7 @@ class Timeline(Statement):
     frequency: Literal["monthly", "quarterly", "annual"]
     length: FiniteFloat
     unit: Literal["years", "year", "months", "month"]
+    start: Annotated[str, AfterValidator(_a_date)] | None = None
 
     @property
     def steps_per_year(self) -> int:
@@ -63,19 +78,90 @@ class Timeline(Statement):
 
 
 class Scenarios(Statement):
-    count: float
-    seed: float = 0
+    count: float | Name
+    """A number, or the table whose first key numbers the scenarios."""
+    seed: float | None = None
+    weight: Expr | None = None
 
     @model_validator(mode="after")
     def _in_range(self) -> Self:
-        _whole(self.count, "the number of scenarios", 1, MOST_SCENARIOS)
-        _whole(self.seed, "the seed", 0, LARGEST_SEED)
+        if not isinstance(self.count, Name):
+            _whole(self.count, "the number of scenarios", 1, MOST_SCENARIOS)
+        _whole(self.seed or 0, "the seed", 0, LARGEST_SEED)
+        return self
+
+
+class Import(Statement):
+    target: str
+    from_library: bool
+
+
+class TableOptions(Syntax):
+    sheet: str | None = None
+    column: str | None = None
+    across: str | None = None
+    numbered: tuple[int, int] | None = None
+    per: float = 1
+    interpolate: tuple[str, ...] = ()
+    carry: tuple[str, ...] = ()
+    type: Literal["number", "text", "bool"] = "number"
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if self.per <= 0:
+            raise ValueError("'per' takes a number above 0, as in per 1_000")
+        if sum(option is not None for option in (self.column, self.across, self.numbered)) > 1:
+            raise ValueError("'column', 'across' and 'numbered' each say where the values are, so give only one")
+        if self.type != "number" and (self.per != 1 or self.interpolate):
+            raise ValueError(f"'per' and 'interpolate' are for numbers, not {self.type}")
         return self
 
 
 class Formula(Definition):
+    """With keys, it is a derived table."""
+
     expr: Expr
-    role: Literal["formula", "result", "income", "outgo"] = "formula"
+    role: Literal["formula", "result", "income", "outgo", "leaves"] = "formula"
+    keys: tuple[Binder, ...] = ()
+    options: TableOptions | None = None
+
+
+class Function(Statement):
+    name: str
+    parameters: tuple[Annotated[str, AfterValidator(_not_built_in)], ...]
+    defaults: tuple[Expr | None, ...]
+    expr: Expr
+
+    @model_validator(mode="after")
+    def _parameters_differ(self) -> Self:
+        if len(set(self.parameters)) < len(self.parameters):
+            raise ValueError(f"function '{self.name}' names a parameter twice")
+        return self
+
+
+class Solve(Definition):
+    low: Expr
+    high: Expr
+    left: Expr
+    right: Expr
+    locked: bool
+
+
+class Check(Statement):
+    title: str | None
+    condition: Expr
+    tolerance: Expr | None
+    keys: tuple[Binder, ...]
+
+
+class Needs(Statement):
+    names: tuple[Name, ...]
+
+
+class Alias(Definition):
+    """Another name for a table."""
+
+    target: Name
 
 
 class Assume(Definition):
@@ -85,7 +171,11 @@ class Assume(Definition):
 class Random(Definition):
     distribution: Literal["normal", "lognormal", "bernoulli"]
     written: tuple[tuple[str | None, Expr], ...]
-    per: Literal["scenario", "year", "step"]
+    per: Literal["scenario", "year", "years", "step"]
+    years: float = 1
+    keys: tuple[Binder, ...] = ()
+    central: Expr | None = None
+    correlation: Name | None = None
 
     @property
     def parameters(self) -> tuple[Expr, ...]:
@@ -97,6 +187,11 @@ class Random(Definition):
         if sorted(name or "p" for name, _ in self.written) != sorted(PARAMETERS[self.distribution]):
             form = "p" if self.distribution == "bernoulli" else "mean: ..., sd: ..."
             raise ValueError(f"this distribution is written {self.distribution}({form})")
+        _whole(self.years, "the number of years", 1, MOST_STEPS)
+        if self.years != 1 and not self.per.startswith("year"):
+            raise ValueError("a period of several years is written as in 'per 10 years'")
+        if self.correlation and (len(self.keys) != 1 or self.distribution == "bernoulli"):
+            raise ValueError("correlated draws are normal or lognormal, with one key, as in z[fund in 1..3]")
         return self
 
 
@@ -124,11 +219,11 @@ class Key(Syntax):
 
 class Row(Syntax):
     keys: tuple[Key, ...]
-    value: FiniteFloat
+    value: FiniteFloat | str
 
 
 class Table(Definition):
-    pass
+    options: TableOptions
 
 
 class KeyedTable(Table):
@@ -154,6 +249,8 @@ class InlineTable(KeyedTable):
                     f"table '{self.name}' has {counted(len(self.keys), 'key')}, "
                     f"but its row on line {row.span.line} has {len(row.keys)}"
                 )
+            if isinstance(row.value, str) != isinstance(self.rows[0].value, str):
+                raise ValueError(f"table '{self.name}' mixes labels and numbers as values, on line {row.span.line}")
             for name, key, first in zip(self.keys, row.keys, self.rows[0].keys, strict=True):
                 if (key.label is None) != (first.label is None):
                     raise ValueError(f"key '{name}' mixes labels and numbers, on line {row.span.line}")
@@ -165,12 +262,14 @@ class FileTable(KeyedTable):
 
 
 class SoaTable(Table):
-    identity: int
+    identity: int | str
+    """A number at mort.soa.org, or the path of a file from there."""
 
 
 class Column(Definition):
-    type: Literal["number", "int", "text", "date"]
+    type: Literal["number", "int", "text", "date", "bool"]
     labels: tuple[str, ...] = ()
+    may_be_empty: bool = False
     default: FiniteFloat | str | None = None
 
     @model_validator(mode="after")
@@ -189,27 +288,27 @@ class Column(Definition):
             "number": "a number",
             "int": "a whole number",
             "text": "text",
+            "bool": "true or false (1 or 0)",
             "date": 'a date written as "2026-12-31"',
         }[self.type]
 
     def _can_hold(self, value: float | str) -> bool:
         if not isinstance(value, str):
-            return self.type == "number" or (self.type == "int" and value == int(value))
+            return {"number": True, "int": value == int(value), "bool": value in (0, 1)}.get(self.type, False)
         if self.type == "date":
-            try:
-                return datetime.date.fromisoformat(value).isoformat() == value
-            except ValueError:
-                return False
+            return read_date(value) is not None
         return self.type == "text" and (not self.labels or value in self.labels)
 
 
 class Points(Statement):
     path: str
+    sheet: str | None
     columns: tuple[Column, ...]
 
 
 class Enter(Statement):
     count: Expr | None
+    state: Expr | None
     step: Expr | None
 
 
@@ -217,9 +316,50 @@ class Expire(Statement):
     step: Expr
 
 
-class Decrement(Definition):
+class Issue(Statement):
+    step: Expr
+
+
+class State(Definition):
+    duration: Binder | None
+    starting: Expr | None
+
+    @model_validator(mode="after")
+    def _duration_is_a_range(self) -> Self:
+        if self.duration and self.duration.form != "range":
+            raise ValueError("the steps spent in a state are a range, as in 0..48")
+        return self
+
+
+class Incidence(Syntax):
     rate: Expr
     per: Literal["year", "month", "step"]
+    spread: Literal["force", "uniformly", "anniversary"]
+
+    @model_validator(mode="after")
+    def _spread_is_of_a_year(self) -> Self:
+        if self.spread != "force" and self.per != "year":
+            raise ValueError("only a rate per year can fall uniformly, or on the anniversary")
+        return self
+
+
+class Life(Definition):
+    incidence: Incidence
+
+
+class Decrement(Definition):
+    """It has a rate of its own, or follows the first or last death among some lives."""
+
+    source: Name | None
+    destination: Name | None
+    incidence: Incidence | None = None
+    death: Literal["first", "last"] | None = None
+    lives: tuple[Name, ...] = ()
+
+
+class Competing(Statement):
+    by_force: bool
+    decrements: tuple[Decrement, ...]
 
 
 class Change(Statement):
@@ -231,6 +371,7 @@ class Change(Statement):
 class Block(Statement):
     name: str
     body: tuple[Statement, ...]
+    parents: tuple[Name, ...] = ()
 
     def all(self, kind: type[T]) -> list[T]:
         return [statement for statement in self.body if isinstance(statement, kind)]
@@ -244,11 +385,20 @@ class Product(Block):
 
 
 class Margin(Block):
-    pass
+    scenarios: Scenarios | None = None
+    """A named set of scenarios is a margin that also replaces the scenario axis."""
 
 
 class Treaty(Block):
-    covers: Name
+    covers: tuple[Name, ...]
+
+
+class Namespace(Block):
+    """What `block` defines: values under one name, with no points or cash flow of their own."""
+
+
+class Template(Block):
+    """Statements that are worked out only in the blocks that extend them."""
 
 
 class Spec(Block):

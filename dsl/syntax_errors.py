@@ -2,7 +2,7 @@
 
 from lark import Token
 
-from thiele.dsl.build import span_of
+from thiele.dsl.build_expressions import span_of
 from thiele.dsl.diagnostics import Diagnostic, did_you_mean, listed
 from thiele.dsl.source import Source
 
@@ -23,8 +23,26 @@ _FORMS = {
     "outgo": "outgo claims = ... at end",
     "margin": "margin prudent { ... }",
     "treaty": "treaty excess covers term { ... }",
+    "block": "block rates extends generator { ... }",
+    "template": "template generator { ... }",
+    "needs": "needs interest, face",
+    "leaves": "leaves face = face - ceded",
+    "import": 'import "basis.thiele", or import treaties',
+    "function": "function monthly(rate) = 1 - (1 - rate) ^ (1 / 12)",
+    "solve": "solve premium in 0..1_000 where irr(profit) == 9%",
+    "unlocked": "unlocked solve multiple in 1..50 where expectancy == 25",
+    "check": 'check "Table 1": reserve == 1_234 within 1',
+    "issue": "issue on step -months_in_force",
+    "state": "state sick with months in 0..48",
+    "life": "life spouse rate 1% per year",
+    "competing": "competing by force { ... }",
 }
-KEYWORDS = {*_FORMS, "for", "seed", "from", "soa", "on", "step", "rate", "covers"}
+KEYWORDS = {
+    *_FORMS,
+    *("for", "from", "seed", "weighted", "by", "in", "where", "within", "central", "correlated", "soa", "sheet"),
+    *("column", "across", "numbered", "interpolate", "carry", "as", "covers", "extends", "empty", "on", "step"),
+    *("with", "starting", "to", "rate", "uniformly", "anniversary", "death", "of", "force"),
+}
 _SIGNS = {
     "LPAR": "(",
     "RPAR": ")",
@@ -69,7 +87,9 @@ def _wanted(expected: set[str], before: list[Token]) -> str:
 
 
 def _what_follows_a_value(before: list[Token]) -> str:
-    awaited = ["'per'" if before[0] in ("decrement", "random") and "per" not in before else ""]
+    awaited = ["'per'" if before[0] in ("decrement", "life", "random") and "per" not in before else ""]
+    if "solve" in before[:2] and "where" not in before:
+        awaited = ["'where'" if ".." in before else "'..'"]
     for token in before:
         if token.type in ("THEN", "ELSE", "RPAR", "RSQB") and len(awaited) > 1:
             awaited.pop()
@@ -100,8 +120,6 @@ def _hint(found: Token, before: list[Token], expected: set[str]) -> str | None:
         return "thousands are written with underscores, and decimals with a point: 750_000.5"
     if found.type == "COMMA" and "if" in before:
         return "a choice is written: if ... then ... else ..."
-    if found.type == "COLON" and {"normal", "lognormal"} & set(before):
-        return f"a distribution has a statement of its own: {_FORMS['random']}"
     return {
         "%": "a percentage has no space, as in 4.5%; a remainder is written 'mod'",
         "'": "labels take double quotes",

@@ -9,6 +9,7 @@ from thiele.dsl.source import Span
 from thiele.runtime.sheets import Sheet
 
 MOST_CELLS_SHOWN = 3
+_TRUTHS = {**dict.fromkeys(("true", "yes", "y", "1"), 1), **dict.fromkeys(("false", "no", "n", "0"), 0)}
 
 
 class Cells:
@@ -30,17 +31,22 @@ class Cells:
         bad = ~np.isfinite(values)
         if whole:
             bad |= (values != np.floor(values)) | (np.abs(values) > 2**53)
-        if may_be_empty and bad.any():
-            bad &= self.text().is_not_null().to_numpy()
-        self.refuse(bad, wanted)
+        self.refuse(bad, wanted, may_be_empty)
         return values
 
-    def labels(self, wanted: str, allowed: tuple[str, ...] = ()) -> pl.Series:
+    def truths(self, wanted: str = "true or false", may_be_empty: bool = False) -> NDArray[np.float64]:
+        values = self.text().str.to_lowercase().replace_strict(_TRUTHS, default=None, return_dtype=pl.Float64)
+        self.refuse(values.is_null().to_numpy(), wanted, may_be_empty)
+        return values.to_numpy()
+
+    def labels(self, wanted: str, allowed: tuple[str, ...] = (), may_be_empty: bool = False) -> pl.Series:
         text = self.text()
-        self.refuse((~text.is_in(allowed).fill_null(False) if allowed else text.is_null()).to_numpy(), wanted)
+        self.refuse(
+            (~text.is_in(allowed).fill_null(False) if allowed else text.is_null()).to_numpy(), wanted, may_be_empty
+        )
         return text
 
-    def days(self, wanted: str) -> NDArray[np.float64]:
+    def days(self, wanted: str, may_be_empty: bool = False) -> NDArray[np.float64]:
         """Dates, as days since 1970."""
         if self._series.dtype in (pl.Date, pl.Datetime):
             dates = self._series.cast(pl.Date)
@@ -50,11 +56,11 @@ class Cells:
                 .str.extract(r"^(\d{4}-\d\d-\d\d)(?:[T ]00:00(?::00)?)?$")
                 .str.to_date("%Y-%m-%d", strict=False)
             )
-        self.refuse(dates.is_null().to_numpy(), wanted)
+        self.refuse(dates.is_null().to_numpy(), wanted, may_be_empty)
         return dates.cast(pl.Float64).to_numpy()
 
-    def refuse(self, bad: NDArray[np.bool_], wanted: str) -> None:
-        rows = np.flatnonzero(bad)
+    def refuse(self, bad: NDArray[np.bool_], wanted: str, may_be_empty: bool = False) -> None:
+        rows = np.flatnonzero(bad & self.text().is_not_null().to_numpy() if may_be_empty and bad.any() else bad)
         if not len(rows):
             return
         text = self.text()

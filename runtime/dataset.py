@@ -1,6 +1,7 @@
 """All the points and tables of a spec."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -8,25 +9,30 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from thiele.compiler.bounds import FINITE, Bounds
+from thiele.compiler.bounds import FINITE, TRUTH, Bounds
+from thiele.compiler.catalogue import KeyValues
 from thiele.compiler.grids import Grid, KeyType
 from thiele.compiler.names import Names
 from thiele.dsl import statements as st
-from thiele.dsl.diagnostics import Report, ThieleError, did_you_mean, listed, wrong_call
+from thiele.dsl.diagnostics import Report, ThieleError, did_you_mean, fault, listed, wrong_call
+from thiele.dsl.source import Span
+from thiele.runtime.imports import beside
 from thiele.runtime.layout import check_overlaps, make_grid
 from thiele.runtime.points import Column, Points, read_points
 from thiele.runtime.sheets import read_sheet
-from thiele.runtime.soa import soa_table
-from thiele.runtime.tables import Table, inline_table, sheet_table
+from thiele.runtime.soa import installed_path, is_soa_file, soa_table
+from thiele.runtime.tables import Table, carry_on, inline_table, sheet_table
 
 # Bounds come in a few wide sizes, so that the compiled code does not follow the data.
 _WHOLE_LIMITS = (2**11, 2**20, 2**53)
 
 
 class Dataset:
-    def __init__(self, names: Names, folder: Path, inputs: Mapping[str, Any], report: Report) -> None:
+    def __init__(self, names: Names, inputs: Mapping[str, Any], report: Report) -> None:
         self.tables: dict[str, Table] = {}
         self.points: dict[str, Points] = {}
+        self.files: list[Path] = []
+        self._inputs = inputs
         self._columns = names.declared(st.Column)
         self._codes: dict[str, int] = {}
         self._numbers: dict[str, NDArray[np.float64]] = {}
@@ -45,14 +51,69 @@ class Dataset:
         for name in [*names.products, *tables]:
             try:
                 if name in tables:
-                    self.tables[name] = _load_table(name, tables[name], folder, inputs)
+                    self.tables[name] = self._table(name, tables[name])
                 elif name in files:
-                    sheet = read_sheet(inputs.get(name, folder / files[name].path), name, files[name].span)
+                    span = files[name].span
+                    sheet = read_sheet(self._source(name, span, files[name].path), name, span, files[name].sheet)
                     self.points[name] = read_points(name, files[name], sheet, report)
                 else:
                     self.points[name] = Points(name)
             except ThieleError as error:
                 report.absorb(error)
+        self.shapes = {name: table.shape for name, table in self.tables.items()}
+
+    def _source(self, name: str, span: Span, written: str) -> Any:
+        source = self._inputs[name] if name in self._inputs else beside(span, written)
+        if isinstance(source, str | PathLike):
+            self.files.append(source := Path(source))
+        return source
+
+    def _table(self, name: str, statement: st.Table) -> Table:
+        options, span = statement.options, statement.span
+        if isinstance(statement, st.SoaTable):
+            table = self._soa_table(name, statement)
+        elif isinstance(statement, st.InlineTable) and name not in self._inputs:
+            table = inline_table(name, statement)
+        else:
+            assert isinstance(statement, st.KeyedTable)
+            _check_options(options, statement.keys)
+            source = self._source(name, span, statement.path if isinstance(statement, st.FileTable) else "")
+            sheet = read_sheet(source, name, span, options.sheet, has_header=not options.numbered)
+            table = sheet_table(name, statement, statement.keys, sheet)
+        key_names = [key.name for key in table.shape.keys]
+        _check_options(options, key_names)
+        if table.sheet or isinstance(statement, st.InlineTable):
+            check_overlaps(table)
+        table.values = table.values / options.per
+        for key in dict.fromkeys(key for key in options.carry if key not in options.interpolate):
+            carry_on(table, key_names.index(key))
+            check_overlaps(table)
+        return table
+
+    def _soa_table(self, name: str, statement: st.SoaTable) -> Table:
+        identity, span = statement.identity, statement.span
+        if name not in self._inputs:
+            return soa_table(
+                name,
+                statement,
+                self._source(name, span, identity) if isinstance(identity, str) else installed_path(statement),
+            )
+        source = self._source(name, span, "")
+        if isinstance(source, Path) and is_soa_file(source):
+            return soa_table(name, statement, source)
+        own = soa_table(
+            name, statement, beside(span, identity) if isinstance(identity, str) else installed_path(statement)
+        )
+        return sheet_table(name, statement, [key.name for key in own.keys], read_sheet(source, name, span))
+
+    def distinct(self, column: str) -> KeyValues | None:
+        product, _, name = column.rpartition(".")
+        if product not in self.points or name not in self.points[product].columns:
+            return None
+        values = self.column(column)
+        if isinstance(values, pl.Series):
+            return self._columns[column].labels or tuple(values.drop_nulls().unique().sort())
+        return tuple(np.unique(values[~np.isnan(values)]).tolist())
 
     @property
     def labels(self) -> list[str]:
@@ -72,15 +133,19 @@ class Dataset:
         if not isinstance(column, pl.Series):
             return column
         if name not in self._numbers:
-            distinct = column.unique(maintain_order=True)
+            distinct = column.drop_nulls().unique(maintain_order=True)
             codes = [self.label_code(label) for label in distinct]
-            self._numbers[name] = column.replace_strict(distinct, codes, return_dtype=pl.Float64).to_numpy()
+            self._numbers[name] = column.replace_strict(
+                distinct, codes, default=None, return_dtype=pl.Float64
+            ).to_numpy()
         return self._numbers[name]
 
-    def column_bounds(self, column: str) -> Bounds:
+    def column_bounds(self, column: str) -> Bounds | None:
         declared = self._columns[column]
-        if declared.type == "number":
-            return FINITE
+        if declared.may_be_empty:
+            return None
+        if declared.type in ("number", "bool"):
+            return FINITE if declared.type == "number" else TRUTH
         if codes := [self.label_code(label) for label in declared.labels]:
             return Bounds(min(codes), max(codes), whole=True)
         values = self.numbers(column)
@@ -94,19 +159,7 @@ class Dataset:
         return self._grids[table, key_types]
 
 
-def _load_table(name: str, statement: st.Table, folder: Path, inputs: Mapping[str, Any]) -> Table:
-    if isinstance(statement, st.SoaTable):
-        table = soa_table(name, statement)
-        if name not in inputs:
-            return table
-        table = sheet_table(
-            name, statement, [key.name for key in table.keys], read_sheet(inputs[name], name, statement.span)
-        )
-    elif isinstance(statement, st.InlineTable) and name not in inputs:
-        table = inline_table(name, statement)
-    else:
-        assert isinstance(statement, st.KeyedTable)
-        given = folder / statement.path if isinstance(statement, st.FileTable) and name not in inputs else inputs[name]
-        table = sheet_table(name, statement, statement.keys, read_sheet(given, name, statement.span))
-    check_overlaps(table)
-    return table
+def _check_options(options: st.TableOptions, keys: Sequence[str]) -> None:
+    for key in (options.across, *options.interpolate, *options.carry):
+        if key and key not in keys:
+            raise fault(f"this table has no key '{key}'", options.span, f"its keys are {listed(keys)}")

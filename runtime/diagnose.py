@@ -7,18 +7,23 @@ points or ten thousand scenarios, so there it asks compiled code which of them t
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from thiele.compiler.axes import infer_axes
-from thiele.compiler.graph import OVER_SCENARIOS, Axes, Clock, Node, as_output, inputs
+from thiele.compiler.context import margins_of
+from thiele.compiler.graph import Axes, Clock, Dim, Index, Node, as_output, inputs, unless_solving
 from thiele.compiler.order import post_order
+from thiele.compiler.program import Input
 from thiele.dsl.diagnostics import Diagnostic, Report, counted, listed
 from thiele.dsl.source import Span
 from thiele.runtime.dataset import Dataset
 from thiele.runtime.plain.dual import Dual
-from thiele.runtime.plain.evaluator import At, Evaluator, Fault, Rule
+from thiele.runtime.plain.evaluator import Evaluator
+from thiele.runtime.plain.lookups import shown
+from thiele.runtime.plain.places import At, Fault, Rule
 from thiele.runtime.settings import Floats, Settings
 
 Compute = Callable[[tuple[Node, ...], Settings], list[Floats]]
@@ -27,6 +32,9 @@ Compute = Callable[[tuple[Node, ...], Settings], list[Floats]]
 _PLAIN_BUDGET = 300_000
 """How many values the plain evaluator may spend on telling the faults of other points apart."""
 _FEW_MEMBERS = 8
+_GUIDED = ("total", "mean", "sd", "percentile", "cte")
+# The same node must give the same output, or its compiled code would not be found again.
+_output_of = lru_cache(maxsize=256)(as_output)
 
 
 class _Guided(Evaluator):
@@ -34,18 +42,32 @@ class _Guided(Evaluator):
         super().__init__(clock, data, settings)
         self._compute = compute
         self._probes: dict[tuple[Node, bool], Node] = {}
-        wide = [
-            n
-            for n in post_order(roots, inputs)
-            if n.op in (*OVER_SCENARIOS, "total") and not (n.axes.points and n.axes.step)
-        ]
+        nodes = post_order(roots, unless_solving)
+        wide = [node for node in nodes if node.op in _GUIDED and not (node.axes.points and node.axes.step)]
         wide = [node for node in wide if len(Evaluator.members(self, node, At())) > _FEW_MEMBERS]
-        self._compiled = dict(zip(wide, compute(tuple(map(as_output, wide)), settings) if wide else [], strict=True))
+        self._compiled = dict(zip(wide, compute(tuple(map(_output_of, wide)), settings) if wide else [], strict=True))
 
     def rule(self, node: Node, at: At) -> Rule:
-        if node in self._compiled and np.isfinite(value := self._compiled[node][_index(at)]):
+        array = self.settings.known.get(Input("trial", node.attr)) if node.op == "solve" else self._compiled.get(node)
+        if array is not None and np.isfinite(value := array[at.within(node)]):
             return Dual(float(value))
         return (yield from super().rule(node, at))
+
+    def trying(self, solve: Node, trial: Dual, moving: bool) -> Evaluator:
+        if solve.axes.points:
+            return super().trying(solve, trial, moving)
+        # An equation for the whole block may run over every point and scenario.
+        known = {
+            source: array
+            for source, array in self.settings.known.items()
+            if source.kind == "subsample" or source.key in self.trials
+        }
+        known[Input("trial", solve.attr)] = np.full_like(
+            self.settings.known.get(Input("trial", solve.attr), 0.0), trial.value
+        )
+        inner = _Guided(self.clock, self.data, replace(self.settings, known=known), self._compute, solve.args[:1])
+        inner.trials = {**self.trials, solve.attr: trial}
+        return inner
 
     def members(self, node: Node, at: At) -> Sequence[int]:
         return (node in self._compiled and self._faulty(node, at, any_step=False)) or super().members(node, at)
@@ -57,14 +79,14 @@ class _Guided(Evaluator):
     def _faulty(self, node: Node, at: At, any_step: bool) -> list[int]:
         if (node, any_step) not in self._probes:
             self._probes[node, any_step] = _probe(node, any_step)
-        place = {f"probe {axis}": np.asarray(float(index or 0)) for axis, index in at._asdict().items()}
+        place = {_probe_name(dim): np.asarray(float(at.on(dim))) for dim in node.axes.dims}
         settings = replace(self.settings, values={**self.settings.values, **place})
         (values,) = self._compute((self._probes[node, any_step],), settings)
         return [int(index) for index in np.flatnonzero(~np.isfinite(values))]
 
 
-def _index(at: At) -> tuple[int, ...]:
-    return tuple(index for index in at if index is not None)
+def _probe_name(dim: Dim) -> str:
+    return f"probe {dim.order if isinstance(dim, Index) else dim}"
 
 
 def _over_its_cover(reduction: Node, series: Node) -> Node:
@@ -77,8 +99,8 @@ def _probe(reduction: Node, any_step: bool) -> Node:
     """What a reduction reduces, along that axis alone: every other axis is held at one place."""
     like, value = reduction.like, reduction.args[0]
 
-    def only_at(axis: str, position: Node, offset: float = 0) -> Node:
-        wanted = like("+", like("assume", attr=f"probe {axis}"), like("number", attr=offset))
+    def only_at(axis: Dim, position: Node, offset: float = 0) -> Node:
+        wanted = like("+", like("assume", attr=_probe_name(axis)), like("number", attr=offset))
         return like("if", like("==", position, wanted), value, like("number", attr=0.0))
 
     if reduction.axes.step:
@@ -88,17 +110,27 @@ def _probe(reduction: Node, any_step: bool) -> Node:
         row.axes = Axes(points=reduction.axes.points)
         value = like("total", only_at("point", row))
     if reduction.axes.scenario:
-        value = like("mean", only_at("scenario", like("scenario"), 1))
+        value = like("mean", only_at("scenario", like("scenario"), 1), attr="scenario")
+    for index in reduction.axes.indexes:
+        value = like("sum for", only_at(index, like("position", attr=index)), attr=(index,))
     probe = like("output", value)
     infer_axes(post_order([probe], inputs))
     return probe
+
+
+Site = tuple[Span, str]
+
+
+def _site(fault: Fault) -> Site:
+    """One place in a function or a template serves several formulas."""
+    return fault.trail[-1][0].span, fault.trail[-1][0].owner
 
 
 class Diagnosis:
     def __init__(self, clock: Clock, data: Dataset, settings: Settings, compute: Compute, roots: list[Node]) -> None:
         self._data = data
         self._evaluator = _Guided(clock, data, replace(settings, progress=None), compute, roots)
-        self._sites: set[Span] = set()
+        self._sites: set[Site] = set()
         self.report = Report()
 
     def explain(self, output: Node, values: Floats) -> None:
@@ -108,11 +140,11 @@ class Diagnosis:
         if first is None:
             note = "it may rest on a difference that is 0 but for rounding, or on two very close rates of return"
             self.report.error(f"'{output.owner}' is not a finite number", output.span, note)
-        elif first.trail[-1][0].span not in self._sites:
+        elif _site(first) not in self._sites:
             self._describe_all(first, self._other_points(first, output, bad))
 
     def _place(self, node: Node, index: Iterable[int | np.intp]) -> At:
-        return At(**{axis: int(each) for axis, each in zip(node.axes.names, index, strict=True)})
+        return At().moved(node.axes.shown, map(int, index))
 
     def _fault(self, node: Node, at: At) -> Fault | None:
         try:
@@ -131,18 +163,20 @@ class Diagnosis:
                 value = _over_its_cover(total, total.args[0]) if total.axes.step else total.args[0]
                 points = self._evaluator.suspects(total, place)
                 return [(value, place._replace(point=point)) for point in points if point != at.point]
-        by_point = np.moveaxis(bad, output.axes.names.index("point"), 0)
+        if not output.axes.points:
+            return []
+        by_point = np.moveaxis(bad, output.axes.shown.index("point"), 0)
         others = []
         for point in np.flatnonzero(by_point.reshape(len(by_point), -1).any(axis=1)).tolist():
             if point != at.point:
                 rest = [int(each) for each in np.unravel_index(np.argmax(by_point[point]), by_point.shape[1:])]
-                rest.insert(output.axes.names.index("point"), point)
+                rest.insert(output.axes.shown.index("point"), point)
                 others.append((output, self._place(output, rest)))
         return others
 
     def _describe_all(self, first: Fault, others: list[tuple[Node, At]]) -> None:
-        found = {first.trail[-1][0].span: first}
-        repeats: Counter[Span] = Counter()
+        found = {_site(first): first}
+        repeats: Counter[Site] = Counter()
         spent = checked = 0
         for node, at in others:
             if spent > _PLAIN_BUDGET:
@@ -153,7 +187,7 @@ class Diagnosis:
             checked += 1
             # Through a total that feeds back, one point's fault reaches the others.
             if fault and fault.trail[-1][1].point == at.point:
-                site = fault.trail[-1][0].span
+                site = _site(fault)
                 repeats[site] += found.setdefault(site, fault) is not fault
         for site, fault in found.items():
             if site not in self._sites:
@@ -165,18 +199,25 @@ class Diagnosis:
         product = node.axes.points
         # A term may lack an axis that its formula has.
         for user, place in reversed(fault.trail):
-            at = At(*(own if own is not None else theirs for own, theirs in zip(at, place, strict=True)))
+            lacking = [dim for dim in user.axes.dims if not isinstance(dim, Index) and getattr(at, dim) is None]
+            at = at.moved(lacking, map(place.on, lacking))._replace(
+                keys=tuple((dict(place.keys) | dict(at.keys)).items())
+            )
             product = product or user.axes.points
             if user.op == "formula" and user.owner == node.owner:
                 break
         where = [self._data.points[product].describe(at.point)] if product and at.point is not None else []
         where += [f"step {at.step}"] * (at.step is not None)
         where += [f"scenario {at.scenario + 1}"] if at.scenario is not None else []
+        where += [f"{index.name} = {shown(index.values[place])}" for index, place in at.keys]
         place_note = ", ".join(where)
         if repeats:
             place_note += f"; {counted(repeats, 'more point')} {'has' if repeats == 1 else 'have'} the same fault"
         if unchecked:
             place_note += f"; the results of {unchecked:,} more are spoiled too"
-        owner = f"in '{node.owner}'" + (f", under {listed(node.world[::-1])}" if node.world else "")
+        margins = margins_of(node.world)[::-1]
+        owner = ", ".join(
+            [f"in '{node.owner}'"] * ("check " not in node.owner) + [f"under {listed(margins)}"] * bool(margins)
+        )
         message, *notes = fault.cause.args
         return Diagnostic(message, node.span, tuple(note for note in (owner, place_note, *notes) if note))

@@ -1,5 +1,6 @@
 """Runs a plan: compiles each stage, deals its blocks to the cores, and gathers what they return."""
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -15,10 +16,11 @@ from thiele.compiler.emit import DTYPES, Extent
 from thiele.compiler.functions import stage_function
 from thiele.compiler.passes import plan_passes
 from thiele.compiler.plan import Plan
-from thiele.compiler.program import Op
+from thiele.compiler.program import Op, closure
 from thiele.compiler.stages import Stage
 from thiele.compiler.tiling import choose_tiling
 from thiele.compiler.tuning import Tuning
+from thiele.runtime.arrays import for_users, from_blocks, in_blocks, padded
 from thiele.runtime.feeds import AnyArray, Feeds
 from thiele.runtime.limits import check_size
 from thiele.runtime.settings import Settings
@@ -27,6 +29,13 @@ A = TypeVar("A")
 B = TypeVar("B")
 
 _XLA_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+_SKIMPING: dict[str, Any] = {
+    "xla_backend_optimization_level": 0,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
+_LITTLE_WORK = 200_000
+"""Operations on single numbers: under a millisecond, however they are compiled."""
 
 
 @contextmanager
@@ -60,6 +69,8 @@ class StageRunner:
         self.tiling = choose_tiling(stage, self._passes, plan.clock, feeds.counts, plan.scenarios, tuning)
         check_size(self.tiling.stored, "the history that this model must keep")
         self._compiled: Any = None
+        work = sum(math.prod(self._whole.shape(op.axes, with_steps=True)) for op in stage.body)
+        self._options = _SKIMPING if tuning.skimp and work < _LITTLE_WORK else _XLA_OPTIONS
 
     @cached_property
     def shares(self) -> list[Share]:
@@ -86,7 +97,7 @@ class StageRunner:
             )
             with own_jax_settings():
                 lowered = jax.jit(function).lower(*self._arguments(inputs, self.shares[0]))
-                self._compiled = lowered.compile(_XLA_OPTIONS)
+                self._compiled = lowered.compile(self._options)
 
         def work(share: Share) -> list[AnyArray]:
             with own_jax_settings():
@@ -106,10 +117,10 @@ class StageRunner:
         points, width, blocks, _ = self.tiling
         arguments = []
         for op, array in zip(self.stage.inputs, inputs, strict=True):
+            if op.axes.scenario:
+                array = padded(array[..., share.scenarios], width, -1)
             if op.axes.points and points:
-                array = padded(array[share.points], points * blocks).reshape(blocks, points)
-            elif op.axes.scenario:
-                array = padded(array[..., share.scenarios], width)
+                array = in_blocks(array[share.points], blocks, points)
             arguments.append(array)
         return arguments, np.int32(share.points.stop - share.points.start)
 
@@ -120,17 +131,10 @@ class StageRunner:
         elif share.scenarios.start:
             return
         if op.axes.points:
-            total = (total.swapaxes(0, 1) if op.axes.step else total)[share.points]
-            output = output.swapaxes(1, 2) if op.axes.step else output
-            output = output.reshape(-1, *output.shape[2:])[: len(total)]
+            total = total[(slice(None),) * op.axes.step + (share.points,)]
+            output = from_blocks(output, op.axes, share.points.stop - share.points.start)
         with np.errstate(all="ignore"):
             total += output
-
-
-def padded(array: AnyArray, length: int) -> AnyArray:
-    """The last axis, filled out with copies of its last entry, which are as safe to compute as it is."""
-    missing = length - array.shape[-1]
-    return np.concatenate([array, np.repeat(array[..., -1:], missing, axis=-1)], axis=-1) if missing else array
 
 
 def _in_parallel(work: Callable[[A], B], items: list[A], workers: int) -> Iterable[B]:
@@ -165,14 +169,15 @@ class Engine:
         for stage in plan.stages:
             for op in (*stage.inputs, *stage.outputs):
                 check_size(
-                    int(np.prod(whole.shape(op.axes, with_steps=True), dtype=float)),
+                    math.prod(whole.shape(op.axes, with_steps=True)),
                     f"a value by {' and '.join(op.axes.names)}",
                 )
 
-    def run(self, settings: Settings) -> dict[Op, AnyArray]:
-        """Each output of the plan, in the order scenario, point (as in the file), step."""
-        values: dict[Op, AnyArray] = {}
-        work = sum(len(runner.shares) for runner in self._runners if runner.stage.products)
+    def run(self, settings: Settings, kept: dict[Op, AnyArray] | None = None) -> dict[Op, AnyArray]:
+        """Each output of the plan, as users see it. Between trials, `kept` holds what no unknown moves."""
+        values: dict[Op, AnyArray] = dict(kept or {})
+        runners = [runner for runner in self._runners if runner.stage.outputs[0] not in values]
+        work = sum(len(runner.shares) for runner in runners if runner.stage.products)
         done = 0
 
         def tick() -> None:
@@ -181,21 +186,26 @@ class Engine:
             if settings.progress:
                 settings.progress(done / work)
 
-        for runner in self._runners:
-            inputs = [
-                self._feeds.array(op, settings) if op.name == "input" else values[op] for op in runner.stage.inputs
-            ]
+        for runner in runners:
+            stage = runner.stage
+            inputs = [self._feeds.array(op, settings) if op.name == "input" else values[op] for op in stage.inputs]
             outputs = runner.run(inputs, self._workers or available_cores(), tick)
             # Totals are gathered as floats, and the next stage may expect a whole number or a truth.
-            values.update(
-                (op, output.astype(DTYPES[op.dtype], copy=False))
-                for op, output in zip(runner.stage.outputs, outputs, strict=True)
-            )
-        return {op: self._as_given(op, value) for op, value in values.items() if op.name == "output"}
+            values |= {
+                op: each.astype(DTYPES[op.dtype], copy=False) for op, each in zip(stage.outputs, outputs, strict=True)
+            }
+            if kept is not None and stage in self._steady:
+                kept |= {op: values[op] for op in stage.outputs}
+        return {
+            op: for_users(value, op.axes, self._feeds.rows(op.axes))
+            for op, value in values.items()
+            if op.name == "output"
+        }
 
-    def _as_given(self, op: Op, value: AnyArray) -> AnyArray:
-        if op.axes.points and self._feeds.is_sorted(op.axes.points):
-            in_file_order = np.empty_like(value)
-            in_file_order[(slice(None),) * op.axes.step + (self._feeds.rows(op.axes.points),)] = value
-            value = in_file_order
-        return value.T
+    @cached_property
+    def _steady(self) -> set[Stage]:
+        return {
+            stage
+            for stage in self.plan.stages
+            if not any(op.name == "input" and op.attr.kind == "trial" for op in closure(stage.outputs))
+        }

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from thiele.compiler.graph import Clock, Draw
+from thiele.compiler.graph import Axes, Clock, Draw
 from thiele.compiler.program import Op
+from thiele.runtime.arrays import Rows, for_running
 from thiele.runtime.dataset import Dataset
 from thiele.runtime.draws import draws
 from thiele.runtime.settings import Floats, Settings
@@ -34,15 +35,17 @@ class Feeds:
         self._orders[product] = np.argsort(-steps, kind="stable")
         self._columns.clear()
 
-    def rows(self, product: str) -> NDArray[np.intp]:
-        """The row of the file that each point, in running order, comes from."""
-        return self._orders[product] if self.is_sorted(product) else np.arange(self.counts[product])
+    def rows(self, axes: Axes) -> Rows:
+        return self._orders.get(axes.points or "")
 
     def array(self, op: Op, settings: Settings) -> AnyArray:
         kind, key = op.attr
         dtype = np.int32 if op.dtype == "int" else np.float64
         if kind == "assumption":
             return settings.values[key]
+        if op.attr in settings.known:
+            known: AnyArray = for_running(settings.known[op.attr], op.axes, self.rows(op.axes))
+            return known
         if kind == "array":
             return np.asarray(key.array)
         if kind == "scenario":
@@ -50,12 +53,12 @@ class Feeds:
         if kind == "draw":
             asked = (settings.seed, settings.scenarios)
             if key not in self._draws or self._draws[key][0] != asked:
-                self._draws[key] = (asked, draws(key, *asked, self._clock))
+                self._draws[key] = (asked, draws(key, op.axes, *asked, self._clock))
             return self._draws[key][1]
         assert op.axes.points is not None
         if (op.attr, op.dtype) not in self._columns:
-            rows = self.rows(op.axes.points)
-            self._columns[op.attr, op.dtype] = _aligned(rows if kind == "row" else self._data.numbers(key)[rows], dtype)
+            column = np.arange(self.counts[op.axes.points]) if kind == "row" else self._data.numbers(key)
+            self._columns[op.attr, op.dtype] = _aligned(for_running(column, op.axes, self.rows(op.axes)), dtype)
         return self._columns[op.attr, op.dtype]
 
 

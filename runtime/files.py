@@ -1,9 +1,10 @@
 """Reads a user's file as bytes or text."""
 
 import codecs
+import difflib
 from pathlib import Path
 
-from thiele.dsl.diagnostics import did_you_mean, fault
+from thiele.dsl.diagnostics import fault
 from thiele.dsl.source import Span
 
 
@@ -11,8 +12,11 @@ def read_bytes(path: Path, span: Span | None) -> bytes:
     try:
         return path.read_bytes()
     except FileNotFoundError:
-        nearby = [other.name for other in path.parent.glob(f"*{path.suffix}")]
-        raise fault(f"there is no file {path}", span, *did_you_mean(path.name, nearby)) from None
+        nearby = {other.stem: other.name for other in path.parent.glob("*")}
+        notes = [
+            f"did you mean '{nearby[stem]}'?" for stem in difflib.get_close_matches(path.stem, nearby, n=1, cutoff=0.7)
+        ]
+        raise fault(f"there is no file {path}", span, *notes) from None
     except (OSError, ValueError) as error:
         raise fault(f"cannot read {path}: {getattr(error, 'strerror', None) or error}", span) from None
 

@@ -90,4 +90,7 @@ def make_grid(table: Table, key_types: Sequence[KeyType], code: Callable[[str], 
     positions, rows = _spread(table, ranges, dimensions)
     cells = np.full(size, -1, dtype=np.int32)
     cells[positions] = table.cells[rows]
-    return Grid(tuple(dimensions), cells, len(table.values))
+    fixed = None if table.is_assumption else table.values
+    if table.labels is not None:
+        fixed = np.array([code(label) for label in table.labels], np.float64)[table.values.astype(int)]
+    return Grid(tuple(dimensions), cells, len(table.values), fixed)

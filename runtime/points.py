@@ -68,7 +68,7 @@ def _read_column(column: st.Column, declared: st.Points, sheet: Sheet, report: R
         series = pl.repeat(column.default, len(sheet), eager=True)
     cells = Cells(sheet, column.name, series, column.span)
     if column.type == "text":
-        return cells.labels(column.wanted, column.labels)
-    if column.type == "date":
-        return cells.days(column.wanted)
-    return cells.numbers(column.wanted, whole=column.type == "int")
+        return cells.labels(column.wanted, column.labels, column.may_be_empty)
+    if column.type in ("date", "bool"):
+        return (cells.days if column.type == "date" else cells.truths)(column.wanted, column.may_be_empty)
+    return cells.numbers(column.wanted, column.type == "int", column.may_be_empty)

@@ -1,4 +1,4 @@
-"""A plan as one pure JAX function of the assumptions."""
+"""A result as one pure JAX function of the assumptions."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -8,41 +8,70 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from thiele.compiler.functions import stage_function
+from thiele.compiler.graph import Node, as_output
 from thiele.compiler.passes import plan_passes
 from thiele.compiler.plan import Plan
-from thiele.compiler.program import Op
+from thiele.compiler.program import Input
 from thiele.compiler.stages import Stage
 from thiele.compiler.tiling import choose_tiling
 from thiele.compiler.tuning import Tuning
-from thiele.runtime.engine import padded
+from thiele.runtime.arrays import for_users, from_blocks, in_blocks
 from thiele.runtime.feeds import Feeds
 from thiele.runtime.settings import Settings
+from thiele.runtime.solving import Known, solved
+
+Planner = Callable[[Node, int], Plan]
+"""Makes the plan of an output, for so many derivatives through solved values."""
 
 
-def pure_function(plan: Plan, feeds: Feeds, settings: Settings, tuning: Tuning) -> Callable[[Mapping[str, Any]], Array]:
-    """Faults cannot be raised under `jit`, so each gives NaN."""
-    (result,) = plan.outputs.values()
-    inputs = [op for stage in plan.stages for op in stage.inputs if op.name == "input"]
-    fixed = {op: feeds.array(op, settings) for op in inputs if op.attr.kind != "assumption"}
-    places = np.argsort(feeds.rows(result.axes.points)) if result.axes.points else None
+class _Traced:
+    """Evaluates outputs under JAX's tracing, and serves the search for unknowns."""
 
-    def function(assumptions: Mapping[str, Any]) -> Array:
-        values: dict[Op, Any] = {op: assumptions[op.attr.key] for op in inputs if op not in fixed}
+    xp: Any = jnp
+
+    def __init__(self, planner: Planner, feeds: Feeds, settings: Settings, tuning: Tuning) -> None:
+        self._planner, self._feeds, self._settings, self._tuning = planner, feeds, settings, tuning
+
+    def value(self, output: Node, known: Known, order: int) -> Array:
+        """Faults cannot be raised under `jit`, so each gives NaN."""
+        plan, settings = self._planner(output, order), replace(self._settings, known=known)
+        values: dict[Any, Any] = {}
         sound = jnp.asarray(True)
-        for value in values.values():
-            sound &= jnp.all(jnp.isfinite(value))
-        values |= fixed
         for stage in plan.stages:
-            outputs = _run_stage(stage, plan, feeds, tuning, [values[op] for op in stage.inputs])
+            for op in (op for op in stage.inputs if op.name == "input" and op not in values):
+                values[op] = self._feeds.array(op, settings)
+                sound &= jnp.all(jnp.isfinite(values[op])) if op.attr.kind == "assumption" else True
+            outputs = _run_stage(stage, plan, self._feeds, self._tuning, [values[op] for op in stage.inputs])
             values.update(zip(stage.outputs, outputs, strict=True))
         for check in plan.checks.values():
             sound &= jnp.isfinite(values[check])
-        answer = values[result] if places is None else jnp.take(values[result], places, axis=int(result.axes.step))
+        answer: Array = for_users(values[plan.outputs[output]], output.axes, self._feeds.rows(output.axes))
         # A product, unlike a choice, spoils the derivative too.
-        return (answer * jnp.where(sound & jnp.isfinite(answer), 1.0, jnp.nan)).T
+        return answer * jnp.where(sound & jnp.isfinite(answer), 1.0, jnp.nan)
+
+    def evaluator(self, node: Node, solve: Node) -> Callable[[Known], Any]:
+        return lambda known: self.value(as_output(node, solve.axes), known, 0)
+
+    def slope(self, solve: Node, known: Known) -> Any:
+        trial, output = Input("trial", solve.attr), as_output(solve.args[0], solve.axes)
+        return jax.jvp(
+            lambda at: self.value(output, {**known, trial: at}, 1), (known[trial],), (jnp.ones_like(known[trial]),)
+        )[1]
+
+    def loop(self, going: Callable[[Any], Any], step: Callable[[Any], Any], state: Any) -> Any:
+        return lax.while_loop(going, step, state)
+
+
+def pure_function(
+    output: Node, planner: Planner, feeds: Feeds, settings: Settings, tuning: Tuning
+) -> Callable[[Mapping[str, Any]], Array]:
+    def function(assumptions: Mapping[str, Any]) -> Array:
+        frozen = replace(settings, values=lax.stop_gradient(dict(assumptions)))
+        known = solved([output], {}, _Traced(planner, feeds, frozen, tuning), with_slopes=True)
+        return _Traced(planner, feeds, replace(settings, values=assumptions), tuning).value(output, known, 2)
 
     return jax.jit(function)
 
@@ -55,18 +84,12 @@ def _run_stage(stage: Stage, plan: Plan, feeds: Feeds, tuning: Tuning, inputs: l
     if tiling.points:
         tiling = tiling._replace(blocks=math.ceil(count / tiling.points))
         inputs = [
-            padded(value, tiling.blocks * tiling.points).reshape(tiling.blocks, -1) if op.axes.points else value
+            in_blocks(value, tiling.blocks, tiling.points) if op.axes.points else value
             for op, value in zip(stage.inputs, inputs, strict=True)
         ]
     function = stage_function(stage, passes, tiling, plan.clock, feeds.counts, pin=False, for_jax_ad=True)
     outputs = function([jnp.asarray(value) for value in inputs], jnp.asarray(count, np.int32))
     return [
-        _joined(op, output, count) if op.axes.points else output
+        from_blocks(output, op.axes, count) if op.axes.points else output
         for op, output in zip(stage.outputs, outputs, strict=True)
     ]
-
-
-def _joined(op: Op, blocks: Array, count: int) -> Array:
-    by_point = blocks.swapaxes(1, 2) if op.axes.step else blocks
-    by_point = by_point.reshape(-1, *by_point.shape[2:])[:count]
-    return by_point.swapaxes(0, 1) if op.axes.step else by_point

@@ -1,10 +1,12 @@
 """What one run is asked to assume."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
+
+from thiele.compiler.program import Input
 
 Floats = NDArray[np.float64]
 Progress = Callable[[float], None]
@@ -18,3 +20,9 @@ class Settings:
     scenarios: int
     seed: int
     progress: Progress | None = None
+    known: Mapping[Input, Floats] = field(default_factory=dict)
+    """Unknowns that are solved or on trial, the slopes of their equations, and any subsample of scenarios."""
+
+    @property
+    def smooth(self) -> bool:
+        return any(source.kind == "subsample" for source in self.known)

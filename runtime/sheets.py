@@ -16,6 +16,7 @@ import polars as pl
 from thiele.dsl.diagnostics import ThieleError, fault, listed, wrong_call
 from thiele.dsl.source import Span
 from thiele.runtime.files import decode, read_bytes
+from thiele.runtime.workbooks import read_workbook
 
 
 @dataclass
@@ -26,7 +27,8 @@ class Sheet:
     span: Span | None
     """Where the spec asks for it."""
     text: str | None = None
-    path: Path | None = None
+    rows: list[int] | None = None
+    """The numbers of a worksheet's rows."""
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -49,25 +51,27 @@ class Sheet:
     @cached_property
     def row_numbers(self) -> Sequence[int]:
         # Few runs need line numbers, so they are found on demand.
-        return range(1, len(self) + 1) if self.text is None else [line for line, _ in _records(self.text)[1:]]
+        if self.text is None:
+            return self.rows or range(1, len(self) + 1)
+        return [line for line, _ in _records(self.text)[-len(self) :]]
 
 
 def _records(text: str) -> list[tuple[int, int]]:
     """The first line and the number of fields of each record that is not blank."""
+    csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 2**31 - 1)))
     reader = csv.reader(io.StringIO(text))
     found, line = [], 1
     for fields in reader:
-        if any(field.strip() for field in fields):
+        if any(field.strip() for field in fields) or fields == [""]:
             found.append((line, len(fields)))
         line = reader.line_num + 1
     return found
 
 
-def read_sheet(given: Any, name: str, span: Span | None) -> Sheet:
+def read_sheet(given: Any, name: str, span: Span | None, tab: str | None = None, has_header: bool = True) -> Sheet:
     """Read a path, or a pandas, Polars or Arrow table."""
     if isinstance(given, str | PathLike):
-        sheet = _from_file(Path(given), span)
-        sheet.path = Path(given)
+        sheet = _from_file(Path(given), span, tab, has_header)
     else:
         frame = _from_frame(given, name)
         sheet = Sheet(f"the data frame for '{name}'", [c.strip() for c in frame.columns], frame.get_columns(), span)
@@ -80,11 +84,11 @@ def _from_frame(given: Any, name: str) -> pl.DataFrame:
     try:
         if isinstance(given, pl.DataFrame | pl.LazyFrame):
             return given.lazy().collect()
-        if hasattr(given, "reset_index") and hasattr(given, "columns"):
-            return _from_pandas(given)
+        if hasattr(given, "reset_index"):
+            return _from_pandas(given if hasattr(given, "columns") else given.to_frame(given.name or "value"))
         if hasattr(given, "__arrow_c_stream__"):
             return pl.DataFrame(given)
-    except (pl.exceptions.PolarsError, TypeError, ValueError) as error:
+    except (pl.exceptions.PolarsError, TypeError, ValueError, ImportError) as error:
         raise fault(f"the data frame for '{name}' cannot be read", None, _first_line(error)) from None
     raise wrong_call(f"the input for '{name}' must be a path or a data frame, not {type(given).__name__}")
 
@@ -107,7 +111,7 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
-def _from_file(path: Path, span: Span | None) -> Sheet:
+def _from_file(path: Path, span: Span | None, tab: str | None, has_header: bool) -> Sheet:
     data = read_bytes(path, span)
     if data.startswith(b"PAR1"):
         try:
@@ -116,11 +120,21 @@ def _from_file(path: Path, span: Span | None) -> Sheet:
             raise fault(f"{path} is not a sound Parquet file", span, _first_line(error)) from None
         return Sheet(str(path), [header.strip() for header in frame.columns], frame.get_columns(), span)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise fault(f"{path} is a workbook or an archive", span, "save it as CSV or Parquet")
-    return _from_csv(str(path), decode(data, str(path), span), span)
+        title, rows = read_workbook(data, str(path), tab, span)
+        numbers = [number for number, row in enumerate(rows, start=1) if any(row)]
+        cells = zip(*(rows[number - 1] for number in numbers), strict=True)
+        frame = pl.DataFrame([pl.Series(str(place), column) for place, column in enumerate(cells) if any(column)])
+        return Sheet(f"{path}, sheet '{title}'", *_headed(frame, has_header), span, rows=numbers[has_header:])
+    text = decode(data, str(path), span)
+    return Sheet(str(path), *_headed(_from_csv(str(path), text, span), has_header), span, text)
 
 
-def _from_csv(name: str, text: str, span: Span | None) -> Sheet:
+def _headed(frame: pl.DataFrame, has_header: bool) -> tuple[list[str], list[pl.Series]]:
+    headers = frame.row(0) if has_header and len(frame) else [None] * frame.width
+    return [header or "" for header in headers], frame[int(has_header) :].get_columns()
+
+
+def _from_csv(name: str, text: str, span: Span | None) -> pl.DataFrame:
     body = re.sub(r"\A(?:[ \t,]*\n)+", "", text)
     if not body.strip():
         raise fault(f"{name} is empty", span)
@@ -131,9 +145,9 @@ def _from_csv(name: str, text: str, span: Span | None) -> Sheet:
     # Polars pads a short row, whose values may then stand in the wrong columns.
     if frame[:, -1].has_nulls() and (ragged := _ragged(name, text, span)):
         raise ragged
-    frame = frame.select(pl.all().str.strip_chars()).filter(pl.any_horizontal(pl.all().fill_null("") != ""))
-    headers: Sequence[str | None] = frame.row(0) if len(frame) else ()
-    return Sheet(name, [header or "" for header in headers], frame[1:].get_columns(), span, text)
+    # In a file of one column, "" is an empty cell and not a blank line.
+    is_row = pl.any_horizontal(pl.all().str.strip_chars() != "") | (pl.first() == "") & (frame.width == 1)
+    return frame.filter(is_row).select(pl.all().str.strip_chars())
 
 
 def _ragged(name: str, text: str, span: Span | None) -> ThieleError | None:

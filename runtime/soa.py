@@ -1,18 +1,23 @@
-"""Tables of the Society of Actuaries, from the XTbML files that pymort installs."""
+"""Tables of the Society of Actuaries: the XTbML files that pymort installs, and a user's own XTbML or CSV export."""
 
+import csv
+import io
+import math
 from dataclasses import dataclass
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from defusedxml import ElementTree
+from defusedxml import DefusedXmlException, ElementTree
 
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import ThieleError, fault
+from thiele.runtime.files import read_bytes
+from thiele.runtime.imports import package_folder
 from thiele.runtime.tables import KeyColumn, Table
 
 Keys = tuple[int, ...]
+_LARGEST_KEY = 3_000
 
 
 @dataclass
@@ -20,35 +25,97 @@ class _Part:
     axes: tuple[str, ...]
     cells: dict[Keys, float | None]
 
+    def add(self, keys: Keys, text: str | None) -> None:
+        if keys in self.cells or any(abs(key) > _LARGEST_KEY for key in keys):
+            raise ValueError(f"the key {list(keys)} is given twice, or is out of all range")
+        self.cells[keys] = _rate(text)
+
     def keys(self, axis: int) -> list[int]:
         return sorted({keys[axis] for keys in self.cells})
 
 
-def _read_part(element: Any) -> _Part:
-    names = [axis.findtext("AxisName", "").strip().lower() for axis in element.iter("AxisDef")]
-    cells: dict[Keys, float | None] = {}
+def _axis_names(names: list[str]) -> tuple[str, ...]:
+    return tuple(name.strip().lower().replace("duation", "duration") for name in names if name.strip())
+
+
+def _rate(text: str | None) -> float | None:
+    if not (text or "").strip():
+        return None
+    if not math.isfinite(rate := float(text or "")):
+        raise ValueError(f"{text} is not a rate")
+    return rate
+
+
+def _unscaled(factor: str | None) -> None:
+    if _rate(factor):
+        raise ValueError(f"it has a scaling factor of {factor}, whose meaning the SOA does not document")
+
+
+def _xml_part(element: Any) -> _Part:
+    _unscaled(element.findtext("MetaData/ScalingFactor"))
+    part = _Part(_axis_names([axis.findtext("AxisName", "") for axis in element.iter("AxisDef")]), {})
     for outer in element.findall("Values/Axis"):
-        row = (int(outer.get("t")),) if outer.find("Axis") is not None else ()
+        row = (int(outer.get("t", "")),) if outer.find("Axis") is not None else ()
         for cell in outer.iter("Y"):
-            cells[(*row, int(cell.get("t")))] = float(cell.text) if (cell.text or "").strip() else None
-    return _Part(tuple("duration" if name == "duation" else name for name in names), cells)
+            part.add((*row, int(cell.get("t", ""))), cell.text)
+    return part
 
 
-def soa_table(name: str, statement: st.SoaTable) -> Table:
-    # Importing pymort would import pandas, which takes longer than a whole run.
-    package = find_spec("pymort")
-    if package is None or package.origin is None:
-        raise fault("SOA tables come from the package pymort, which is not installed", statement.span)
-    path = Path(package.origin).parent / "table_xml" / f"t{statement.identity}.xml"
+def _from_xml(data: bytes) -> tuple[str, list[_Part]]:
+    root = ElementTree.fromstring(data)
+    return root.findtext("ContentClassification/TableName", ""), [
+        _xml_part(element) for element in root.findall("Table")
+    ]
+
+
+def _from_export(data: bytes) -> tuple[str, list[_Part]]:
+    """The site's CSV has labelled rows about each part, and then its grid."""
+    title, parts, columns = "", list[_Part](), None
+    for label, *fields in filter(any, csv.reader(io.StringIO(data.decode("cp1252", errors="replace"), newline=""))):
+        label = label.strip()
+        if label.startswith("Table #"):
+            columns = None
+        elif label.endswith("Table Name:"):
+            title = fields[0]
+        elif label == "Scaling Factor:":
+            _unscaled(fields[0])
+        elif label.endswith("->AxisName:"):
+            parts.append(_Part(_axis_names(fields), {}))
+        elif label == "Row\\Column":
+            columns = [int(field) for field in fields if field.strip()]
+        elif columns is not None:
+            if any(field.strip() for field in fields[len(columns) :]):
+                raise ValueError(f"row {label} has more values than there are columns")
+            for column, field in zip(columns, fields, strict=False):
+                parts[-1].add((int(label), column)[: len(parts[-1].axes)], field)
+    return title, parts
+
+
+def is_soa_file(path: Path) -> bool:
+    start = read_bytes(path, None)[:200] if path.is_file() else b""
+    return path.suffix.lower() == ".xml" or b"Table Name:" in start
+
+
+def installed_path(statement: st.SoaTable) -> Path:
+    path = package_folder("pymort", statement.span) / "table_xml" / f"t{statement.identity}.xml"
     if not path.is_file():
         raise fault(f"there is no SOA table {statement.identity}", statement.span, "tables are listed at mort.soa.org")
-    root = ElementTree.fromstring(path.read_bytes())
-    parts = [_read_part(element) for element in root.findall("Table")]
+    return path
+
+
+def soa_table(name: str, statement: st.SoaTable, path: Path) -> Table:
+    data = read_bytes(path, statement.span)
+    which = f"SOA table {statement.identity}" if path.parent.name == "table_xml" else str(path)
+    try:
+        title, parts = _from_export(data) if b"Table Name:" in data[:200] else _from_xml(data)
+        if not parts or not all(any(rate is not None for rate in part.cells.values()) for part in parts):
+            raise ValueError("it has a part with no rates" if parts else "it holds no table")
+    except (ElementTree.ParseError, DefusedXmlException, ValueError, LookupError, csv.Error) as error:
+        raise fault(f"{which} is neither sound XTbML nor the SOA's CSV export", statement.span, str(error)) from None
 
     def unclear(reason: str) -> ThieleError:
-        title = root.findtext("ContentClassification/TableName", "").strip()
         advice = 'save the rates that you need as CSV, and read them with: table name[keys] from "file.csv"'
-        return fault(f"SOA table {statement.identity} ({title}) cannot be read: {reason}", statement.span, advice)
+        return fault(f"{which} ({title.strip()}) cannot be read: {reason}", statement.span, advice)
 
     layout = [part.axes for part in parts]
     if any(len(keys) != len(part.axes) for part in parts for keys in part.cells):

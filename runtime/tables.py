@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+import polars as pl
+from numpy.typing import ArrayLike, NDArray
 
-from thiele.compiler.resolve import KeyShape
+from thiele.compiler.catalogue import KeyShape, KeyValues, TableShape
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import fault, listed, plain_number
 from thiele.runtime.cells import Cells
@@ -33,13 +34,18 @@ class KeyColumn:
     takes_labels: bool = False
 
     @staticmethod
-    def of_numbers(name: str, numbers: Sequence[float]) -> "KeyColumn":
+    def of_numbers(name: str, numbers: ArrayLike) -> "KeyColumn":
         distinct, entries = np.unique(np.asarray(numbers, dtype=np.float64), return_inverse=True)
         return KeyColumn(name, [plain_number(number) for number in distinct], distinct, distinct, entries)
 
     @property
     def is_numeric(self) -> bool:
         return not np.isnan(self.low).any()
+
+    def distinct(self) -> KeyValues | None:
+        if not self.is_numeric:
+            return tuple(dict.fromkeys(self.texts))
+        return tuple(np.unique(self.low).tolist()) if np.array_equal(self.low, self.high) else None
 
     def matches(self, key: float | str) -> NDArray[np.bool_]:
         """The rows that a key selects."""
@@ -58,8 +64,17 @@ class Table:
     """The cell of each row; -1 if it is empty. Many rows lead to one cell of an ultimate table."""
     sheet: Sheet | None = None
     cell_names: list[list[str]] | None = None
+    labels: list[str] | None = None
+    """For a table of labels: those that its values stand for."""
+    origins: NDArray[np.int64] | None = None
+    """The row of the sheet that each row comes from, where they differ."""
+
+    @property
+    def is_assumption(self) -> bool:
+        return self.labels is None and self.statement.options.type == "number"
 
     def place(self, row: int) -> str:
+        row = row if self.origins is None else int(self.origins[row])
         if isinstance(self.statement, st.InlineTable) and self.sheet is None:
             return f"line {self.statement.rows[row].span.line}"
         return self.sheet.place(row) if self.sheet else f"row {row + 1}"
@@ -71,13 +86,13 @@ class Table:
         return self.cell_names or [self.row_keys(row) for row in np.flatnonzero(self.cells >= 0).tolist()]
 
     @cached_property
-    def shape(self) -> tuple[KeyShape, ...]:
+    def shape(self) -> TableShape:
         shapes = []
         for key in self.keys:
             labelled = np.flatnonzero(np.isnan(key.low)[key.entries])[:1].tolist()
             where = [f'{self.place(row)} has "{key.texts[key.entries[row]]}"' for row in labelled]
-            shapes.append(KeyShape(key.name, key.takes_labels, where[0] if where else None))
-        return tuple(shapes)
+            shapes.append(KeyShape(key.name, key.takes_labels, where[0] if where else None, key.distinct()))
+        return TableShape(tuple(shapes), self.labels is not None)
 
 
 def inline_table(name: str, statement: st.InlineTable) -> Table:
@@ -87,29 +102,109 @@ def inline_table(name: str, statement: st.InlineTable) -> Table:
         low, high = (np.array([getattr(key, end) for key in written]) for end in ("low", "high"))
         is_label = written[0].label is not None
         keys.append(KeyColumn(key_name, [key.text for key in written], low, high, np.arange(len(written)), is_label))
-    return Table(name, statement, keys, np.array([row.value for row in statement.rows]), np.arange(len(statement.rows)))
+    given = [row.value for row in statement.rows]
+    values, labels = _coded(pl.Series(given)) if isinstance(given[0], str) else (np.array(given), None)
+    return Table(name, statement, keys, values, np.arange(len(given)), labels=labels)
+
+
+def _coded(text: pl.Series) -> tuple[NDArray[np.float64], list[str]]:
+    labels = text.drop_nulls().unique(maintain_order=True).to_list()
+    return text.replace_strict(labels, range(len(labels)), default=None, return_dtype=pl.Float64).to_numpy(), labels
 
 
 def sheet_table(name: str, statement: st.Table, key_names: Sequence[str], sheet: Sheet) -> Table:
-    columns = [sheet.column(key) for key in key_names]
-    keys = []
-    for key, column in zip(key_names, columns, strict=True):
-        if column is None:
-            raise fault(f"{sheet.name} has no column for key '{key}'", statement.span, sheet.contents)
-        keys.append(_key_column(key, Cells(sheet, key, column, statement.span)))
-    others = [
-        (header, column)
-        for header, column in zip(sheet.headers, sheet.columns, strict=True)
-        if not any(column is key for key in columns) and (header or (column.cast(str).fill_null("") != "").any())
-    ]
-    if len(others) != 1:
-        found = f"it has {listed([repr(header) for header, _ in others])}" if others else "it has none"
-        raise fault(f"{sheet.name} must have one column of values beside its keys", statement.span, found)
-    values = Cells(sheet, *others[0], statement.span).numbers(may_be_empty=True)
+    options, span = statement.options, statement.span
+    if options.numbered:
+        keys, columns = _numbered(statement, key_names, sheet, *options.numbered)
+    else:
+        keys, columns = _headed(statement, key_names, sheet)
+    cells = [Cells(sheet, header, column, span) for header, column in columns]
+    labels = None
+    if options.type == "text":
+        values, labels = _coded(pl.concat([each.text() for each in cells]))
+    else:
+        values = np.concatenate(
+            [(each.truths if options.type == "bool" else each.numbers)(may_be_empty=True) for each in cells]
+        )
+    values = values.reshape(len(cells), -1).T.ravel()
     filled = ~np.isnan(values)
     if not filled.any():
-        raise fault(f"every value in {sheet.name} is empty", statement.span)
-    return Table(name, statement, keys, values[filled], np.where(filled, np.cumsum(filled) - 1, -1), sheet)
+        raise fault(f"every value in {sheet.name} is empty", span)
+    numbers, origins = np.where(filled, np.cumsum(filled) - 1, -1), np.arange(len(values)) // len(cells)
+    return Table(name, statement, keys, values[filled], numbers, sheet, labels=labels, origins=origins)
+
+
+Layout = tuple[list[KeyColumn], list[tuple[str, pl.Series]]]
+"""The keys of each cell, row by row, and the columns that hold the cells."""
+
+
+def _numbered(statement: st.Table, key_names: Sequence[str], sheet: Sheet, first_row: int, first_column: int) -> Layout:
+    if len(key_names) != 2:
+        raise fault("a table that is 'numbered' has two keys: for its rows and for its columns", statement.span)
+    rows, columns = np.divmod(np.arange(len(sheet) * len(sheet.columns)), len(sheet.columns))
+    keys = [
+        KeyColumn.of_numbers(key_names[0], rows + first_row),
+        KeyColumn.of_numbers(key_names[1], columns + first_column),
+    ]
+    return keys, [(str(place), column) for place, column in enumerate(sheet.columns, start=1)]
+
+
+def _headed(statement: st.Table, key_names: Sequence[str], sheet: Sheet) -> Layout:
+    options, span = statement.options, statement.span
+
+    def column(header: str, what: str) -> pl.Series:
+        if (found := sheet.column(header)) is None:
+            raise fault(f"{sheet.name} has no column{what} '{header}'", span, sheet.contents)
+        return found
+
+    down = {key: column(key, " for key") for key in key_names if key != options.across}
+    columns = [
+        (header, series)
+        for header, series in zip(sheet.headers, sheet.columns, strict=True)
+        if not any(series is key for key in down.values()) and (header or (series.cast(str).fill_null("") != "").any())
+    ]
+    if options.column:
+        columns = [(options.column, column(options.column, ""))]
+    if not columns or (len(columns) > 1 and not options.across):
+        found = [f"it has {listed([repr(header) for header, _ in columns])}", 'choose one by adding: column "name"']
+        raise fault(
+            f"{sheet.name} must have one column of values beside its keys",
+            span,
+            *(found if columns else ["it has none"]),
+        )
+    keys = {key: _key_column(key, Cells(sheet, key, series, span)) for key, series in down.items()}
+    for key in keys.values():
+        key.entries = np.repeat(key.entries, len(columns))
+    if options.across:
+        if not all(header for header, _ in columns):
+            raise fault(f"a column of {sheet.name} has no header to give its '{options.across}'", span)
+        headers = [header for header, _ in columns]
+        low, high = np.array([_range(header) for header in headers]).T
+        keys[options.across] = KeyColumn(
+            options.across, headers, low, high, np.tile(np.arange(len(columns)), len(sheet)), True
+        )
+    return [keys[key] for key in key_names], columns
+
+
+def carry_on(table: Table, place: int) -> None:
+    """For each choice of the other keys, make the last value along one key hold from there on."""
+    key = table.keys[place]
+    if not key.is_numeric:
+        raise fault(
+            f"key '{key.name}' of table '{table.name}' has labels, so it has no last value", table.statement.span
+        )
+    # Entries of an inline table repeat their texts, so groups go by text.
+    others = [np.unique(other.texts, return_inverse=True)[1][other.entries] for other in table.keys if other is not key]
+    groups = np.unique(np.stack([np.zeros_like(table.cells), *others]), axis=1, return_inverse=True)[1]
+    highs, tops = key.high[key.entries], np.full(groups.max() + 1, -np.inf)
+    np.maximum.at(tops, groups, np.where(table.cells >= 0, highs, -np.inf))
+    kept = highs <= tops[groups]
+    key.entries = key.entries + len(key.texts) * (highs == tops[groups])
+    key.texts, key.low, key.high = key.texts * 2, np.tile(key.low, 2), np.append(key.high, key.high + np.inf)
+    table.origins = (np.arange(len(kept)) if table.origins is None else table.origins)[kept]
+    table.cells = table.cells[kept]
+    for each in table.keys:
+        each.entries = each.entries[kept]
 
 
 def _key_column(name: str, cells: Cells) -> KeyColumn:

@@ -8,7 +8,8 @@ import pytest
 import thiele
 from thiele.compiler.tuning import Tuning
 from thiele.runtime.plain.dual import Dual
-from thiele.runtime.plain.evaluator import At, Evaluator
+from thiele.runtime.plain.evaluator import Evaluator
+from thiele.runtime.plain.places import At
 from thiele.runtime.project import Project
 
 ROOT = Path(__file__).parents[1]
@@ -41,8 +42,8 @@ def plainly(model, name, direction=None):
         "point": len(project.data.points.get(output.axes.points, ())),
         "step": project.clock.steps,
     }
-    shape = [sizes[axis] for axis in output.axes.names]
-    places = (At(**dict(zip(output.axes.names, at, strict=True))) for at in itertools.product(*map(range, shape)))
+    shape = [sizes.get(dim) or len(dim) for dim in output.axes.shown]
+    places = (At().moved(output.axes.shown, at) for at in itertools.product(*map(range, shape)))
     values = [evaluator.value(output, at) for at in places]
     if not isinstance(values[0], Dual):
         return np.reshape(values, shape), None

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from decimal import ROUND_HALF_UP, Context, Decimal
 
 from thiele.dsl.diagnostics import plain_number
 
@@ -59,14 +59,10 @@ def added(terms: list[Dual]) -> Dual:
     return sum(terms, ZERO)
 
 
-def _larger(a: Dual, b: Dual) -> Dual:
-    if a.value == b.value:
-        return Dual(a.value, (a.change + b.change) / 2)
-    return a if a.value > b.value else b
-
-
 def largest(*values: Dual) -> Dual:
-    return reduce(_larger, values)
+    top = max(value.value for value in values)
+    changes = [value.change for value in values if value.value == top]
+    return Dual(top, sum(changes) / len(changes))
 
 
 def smallest(*values: Dual) -> Dual:
@@ -123,6 +119,19 @@ def _first_step(step: Dual) -> Dual:
     return _whole_step(step)
 
 
+def _rounded(x: Dual, digits: Dual = ZERO) -> Dual:
+    if digits.value not in range(-15, 16):
+        raise Undefined(f"'round' takes a whole number of digits from -15 to 15, but this is {digits}")
+    written = Decimal(f"{x.value:.15g}" if abs(x.value) * 10**digits.value < 1e14 else x.value)
+    return Dual(float(written.quantize(Decimal(1).scaleb(-int(digits.value)), ROUND_HALF_UP, Context(prec=400))))
+
+
+def _weight(weight: Dual) -> Dual:
+    if weight.value < 0:
+        raise Undefined(f"the weight of a scenario cannot be negative, but this is {weight}")
+    return weight
+
+
 def _spread(sd: Dual) -> Dual:
     if sd.value < 0:
         raise Undefined(f"a standard deviation cannot be negative, but this is {sd}")
@@ -163,6 +172,8 @@ FUNCTIONS: dict[str, Callable[..., Dual]] = {
     "sqrt": sqrt,
     "floor": _floor,
     "ceil": lambda x: -_floor(-x),
+    "round": _rounded,
+    "weight": _weight,
     "probability": _probability,
     "whole step": _whole_step,
     "first step": _first_step,

@@ -7,17 +7,31 @@ the values it needs, so a recursion over any number of steps or formulas uses no
 import math
 import operator
 from collections.abc import Generator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cache
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Any
 
-from thiele.compiler.graph import COMPARISONS, DISCOUNTING, OVER_SCENARIOS, TRANSPARENT, Clock, Node
+from thiele.compiler.graph import (
+    COMPARISONS,
+    DISCOUNTING,
+    OVER_SCENARIOS,
+    TRANSPARENT,
+    Clock,
+    Dim,
+    Draw,
+    Index,
+    Node,
+    origin,
+)
 from thiele.runtime.dataset import Dataset
-from thiele.runtime.draws import period_of, uniforms
+from thiele.runtime.draws import full_name, period_of, uniforms
 from thiele.runtime.plain import reductions
+from thiele.runtime.plain.dates import DATE_FUNCTIONS, as_date
 from thiele.runtime.plain.dual import FUNCTIONS, ONE, ZERO, Dual, Undefined, added, largest, smallest
-from thiele.runtime.plain.lookups import find_cell
+from thiele.runtime.plain.equations import solve_plainly
+from thiele.runtime.plain.keyed import KEYED, keyed_rule
+from thiele.runtime.plain.lookups import find_cell, shown
+from thiele.runtime.plain.places import Asked, At, Fault, Rule, bare, each
 from thiele.runtime.settings import Floats, Settings
 
 _COMPARE = {
@@ -30,33 +44,6 @@ _COMPARE = {
 }
 
 
-class At(NamedTuple):
-    """A place on the three axes, each counted from 0."""
-
-    scenario: int | None = None
-    point: int | None = None
-    step: int | None = None
-
-    def of(self, node: Node) -> "At":
-        axes = node.axes
-        return At(
-            self.scenario if axes.scenario else None,
-            self.point if axes.points else None,
-            self.step if axes.step else None,
-        )
-
-
-Asked = tuple[Node, At]
-Rule = Generator[Asked, Any, Any]
-
-
-@dataclass
-class Fault(Exception):
-    cause: Undefined
-    trail: list[Asked]
-    """From the value that was asked for, down to the one where the fault arose."""
-
-
 class Evaluator:
     def __init__(
         self, clock: Clock, data: Dataset, settings: Settings, direction: Mapping[str, Floats] | None = None
@@ -65,7 +52,8 @@ class Evaluator:
         self.clock, self.data, self.settings = clock, data, settings
         self._direction = direction or {}
         self.known: dict[Asked, Dual | str] = {}
-        self._uniforms = cache(lambda name, period: uniforms(settings.seed, name, period, settings.scenarios))
+        self.trials: dict[Node, Dual] = {}
+        self._uniforms = cache(uniforms)
         self._cell = cache(lambda table, keys: find_cell(data.tables[table], keys))
 
     def value(self, node: Node, at: At) -> Dual | str:
@@ -80,6 +68,8 @@ class Evaluator:
                 if isinstance(answer, Dual) and not math.isfinite(answer.value):
                     raise Fault(Undefined("a number is too large to hold"), [asked for asked, _ in stack]) from None
                 self.known[stack.pop()[0]] = answer
+            except Fault as inner:
+                raise Fault(inner.cause, [*(asked for asked, _ in stack), *inner.trail]) from None
             except (Undefined, OverflowError) as error:
                 cause = error if isinstance(error, Undefined) else Undefined("a number is too large to hold")
                 raise Fault(cause, [asked for asked, _ in stack]) from None
@@ -106,10 +96,23 @@ class Evaluator:
         if op in FUNCTIONS:
             return FUNCTIONS[op](*(yield from _each(args, at)))
         if op in COMPARISONS:
-            return Dual(float(_COMPARE[op](*map(_bare, (yield from _each(args, at))))))
+            return Dual(float(_COMPARE[op](*map(bare, (yield from _each(args, at))))))
+        if op in DATE_FUNCTIONS:
+            return Dual(float(DATE_FUNCTIONS[op](*(yield from _each(args, at)))))
+        if op in KEYED:
+            return (yield from keyed_rule(node, at))
+        if op == "empty":
+            return Dual(float(_is_empty(self.data.column(origin(args[0]).attr)[at.on("point")])))
+        if op == "check":
+            return (yield from _check(node, at))
+        if op == "solve":
+            return (yield from self._solve(node, at))
         if op == "lookup":
-            cell = self._cell(node.attr, tuple(map(_bare, (yield from _each(args, at)))))
-            return self._moving(node.attr, self.settings.values[node.attr], cell)
+            cell = self._cell(node.attr, tuple(map(bare, (yield from _each(args, at)))))
+            table = self.data.tables[node.attr]
+            if table.labels is not None:
+                return table.labels[int(table.values[cell])]
+            return self._moving(node.attr, self.settings.values.get(node.attr, table.values), cell)
         if op == "total":
             return (yield from self._total(node, at))
         if op in OVER_SCENARIOS:
@@ -128,12 +131,52 @@ class Evaluator:
                 return self._moving(node.attr, self.settings.values[node.attr], ())
             case "column":
                 column = self.data.column(node.attr)
+                if _is_empty(column[at.on("point")]):
+                    raise Undefined(f"column '{node.attr}' is empty for this point", "test it first with empty(...)")
                 return str(column[at.point or 0]) if node.kind == "label" else self._moving(node.attr, column, at.point)
             case "draw":
-                uniform = float(self._uniforms(node.attr.name, period_of(node.attr, step, self.clock))[at.scenario])
-                return Dual(NormalDist().inv_cdf(uniform) if node.attr.normal else uniform)
+                return self._draw(node.attr, at)
+            case "error":
+                raise Undefined(node.attr)
+            case "trial":
+                return self.trials[node]
+            case "index":
+                key = node.attr.values[at.on(node.attr)]
+                return key if isinstance(key, str) else Dual(key)
+            case "day" | "step_date":
+                return Dual(float(node.attr if node.op == "day" else node.attr[step]))
         numbers = {"t": step, "dt": 1 / per_year, "time": step / per_year, "year": step // per_year + 1}
         return Dual(float({**numbers, "scenario": (at.scenario or 0) + 1, "zero": 0, "number": node.attr}[node.op]))
+
+    def _draw(self, draw: Draw, at: At) -> Dual:
+        name = full_name(draw, [index.values[at.on(index)] for index in draw.keys])
+        seed = self.settings.seed if draw.seed is None else draw.seed
+        uniform = float(
+            self._uniforms(seed, name, period_of(draw, at.on("step")), self._count(draw.scenarios))[
+                at.on(draw.scenarios)
+            ]
+        )
+        return Dual(NormalDist().inv_cdf(uniform) if draw.normal else uniform)
+
+    def _count(self, scenarios: Dim) -> int:
+        return len(scenarios) if isinstance(scenarios, Index) else self.settings.scenarios
+
+    def trying(self, solve: Node, trial: Dual, moving: bool) -> "Evaluator":
+        """An evaluator for the equation of an unknown."""
+        inner = Evaluator(self.clock, self.data, self.settings, self._direction if moving else None)
+        inner._cell = self._cell
+        inner.trials = {node: value if moving else Dual(value.value) for node, value in self.trials.items()}
+        inner.trials[solve.attr] = trial
+        return inner
+
+    def _solve(self, node: Node, at: At) -> Rule:
+        def gap(trial: float, change: float, moving: bool) -> Dual:
+            value = self.trying(node, Dual(trial, change), moving).value(node.args[0], at)
+            assert isinstance(value, Dual)
+            return value
+
+        low, high = yield from _each(node.args[1:], at)
+        return solve_plainly(node.owner, gap, low.value, high.value)
 
     def _logic(self, node: Node, at: At) -> Rule:
         first = _truth((yield node.args[0], at))
@@ -161,22 +204,41 @@ class Evaluator:
         """The points of a total, or the scenarios of a statistic."""
         if node.op == "total":
             return range(len(self.data.points[node.args[0].axes.points or ""]))
-        return range(self.settings.scenarios if node.args[0].axes.scenario else 2)
+        return range(self._count(node.attr) if node.attr in node.args[0].axes.dims else 2)
 
     def _across_scenarios(self, node: Node, at: At) -> Rule:
-        values = []
-        for scenario in self.members(node, at):
-            values.append((yield node.args[0], at._replace(scenario=scenario)))
-        if node.op in ("mean", "sd"):
-            return reductions.mean(values) if node.op == "mean" else reductions.standard_deviation(values)
-        statistic = reductions.percentile if node.op == "percentile" else reductions.tail_expectation
-        return statistic(values, (yield node.args[1], at))
+        op, (value, *others), count = node.op, node.args, self._count(node.attr)
+        if op == "scenario_count":
+            return Dual(count)
+        given = [(yield others.pop(0), at)] if op in ("percentile", "cte", "in_scenario") else []
+        if op == "in_scenario":
+            if given[0].value not in range(1, count + 1):
+                raise Undefined(f"there is no scenario {given[0]}: they run from 1 to {count:,}")
+            return (yield value, at.moved([node.attr], [given[0].value - 1]))
+        places = [at.moved([node.attr], [scenario]) for scenario in self.members(node, at)]
+        values = yield from each((value, place) for place in places)
+        if others and node.attr in value.axes.dims:
+            return reductions.weighted(op, values, (yield from each((others[0], place) for place in places)), *given)
+        if op in ("mean", "sd"):
+            return reductions.mean(values) if op == "mean" else reductions.standard_deviation(values)
+        return (reductions.percentile if op == "percentile" else reductions.tail_expectation)(values, *given)
 
     def _across_steps(self, node: Node, at: At) -> Rule:
         steps, series, now = (yield from self._steps(node, at)), node.args[0], at.step or 0
         if node.op in ("prev", "next"):
-            neighbour = now - 1 if node.op == "prev" else now + 1
+            distance = (yield node.args[2], at) if len(node.args) > 2 else ONE
+            if distance.value < 1 or distance.value != int(distance.value):
+                raise Undefined(f"'{node.op}' goes a whole number of steps, 1 or more, but this is {distance}")
+            neighbour = now + int(distance.value) * (-1 if node.op == "prev" else 1)
             return (yield (series, at._replace(step=neighbour)) if neighbour in steps else (node.args[1], at))
+        if node.op == "on_step":
+            step = yield node.args[1], at
+            if step.value not in steps:
+                raise Undefined(
+                    f"this value has no step {step}",
+                    *[f"it runs from step {steps.start} to {steps.stop - 1}"] * bool(steps),
+                )
+            return (yield series, at._replace(step=int(step.value)))
         if node.op == "cumulative":
             earlier = (yield node, at._replace(step=now - 1)) if now - 1 in steps else ZERO
             return earlier + (yield series, at)
@@ -232,14 +294,27 @@ class Evaluator:
 
 
 def _each(nodes: list[Node], at: At) -> Generator[Asked, Any, list[Any]]:
-    values = []
-    for node in nodes:
-        values.append((yield node, at))
-    return values
+    return each((node, at) for node in nodes)
 
 
-def _bare(value: Dual | str) -> float | str:
-    return value.value if isinstance(value, Dual) else value
+def _is_empty(cell: Any) -> bool:
+    return cell is None or cell != cell
+
+
+def _check(node: Node, at: At) -> Rule:
+    if _truth((yield node.args[0], at)):
+        return ZERO
+    values = yield from _each(node.args[1:], at)
+    texts = [
+        str(as_date(v)) if arg.kind == "date" else shown(bare(v)) for arg, v in zip(node.args[1:], values, strict=True)
+    ]
+    notes = [f"the left side is {texts[0]}, and the right side is {texts[1]}"] if texts else []
+    notes += (
+        [f"they differ by {abs((values[0] - values[1]).value):.6g}, and may by {values[2].value:.6g}"]
+        if len(values) > 2
+        else []
+    )
+    raise Undefined(f'check "{node.attr}" does not hold' if node.attr else "this check does not hold", *notes)
 
 
 def _truth(condition: Dual) -> bool:

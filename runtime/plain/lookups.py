@@ -16,7 +16,7 @@ def find_cell(table: Table, keys: Sequence[float | str]) -> int:
     rows = np.flatnonzero(np.logical_and.reduce(matches))
     if len(rows) and table.cells[rows[0]] >= 0:
         return int(table.cells[rows[0]])
-    asked = ", ".join(f"{column.name} = {_shown(key)}" for column, key in zip(table.keys, keys, strict=True))
+    asked = ", ".join(f"{column.name} = {shown(key)}" for column, key in zip(table.keys, keys, strict=True))
     if len(rows):
         where = [f"the cell is at {table.place(int(rows[0]))}"] if table.sheet else []
         raise Undefined(f"table '{table.name}' has an empty cell for {asked}", *where)
@@ -30,13 +30,13 @@ def find_cell(table: Table, keys: Sequence[float | str]) -> int:
     raise Undefined(f"table '{table.name}' has no value for {asked}", *notes)
 
 
-def _shown(key: float | str) -> str:
+def shown(key: float | str) -> str:
     return f'"{key}"' if isinstance(key, str) else plain_number(key)
 
 
 def _choices(column: KeyColumn, entries: list[int], as_labels: bool) -> str:
     if as_labels:
-        return f"can be {listed([_shown(text) for text in dict.fromkeys(column.texts[e] for e in entries)], 'or')}"
+        return f"can be {listed([shown(text) for text in dict.fromkeys(column.texts[e] for e in entries)], 'or')}"
     spans = sorted({(column.low[entry], column.high[entry]) for entry in entries})
     if all(after[0] - before[1] == 1 for before, after in pairwise(spans)):
         last = "upward" if spans[-1][1] == math.inf else f"to {plain_number(spans[-1][1])}"

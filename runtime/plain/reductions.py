@@ -5,7 +5,8 @@ from itertools import groupby
 
 import numpy as np
 
-from thiele.runtime.plain.dual import ONE, Dual, Undefined, added, sqrt
+from thiele.compiler.stochastic import CORRELATION_SLACK
+from thiele.runtime.plain.dual import ONE, ZERO, Dual, Undefined, added, clamp, sqrt
 
 
 def mean(values: list[Dual]) -> Dual:
@@ -49,6 +50,50 @@ def tail_expectation(values: list[Dual], level: Dual) -> Dual:
     )
 
 
+def weighted(op: str, values: list[Dual], weights: list[Dual], level: Dual = ZERO) -> Dual:
+    shares = [weight / added(weights) for weight in weights]
+    squares = added([share * share for share in shares])
+    centre = added([share * value for share, value in zip(shares, values, strict=True)])
+    if op == "mean":
+        return centre
+    if op == "sd":
+        return sqrt(
+            added([s * (v - centre) * (v - centre) for s, v in zip(shares, values, strict=True)]) / (ONE - squares)
+        )
+    (tail_expectation if op == "cte" else percentile)(values, level)  # These refuse a level that is out of range.
+    low, width = (level, ONE - level) if op == "cte" else (level * (ONE - squares), squares)
+    result = below = ZERO
+    for value, share in sorted(zip(values, shares, strict=True), key=lambda pair: pair[0].value):
+        result += value * (clamp(below + share - low, ZERO, width) - clamp(below - low, ZERO, width)) / width
+        below += share
+    return result
+
+
+def cholesky(matrix: list[list[Dual]], table: str) -> list[list[Dual]]:
+    places = range(len(matrix))
+    if (
+        sum(abs(matrix[i][j].value - (1 if i == j else matrix[j][i].value)) for i in places for j in places)
+        > CORRELATION_SLACK
+    ):
+        raise Undefined(f"table '{table}' must be symmetric, with 1 on its diagonal, to serve as correlations")
+    factor = [[ZERO for _ in places] for _ in places]
+
+    def rest(i: int, j: int) -> Dual:
+        return (matrix[i][j] + matrix[j][i]) / Dual(2) - added(
+            [a * b for a, b in zip(factor[i], factor[j], strict=True)]
+        )
+
+    for j in places:
+        column = [rest(i, j) for i in places]
+        for i in places:
+            factor[i][j] = column[i] / sqrt(column[j]) if column[j].value > 1e-12 else ZERO
+    if sum(abs(rest(i, j).value) for i in places for j in places) > CORRELATION_SLACK:
+        raise Undefined(
+            f"no draws can have all the correlations of table '{table}'", "it is not positive semi-definite"
+        )
+    return factor
+
+
 def rate_of_return(payments: list[tuple[float, Dual]]) -> Dual:
     """The rate nearest 0 at which amounts, each with its time in years, are worth nothing."""
     from scipy.optimize import brentq
@@ -72,6 +117,7 @@ def rate_of_return(payments: list[tuple[float, Dual]]) -> Dual:
             "its present value changes sign at no rate from -99.9% to 100,000%",
         )
     rate = min(rates, key=abs)
-    moved = sum(amount.change * (1 + rate) ** -time for time, amount in payments if amount.change)
-    slope = sum(time * amount * (1 + rate) ** (-time - 1) for time, amount in zip(times, amounts, strict=True))
+    origin = times[0 if rate > 0 else -1]
+    moved = sum(amount.change * (1 + rate) ** (origin - time) for time, amount in payments if amount.change)
+    slope = sum(time * amount * (1 + rate) ** (origin - time - 1) for time, amount in zip(times, amounts, strict=True))
     return Dual(rate, float(moved / slope))

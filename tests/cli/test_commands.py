@@ -46,7 +46,7 @@ def test_version():
 
 def test_check(call):
     result = call("check")
-    assert result.stdout == "spec.thiele: no errors. Results: y, grid\n"
+    assert result.stdout == "spec.thiele: no errors found without running it. Results: y, grid\n"
     assert "takes the default" in result.stderr
 
 

@@ -177,3 +177,22 @@ def test_the_smoothed_slope_of_a_percentile_has_an_honest_standard_error(load):
     actual_error = math.sqrt(np.mean((estimates - truth) ** 2))
     assert 0.7 < errors.mean() / actual_error < 1.4
     assert actual_error < np.std([each["a"] for each in found]) / 5
+
+
+def test_ties_among_many_are_shared_equally_in_any_order(load):
+    spec = """
+        timeline annual for 4 years
+        assume a = 0
+        assume b = 0
+        assume c = 0
+        assume growth = 0
+        result x = max(a, 0, 0) + min(0, 0, b) + greatest(100 * (1 + growth) ^ t) + least(c * k for k in 1..5)
+    """
+    close(list(both_ways(load(spec), "x").values()), [1 / 3, 1 / 3, 3, 150])
+
+
+@pytest.mark.parametrize("statistic", ["cte(z, 95%)", "sd(z)"])
+def test_a_volatility_of_zero_is_flagged(load, statistic):
+    model = load(f"scenarios 99\nassume s = 0\nrandom z = normal(mean: 0, sd: s) per scenario\nresult x = {statistic}")
+    assert "every scenario is equal" in model.sensitivities("x").flags["s"]
+    assert not model.sensitivities("x", set={"s": 1}).flags

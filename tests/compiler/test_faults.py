@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import thiele
-from tests.helpers import error_of, write
+from tests.helpers import error_of, tuned, write
 
 BAD = ["1 / zero", "-1 / zero", "log(zero - 1)"]
 SWALLOWERS = [
@@ -18,6 +18,9 @@ SWALLOWERS = [
     *("cte(if scenario == 2 then bad else 1, 90%)", "percentile(if scenario == 2 then bad else 1, 50%)"),
     *("(t > 5 * scenario) * bad", "bad * (if zero == t + 1 then 1 else 0)", "(zero > t) / bad", "bad - bad"),
     *("sqrt(bad) * sqrt(bad)", "log(exp(bad))", "exp(bad) * exp(-bad)", "bad / bad", "abs(bad) >= 0"),
+    *("round(bad)", "round(1, bad)", "prev(1, 1, steps: bad)", "on_step(t, bad)", "in_scenario(1, bad)", "own[bad]"),
+    *("least(if k == 1 then bad else 0 for k in 1..3)", "product(k * bad for k in 0..2)", "between[bad]"),
+    *("sum(1 for k in 1..2 where bad > k)", "year_of(add_months(date(2000, 1, 1), bad))", "day_of(date(bad, 1, 1))"),
     *("p.d.q", "p.in_force", "flip", "sd(bad)", 'if (if bad > 0 then "a" else "b") == "a" then 1 else 2'),
 ]
 SETTING = """
@@ -26,18 +29,21 @@ scenarios 5
 assume zero = 0
 table q[k] { 0..: 1 }
 table wide[k] { -1e9..0: 1, 1e7..: 2 }
+table own[k in [0, 5]] = k
+table between[k] interpolate k carry k { 0: 1, 1: 1 }
 product p { decrement d rate bad per year }
 random flip = bernoulli(bad) per scenario
 """
 
 
 @pytest.mark.parametrize("bad", BAD)
-def test_no_operation_swallows_a_fault(load, bad):
+def test_no_operation_swallows_a_fault(tmp_path, bad):
     formulas = {f"x{number}": text for number, text in enumerate(SWALLOWERS)}
-    model = load(f"{SETTING}bad = {bad}\n" + "\n".join(f"{name} = {text}" for name, text in formulas.items()))
+    spec = f"{SETTING}bad = {bad}\n" + "\n".join(f"{name} = {text}" for name, text in formulas.items())
+    model = tuned(write(tmp_path, spec), skimp=False)
     project = model._project
     outputs = project.graph(list(formulas))[0].outputs
-    for text, values in zip(SWALLOWERS, project._compute(tuple(outputs.values()), project.defaults), strict=True):
+    for text, values in zip(SWALLOWERS, project.compute(tuple(outputs.values()), project.defaults), strict=True):
         assert not np.isfinite(values).all(), text
     message = error_of(lambda: model.run(list(formulas)))
     assert message.count("error:") == 1

@@ -2,7 +2,7 @@ import pytest
 
 import thiele
 from tests.helpers import EXAMPLE, close, error_of
-from thiele.compiler.plan import make_plan
+from thiele.compiler.plan import Request, make_plan
 from thiele.compiler.tuning import Tuning
 
 STACK = """
@@ -155,7 +155,38 @@ def test_what_a_margin_does_not_reach_is_shared(load):
     output = project.graph(["x"])[0].outputs["x"]
 
     def states(tuning):
-        stages = make_plan([output], project.clock, 1, project.data, tuning).stages
+        stages = make_plan(Request((output,), 1), project.clock, project.data, tuning).stages
         return sum(op.name == "state" and op.axes.points is not None for stage in stages for op in stage.body)
 
     assert (states(Tuning()), states(Tuning(share=False))) == (1, 2)
+
+
+def test_a_table_set_to_a_constant_keeps_its_keys(expect):
+    spec = """
+        table q[k] { 1..2: 7 }
+        margin flat { q = 1 }
+        product p { points from "p.csv" { k: int } }
+        x = total(q[p.k]) under flat
+        y = q[3] under flat
+    """
+    model = expect(spec, {"x": 2}, p="k\n1\n2")
+    assert "no value for k = 3" in error_of(lambda: model.run("y"))
+
+
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [
+        ("table q[a, b] { 1, 2: 1 }\ntable u[b, a] { 2, 1: 1 }\nmargin m { q += u }", "the same keys"),
+        (STACK + "margin odd { x = (x under double) + 1 }\ny = x under odd", "cannot go on top"),
+        (
+            """timeline annual for 2 years
+            random drift = normal(mean: 1, sd: 1) per year
+            product p { fee = 10 * drift }
+            treaty r covers p { outgo cost = fee at start }
+            x = r.cash_flow under deterministic""",
+            "no longer varies by point",
+        ),
+    ],
+)
+def test_what_a_margin_would_make_ambiguous_is_refused(load, spec, message):
+    assert message in error_of(lambda: load(spec))

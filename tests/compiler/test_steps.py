@@ -130,3 +130,17 @@ def test_whole_numbers_do_not_wrap_round(expect):
         half = (p.n * 5_000) // 2
     """
     expect(spec, {"cube": [1e18, -8.0], "half": [2.5e9, -5000]}, p="n\n1000000\n-2")
+
+
+def test_extreme_rates_of_return_on_a_long_timeline(expect):
+    spec = """
+        timeline annual for 120 years
+        function loan(first, repaid) = (if t == first then -1 else if t == first + 1 then repaid else 0) at start
+        late = irr(loan(110, 900))
+        ruin = irr(loan(0, 0.002))
+    """
+    expect(spec, {"late": 899, "ruin": -0.998})
+
+
+def test_a_choice_between_zeros_fits_any_flow(expect):
+    expect("timeline annual for 1 year\nx = pv(if t > 0 then (if t > 1 then 0 else 0) else (2 at end), 1)", {"x": 1})

@@ -12,6 +12,7 @@ import pytest
 from typer.testing import CliRunner
 
 from tests.helpers import ROOT
+from thiele.cli import progress
 from thiele.cli.main import app
 from thiele.dsl.parse import parse
 from thiele.dsl.source import Source
@@ -48,6 +49,7 @@ def follow(page):
 )
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 1e9)
     try:
         for shown, printed in follow(page):
             assert shown == printed

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from hypothesis import strategies as st
 
 PRELUDE = """
-timeline {timeline}
-scenarios {scenarios} seed {seed}
+timeline {timeline} from "2027-01-31"
+scenarios {scenarios} seed {seed} {weights}
 assume x = 0.83
 assume y = 1.37
 assume i = 4.1%
@@ -25,6 +25,14 @@ table curve[amount] {{
 }}
 random level = lognormal(mean: y, sd: 0.21 * x) per scenario
 random noise = normal(mean: x, sd: 0.4) per {period}
+table slope[amount] interpolate amount carry amount {{ -4: 0.3, 0.21: 0.9, 2: 0.4 }}
+table linked[one in 1..2, other in 1..2] = if one == other then 1 else 0.5 * x
+random pair[k in 1..2] = normal(mean: k * x, sd: 0.3) per 2 years central 0.3 correlated by linked
+table path[k in 0..3] = prev(if k == 0 then noise else x * path[k - 1], y) + band[k]
+table fixed[sex in rates.sex, age in 0..5] = product(1 - rates[sex, j] for j in rates.age where j > age)
+scenarios few 3 seed 5 {{ y *= 1 + 0.1 * scenario }}
+function blend(a, b, share = 0.3) = share * a + (1 - share) * (b under down)
+solve balance in 0..9 where balance ^ 2 + balance * x == total(a.face) / 4
 random event = bernoulli(35%) per year
 """
 
@@ -40,13 +48,28 @@ product {name} {{
   assume fee = 0.29
   {enter}
   {expire}
-  decrement deaths rate {mortality} per {per}
-  decrement lapses rate band[min(t // 2, 9)] per year
+  issue on step -age
+  {decrements}
+  unlocked solve price in 0..20 where price * (x + price) == face * y
   income premiums = face * in_force * x at start
   outgo claims = 3 * face * deaths at {timing}
   {formulas}
 }}
 """
+
+DEATHS = "decrement deaths rate {mortality} per {per}"
+LAPSES = "decrement lapses rate band[min(t // 2, 9)] per year"
+DECREMENTS = [
+    f"{DEATHS}; {LAPSES}",
+    f"{DEATHS}; {LAPSES} on anniversary",
+    f"competing by force {{{{ {DEATHS}; {LAPSES} uniformly }}}}",
+    f"competing uniformly {{{{ {DEATHS}; {LAPSES} }}}}",
+    f"life one rate {{mortality}} per year; life two rate 0.3 * x per step; {LAPSES}\n"
+    "decrement deaths on last death of one, two",
+    f"state well; state ill with spent in 0..2; {DEATHS}; {LAPSES}\n"
+    "decrement sickness from well to ill rate 0.4 * x per step\n"
+    "decrement recovery from ill to well rate band[spent] per step",
+]
 
 MARGINS = """
 margin up {
@@ -67,6 +90,12 @@ treaty cover covers a {
   balance = prev(balance, 0) * 1.01 + total(recovered) - 0.07
   outgo refund = max(balance, 0) * 0.3 at middle
 }
+treaty pool covers a, b {
+  income recovered = 0.4 * claims
+  leaves claims = claims - recovered
+}
+treaty layer covers pool { income recovered = max(total(claims) - 0.31, 0) at end }
+table grouped[sex in a.sex] = total(a.face * a.in_force by a.sex)
 """
 
 
@@ -84,13 +113,15 @@ class _Writer:
     def __init__(self, random, risky):
         self.random, self.risky = random, risky
         self.values = [("x", set()), ("y", set()), ("level", {"s"}), ("noise", {"s", "t"}), ("event", {"s", "t"})]
-        self.values += [("time", {"t"}), ("dt", set())]
+        self.values += [("time", {"t"}), ("dt", set()), ("balance", set()), ("pair[2]", {"s", "t"})]
+        self.values += [("(age_nearest(date(1980, 7, 31), step_date) / 40)", {"t"})]
         self.wholes = [("t", {"t"}), ("year", {"t"}), ("scenario", {"s"}), ("2", set())]
         self.flows = []
 
     def add_product(self, name):
         series = {name, "s", "t"}
-        self.values += [(f"{name}.face", {name}), (f"{name}.fee", set())]
+        self.values += [(f"{name}.face", {name}), (f"{name}.fee", set()), (f"{name}.price", {name})]
+        self.values += [(f"fixed[{name}.sex, {name}.age]", {name})]
         self.values += [(f"{name}.{each}", series) for each in ("in_force", "deaths", "expiries", "lapses.q")]
         self.wholes += [(f"{name}.age", {name}), (f"{name}.start", {name})]
         self.flows += [(f"{name}.cash_flow", series), (f"{name}.claims", series)]
@@ -128,7 +159,10 @@ class _Writer:
         if any(own <= axes for _, own in self.flows):
             choices += [lambda: self.known(self.flows, axes)] * 2
         if "s" in axes and not axes & {"a", "b"}:
-            choices += [lambda: f"total({self.flow(axes | {'a'}, depth - 1)} * a.face)", lambda: "cover.cash_flow"]
+            choices += [
+                lambda: f"total({self.flow(axes | {'a'}, depth - 1)} * a.face)",
+                lambda: self.pick("cover.cash_flow", "layer.cash_flow"),
+            ]
         return self.pick(*choices)()
 
     def rate(self, axes):
@@ -154,6 +188,16 @@ class _Writer:
                 f"(if {gap} >= 0 and {gap} < 9 then band[{gap}] else x)",
             )
 
+        def over_keys():
+            key = f"k{depth}"
+            self.wholes.append((key, set()))
+            self.values.append((f"(0.37 * {key})", set()))
+            body = f"{sub()} + 0.0173 * {key} for {key} in {self.pick('1..3', '[4, 0]')}"
+            self.wholes.pop()
+            self.values.pop()
+            body += self.pick("", f" where {key} != 2")
+            return f"{self.pick('sum', 'mean', 'product', 'greatest', 'least')}({body})"
+
         choices = [
             lambda: f"({sub()} {self.pick('+', '-', '*')} {sub()})",
             lambda: f"({sub()} / (1.3 + abs({sub()})))",
@@ -175,13 +219,26 @@ class _Writer:
             lambda: f"sd({sub({'s'})} + 0.731 * level)",
             lambda: f"{self.pick('cte', 'percentile')}({sub({'s'})} + 0.731 * level, {self.pick('50%', 'x', '0.63')})",
             guarded,
+            over_keys,
+            over_keys,
+            lambda: f"blend({sub()}, {sub()})",
+            lambda: f"slope[max({sub()}, -3.9)]",
+            lambda: f"round({sub()} + 0.000137, {self.pick(0, 2)})",
+            lambda: f"(({sub()}) under up(load: {self.number(axes - {'t'}, 0)} / 9))",
+            lambda: f"({self.pick('mean', 'sd')}({self.number(axes - {'s'}, 0)} + level) under few)",
+            lambda: f"in_scenario({sub({'s'})}, 2)",
         ]
         if "t" in axes:
             choices += [
                 lambda: f"{self.pick('prev', 'next')}({sub()}, {sub()})",
                 lambda: f"cumulative({sub()})",
+                lambda: f"{self.pick('prev', 'next')}({sub()}, {sub()}, steps: 1 + ({self.whole(axes)}) mod 3)",
                 lambda: f"prospective({self.flow(axes, depth)}, {self.rate(axes)})",
             ] * 2
+        if {"s", "t"} <= axes:
+            choices += [lambda: f"path[({self.whole(axes)}) mod 4]"] * 3
+        if {"s", "t", "a"} <= axes:
+            choices += [lambda: "grouped[a.sex]"] * 3
         if not axes & {"a", "b"}:
             choices += [lambda: f"total({self.exactly(axes | {self.pick('a', 'a', 'b')}, depth - 1)})"] * 6
         if self.risky:
@@ -200,6 +257,7 @@ class _Writer:
         fed = [name, name, f"mean({name})", f"min({name}, 1.9)"]
         for product in sorted(axes & {"a", "b"}):
             fed += [f"({name} + 0.1 * total({name} * {product}.face))"] * 2
+        edge += self.pick("", "", ", steps: 2")
         return f"{name} = 0.7 * x * {self.pick('prev', 'next')}({self.pick(*fed)}, {edge}) + {body}"
 
 
@@ -216,6 +274,7 @@ def generate(random, risky):
         scenarios=random.randint(3, 5),
         seed=random.randint(0, 99),
         period=pick("year", "step"),
+        weights=pick("", "", "weighted by scenario + y"),
     )
     ages = range(12)
     files = {"rates": "sex,age,q\n" + "".join(f"{s},{a},{random.uniform(0.01, 0.4)}\n" for s in "MF" for a in ages)}
@@ -233,8 +292,10 @@ def generate(random, risky):
             name=name,
             enter=pick("", "enter face", "enter 2 on step start", "enter y on step start"),
             expire=pick("", "expire on step length", "expire on step start + length", "expire on step 4"),
-            mortality=pick("x", "x * level", "(1 + event)", "4") + " * rates[sex, age + year - 1]",
-            per=pick("year", "month", "step"),
+            decrements=pick(*DECREMENTS).format(
+                mortality=pick("x", "x * level", "(1 + event)", "4") + " * rates[sex, age + year - 1]",
+                per=pick("year", "month", "step"),
+            ),
             timing=pick("start", "middle", "end"),
             formulas=own,
         )
@@ -249,6 +310,6 @@ def generate(random, risky):
         terms.append(f"sum({name} * (1 + 0.1 * t))" if "t" in axes else name)
         terms[-1] = "".join(f"total({p}.face * {terms[-1]})" for p in axes & {"a", "b"}) or terms[-1]
     text += f"result overall = {pick('mean({})', 'cte({} + level, 40%)').format(' + '.join(terms))}\n"
-    tuning = {switch: random.random() < 0.8 for switch in ("share", "tabulate", "sum_by_point", "cut", "pin")}
+    tuning = {switch: random.random() < 0.8 for switch in ("share", "tabulate", "sum_by_point", "cut", "pin", "skimp")}
     tuning |= {"block_points": pick(None, 1, 2, 3), "block_scenarios": pick(None, 2), "workers": pick(1, 3)}
     return Generated(text, files, [*results, "overall"], tuning)

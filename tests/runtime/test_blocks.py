@@ -7,6 +7,7 @@ import pytest
 import thiele
 from tests.helpers import EXAMPLE, close, error_of, tuned, write
 from thiele.compiler.graph import Axes
+from thiele.compiler.plan import Request
 
 COUNT = 333
 
@@ -60,7 +61,7 @@ def test_nothing_held_grows_with_points_and_scenarios_and_steps(block):
     path, policies, _ = block
     project = thiele.load(path, {"term": pd.concat([policies] * 300)})._project
     output = project.graph(["tail_after_treaty"])[0].outputs["tail_after_treaty"]
-    engine = project._engine((output,), 5000, tuple(project.defaults.values))
+    engine = project.engine(Request((output,), 5000, tuple(project.defaults.values)))
     for runner in engine._runners:
         assert runner.tiling.stored < 10_000_000
         assert all(op.axes == Axes(points="term") for op in runner.stage.inputs if op.axes.points)

@@ -96,3 +96,27 @@ def test_missing_values_in_a_frame(tmp_path):
     message = error_of(lambda: thiele.load(write(tmp_path, SPEC), {"p": frame}))
     assert "row 2: the cell is empty" in message
     assert "row 1: the cell is empty" in message
+
+
+def test_an_empty_cell_is_a_fault_only_where_it_is_read(expect):
+    spec = """
+        product p { points from "p.csv" { joint: bool, age: int or empty, sex: "M" | "F" or empty } }
+        x = if p.joint then p.age + (p.sex == "F") else -empty(p.age)
+        y = total(p.age > 0)
+    """
+    model = expect(spec, {"x": [61, -1]}, p="joint,age,sex\nTRUE,60,F\nno,,")
+    assert "column 'p.age' is empty for this point" in error_of(lambda: model.run("y"))
+
+
+def test_a_quoted_empty_cell_is_not_a_blank_line(load):
+    spec = 'product p { points from "p.csv" { a: int } }'
+    assert "line 3: the cell is empty" in error_of(lambda: load(spec, p='a\n1\n""\n3\n'))
+
+
+def test_a_very_long_field_does_not_hide_a_fault(load):
+    assert "line 3: 'x'" in error_of(lambda: load(SPEC, p=f"sex,age,face,note\nM,1,1,{'n' * 200_000}\nM,x,1,n"))
+
+
+def test_a_pandas_series_is_a_table(tmp_path):
+    rates = pd.Series([0.1, 0.2], index=pd.Index([1, 2], name="k"))
+    assert thiele.load(write(tmp_path, 'table q[k] from "q.csv"\nresult x = q[2]'), {"q": rates}).run()["x"] == 0.2

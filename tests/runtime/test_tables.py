@@ -1,14 +1,12 @@
 import csv
 
 import numpy as np
+import openpyxl
 import pymort
 import pytest
 
 import thiele
-from tests.helpers import SHARED, error_of, needs_shared
-from thiele.dsl import statements as st
-from thiele.dsl.source import Source, Span
-from thiele.runtime.soa import soa_table
+from tests.helpers import SHARED, error_of, needs_shared, write
 
 
 def test_keys_are_numbers_labels_and_ranges(expect):
@@ -90,16 +88,103 @@ def test_an_soa_table_that_could_be_misread_is_refused(load, identity):
 
 
 @needs_shared
-def test_soa_tables_match_the_census():
+def test_soa_tables_match_the_census(load):
     with (SHARED / "studies/longevity/data/xtbml_census.csv").open() as file:
         census = list(csv.DictReader(file))[::12]
     read = 0
     for row in census:
         try:
-            table = soa_table("q", st.SoaTable(span=Span(Source("", ""), 0, 0), name="q", identity=int(row["id"])))
+            table = load(f"table q = soa({row['id']})")._project.data.tables["q"]
         except thiele.ThieleError:
             continue
         read += 1
         assert len(table.values) == int(row["filled_cells"])
         assert np.sum(table.values) == pytest.approx(float(row["value_sum"]), rel=1e-6)
     assert read > len(census) / 2
+
+
+def test_wide_tables_per_thousand_carried_on_row_by_row(expect):
+    spec = """
+        timeline annual for 4 years
+        table q[age, policy_year] from "wide.csv" across policy_year per 1_000 carry policy_year
+        table own[k] carry k { 1: 5, 2..3: 6 }
+        a = q[45, year]
+        b = q[75, year]
+        c = own[year + 1]
+        early = q[45, 0]
+    """
+    expected = {"a": [0.001, 0.002, 0.003, 0.003], "b": [0.01, 0.02, 0.02, 0.02], "c": [6] * 4}
+    model = expect(spec, expected, wide="age,1,2,3\n45,1,2,3\n75,10,20,")
+    assert "has no value" in error_of(lambda: model.run("early"))
+    assert len(model.assumptions["q"]) == 5
+
+
+def test_interpolation(expect):
+    spec = """
+        assume x = 2
+        table curve[term] interpolate term { 1: 10, 2: 20, 6: 0 }
+        table grid[a, b] interpolate a interpolate b carry b { 0, 0: 0, 0, 2: 2, 4, 0: 40, 4, 2: 50 }
+        result at_key = curve[x]
+        between = curve[1.25] + curve[5] + curve[6]
+        both = grid[1, 1] + grid[4, 9]
+    """
+    model = expect(spec, {"at_key": 20, "between": 17.5, "both": 62})
+    found = model.sensitivities("at_key")
+    assert (found["x"], found["curve"].tolist(), found.flags) == (2.5, [0, 1, 0], {})
+    assert "interpolated from 1 to 6" in error_of(lambda: model.run(set={"x": 6.1}))
+
+
+def test_tables_of_labels_and_other_names_for_tables(expect):
+    spec = """
+        table kind[plan] { 1: "level", 2: "rising" }
+        table open[plan] from "plans.csv" column "open" as bool
+        table rise[kind] from "plans.csv" column "rise"
+        table same = rise
+        x = same[kind[2]] + open[1]
+    """
+    model = expect(spec, {"x": 4}, plans="plan,kind,open,rise\n1,level,TRUE,0\n2,rising,no,3")
+    assert list(model.assumptions) == ["rise"]
+
+
+def test_workbooks_keep_every_digit(load, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["other"])
+    sheet = book.create_sheet("Rates")
+    sheet["B2"], sheet["C2"], sheet["B3"], sheet["C3"] = "age", "q", 40, 0.0002310671048780701
+    book.save(tmp_path / "q.xlsx")
+    assert load('table q[age] from "q.xlsx" sheet "rates"\nresult x = q[40]').run()["x"] == 0.0002310671048780701
+    assert "several sheets" in error_of(lambda: load('table q[age] from "q.xlsx"'))
+    assert "did you mean 'Rates'" in error_of(lambda: load('table q[age] from "q.xlsx" sheet "rate"'))
+
+
+EXPORT = """Table Name:,Made up \u2013 Male,
+Table # ,1,
+Scaling Factor:,0,
+"Row, Column (if applicable)->AxisName:",Age,Duration
+Row\\Column,1,2
+60,9E-05,0.02
+61,0.015,
+
+Table # ,2,
+"Row, Column (if applicable)->AxisName:",Age,
+Row\\Column,1,
+62,0.05,
+63,0.08,
+"""
+
+
+def test_the_soas_own_files(expect, load, tmp_path):
+    (tmp_path / "export.csv").write_bytes(EXPORT.replace("\n", "\r\n").encode("cp1252"))
+    spec = """
+        timeline annual for 4 years
+        table mine = soa("export.csv")
+        table xml = soa("package:pymort/table_xml/t42.xml")
+        table installed = soa(42)
+        a = mine[60, year]
+        b = xml[30 + t] / installed[30 + t]
+    """
+    expect(spec, {"a": [9e-5, 0.02, 0.05, 0.08], "b": [1] * 4})
+    replaced = thiele.load(write(tmp_path, "table q = soa(3265)\nresult x = q[61, 1]"), {"q": "export.csv"})
+    assert replaced.run()["x"] == 0.015
+    (tmp_path / "bomb.xml").write_text('<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>')
+    assert "neither sound XTbML" in error_of(lambda: load('table q = soa("bomb.xml")'))

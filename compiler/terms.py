@@ -1,0 +1,93 @@
+"""Writes the expressions that a statement implies. Each points back to that statement."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import reduce
+
+from thiele.dsl import expressions as ex
+from thiele.dsl import statements as st
+from thiele.dsl.source import Span
+
+
+@dataclass(frozen=True)
+class Term:
+    expr: ex.Expr
+
+    def apply(self, operator: str, *others: "Operand") -> "Term":
+        return Writer(self.expr.span).apply(operator, self, *others)
+
+    def __add__(self, other: "Operand") -> "Term":
+        return self.apply("+", other)
+
+    def __sub__(self, other: "Operand") -> "Term":
+        return self.apply("-", other)
+
+    def __mul__(self, other: "Operand") -> "Term":
+        return self.apply("*", other)
+
+    def __truediv__(self, other: "Operand") -> "Term":
+        return self.apply("/", other)
+
+    def __rsub__(self, other: float) -> "Term":
+        return Writer(self.expr.span).apply("-", other, self)
+
+    def test(self, comparison: str, other: "Operand") -> "Term":
+        """A comparison at whose turning point the value does not jump, so that no derivative is flagged for it."""
+        args = (self.expr, Writer(self.expr.span)(other).expr)
+        return Term(ex.Operation(span=self.expr.span, operator=comparison, args=args, seamless=True))
+
+    def choose(self, then: "Operand", otherwise: "Operand") -> "Term":
+        return self.apply("if", then, otherwise)
+
+
+Operand = Term | ex.Expr | str | float
+
+
+@dataclass(frozen=True)
+class Writer:
+    span: Span
+
+    def __call__(self, value: Operand) -> Term:
+        """A string is a name."""
+        if isinstance(value, str):
+            return Term(ex.Name(span=self.span, name=value))
+        if isinstance(value, int | float):
+            return Term(ex.Number(span=self.span, value=value))
+        return value if isinstance(value, Term) else Term(value)
+
+    def label(self, text: str) -> Term:
+        return Term(ex.Label(span=self.span, text=text))
+
+    def apply(self, operator: str, *args: Operand) -> Term:
+        return Term(ex.Operation(span=self.span, operator=operator, args=tuple(self(arg).expr for arg in args)))
+
+    def fold(self, operator: str, terms: Iterable[Operand], if_none: float = 0) -> Term:
+        first, *rest = [self(term) for term in terms] or [self(if_none)]
+        return reduce(lambda a, b: self.apply(operator, a, b), rest, first)
+
+    def lookup(self, table: str, *keys: Operand) -> Term:
+        return Term(
+            ex.Lookup(
+                span=self.span, table=ex.Name(span=self.span, name=table), args=tuple(self(key).expr for key in keys)
+            )
+        )
+
+    def summed(self, term: Term, binder: ex.Binder) -> Term:
+        function = ex.Name(span=self.span, name="sum")
+        return Term(ex.Over(span=self.span, function=function, binders=(binder,), args=(term.expr,)))
+
+    def formula(self, name: str, value: Operand, key: ex.Binder | None = None) -> st.Formula:
+        return st.Formula(span=self.span, name=name, expr=self(value).expr, keys=(key,) if key else ())
+
+
+def cash_flow(block: st.Block, totalled: bool) -> st.Formula:
+    write = Writer(block.span)
+    terms = []
+    for flow in block.all(st.Formula):
+        if flow.role in ("income", "outgo"):
+            term = Writer(flow.span)(flow.name)
+            term = term.apply("total if any") if totalled else term
+            terms.append(term if flow.role == "income" else term.apply("neg"))
+    return write.formula(
+        "cash_flow", write.fold("+", terms or [ex.At(span=block.span, args=(write(0).expr,), timing="start")])
+    )
