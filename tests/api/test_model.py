@@ -92,7 +92,7 @@ def test_loading_does_not_import_jax():
     ("call", "message"),
     [
         (lambda model: model.run("valeu"), "did you mean 'value'?"),
-        (lambda model: model.run("pay"), "'pay' is not a value"),
+        (lambda model: model.run("pay"), "'pay' is a table"),
         (lambda model: model.run(set={"value": 1}), "not an assumption or a table"),
         (lambda model: model.run(set={"i": "high"}), "finite number"),
         (lambda model: model.run(set={"i": float("nan")}), "finite number"),

@@ -7,7 +7,7 @@ from tests.helpers import ROOT, close, error_of
 
 
 def test_every_part_is_documented():
-    manual = (ROOT / "docs" / "library.md").read_text()
+    manual = "".join(page.read_text() for page in (ROOT / "docs").glob("library*.md"))
     for part in (ROOT / "specs" / "library").glob("*.thiele"):
         for word, name in (
             line.replace("(", " ").split()[:2] for line in part.read_text().splitlines() if " " in line.strip()
