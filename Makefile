@@ -1,4 +1,5 @@
 PYTHON ?= python3
+PEER_PYTHON ?= python3.12
 VENV := .venv
 BIN := $(VENV)/bin
 EXAMPLE := specs/examples/term/term.thiele
@@ -22,8 +23,13 @@ lint: $(VENV)/dev-$(FILES)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/bench-$(FILES)
-	$(BIN)/python -m benchmarks.basic_term.bench
+bench: $(VENV)/bench-$(FILES) $(VENV)/peers
+	$(BIN)/python -m benchmarks.bench
+
+# gaspatchio and halley need Python 3.12 and an older Polars, so they have an environment of their own.
+$(VENV)/peers: | $(BIN)/python
+	if $(PEER_PYTHON) -m venv $@ 2>/dev/null; then $@/bin/pip install --quiet gaspatchio==0.9.0 halley==0.1.0; \
+	else echo "No $(PEER_PYTHON), so no gaspatchio or halley. Set PEER_PYTHON to a Python 3.12 or later."; fi
 
 clean:
 	rm -rf $(VENV) build thiele.egg-info

@@ -1,7 +1,9 @@
 """A loaded spec, and what can be asked of it."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
@@ -10,9 +12,12 @@ from typing import Any
 import numpy as np
 
 from thiele.compiler.context import stacked
-from thiele.compiler.graph import Node, World
+from thiele.compiler.describe import by, describe
+from thiele.compiler.graph import Node, World, as_output, inputs
 from thiele.compiler.jumps import jumps_moved
-from thiele.compiler.names import Scope
+from thiele.compiler.names import Entry, Scope
+from thiele.compiler.order import post_order
+from thiele.compiler.plan import Request
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic, ThieleWarning, did_you_mean, listed, wrong_call
 from thiele.dsl.numbers import EXAMPLES, read_number
@@ -39,8 +44,23 @@ def _warn(diagnostics: Iterable[Diagnostic]) -> None:
         warnings.warn(ThieleWarning(str(diagnostic)), stacklevel=3)
 
 
+def _is_value(entry: Entry) -> bool:
+    return entry.role not in ("table", "alias") and " " not in entry.name
+
+
 def _several(names: NameOrNames) -> list[str]:
     return [names] if isinstance(names, str) else list(dict.fromkeys(names))
+
+
+@contextmanager
+def _on(cluster: Any, settings: Settings) -> Iterator[Settings]:
+    if cluster is None:
+        yield settings
+    else:
+        from thiele.runtime.cluster import connected
+
+        with connected(cluster) as dealer:
+            yield replace(settings, dealer=dealer)
 
 
 class Model:
@@ -48,11 +68,14 @@ class Model:
 
     def __init__(self, project: Project) -> None:
         self._project = project
+        self._values = dict.fromkeys(name for name, entry in project.names.entries.items() if _is_value(entry))
+        self._results = project.names.results
+        self._checks = list(project.names.declared(st.Check))
 
     @property
     def results(self) -> list[str]:
         """The names that the spec marks as results."""
-        return self._project.names.results
+        return list(self._results)
 
     @property
     def assumptions(self) -> dict[str, Floats]:
@@ -68,14 +91,16 @@ class Model:
         scenarios: int | None = None,
         seed: int | None = None,
         checks: bool = True,
+        cluster: Any = None,
         progress: Progress | None = None,
     ) -> Run:
         """Work out the spec's results and all its checks; or any named values, and the checks on the data."""
         settings = self._settings(set, scenarios, seed, progress)
         names = self.results if results is None else _several(results)
-        due = list(self._project.names.declared(st.Check)) if results is None else self._project.data_checks
+        due = self._checks if results is None else self._project.data_checks
         outputs, notices = self._outputs(names, under, due * checks)
-        outcome = self._project.run(list(outputs.values()), settings)
+        with _on(cluster, settings) as settings:
+            outcome = self._project.run(list(outputs.values()), settings)
         _warn([*notices, *outcome.warnings])
         return Run(
             self._project, {name: outputs[name] for name in names}, outcome.values[: len(names)], len(due) * checks
@@ -91,6 +116,7 @@ class Model:
         scenarios: int | None = None,
         seed: int | None = None,
         checks: bool = True,
+        cluster: Any = None,
         progress: Progress | None = None,
     ) -> Sensitivities:
         """The derivative of a single number by every assumption and table, or by those and the columns in `wrt`."""
@@ -112,7 +138,8 @@ class Model:
             self._require(name, movable, "an assumption, a table or a numeric column")
         if checks and self._project.data_checks:
             self._project.run(list(self._project.graph(self._project.data_checks)[0].outputs.values()), settings)
-        found = differentiate(self._project, output, settings, names)
+        with _on(cluster, settings) as dealt:
+            found = differentiate(self._project, output, dealt, names)
         flags = [
             Diagnostic(f"the derivative by '{name}' is flagged", None, (why,), "warning")
             for name, why in found.flags.items()
@@ -156,10 +183,25 @@ class Model:
 
         return function
 
+    def _plan(self) -> list[str]:
+        project = self._project
+        formulas = [
+            name
+            for name, entry in project.names.entries.items()
+            if _is_value(entry) and entry.role in ("formula", "solve", "random")
+        ]
+        lines = ["Axes:", *(f"  {name}: {by(node.axes)}" for name, node in project.graph(formulas)[0].outputs.items())]
+        results = tuple(project.graph(self.results)[0].outputs.values())
+        lines += ["", *describe(project.plan(Request(results, project.defaults.scenarios)))]
+        for solve in dict.fromkeys(node for node in post_order(results, inputs) if node.op == "solve"):
+            plan = project.plan(Request((as_output(solve.args[0], solve.axes),), project.defaults.scenarios))
+            lines += ["", f"For each trial of {solve.owner}:", *describe(plan)]
+        return lines
+
     def _files(self) -> list[Path]:
         return self._project.files
 
-    def _require(self, name: str, known: Sequence[str], what: str) -> None:
+    def _require(self, name: str, known: Collection[str], what: str) -> None:
         if name not in known:
             raise wrong_call(
                 f"'{name}' is not {what} of this spec",
@@ -177,7 +219,7 @@ class Model:
                 raise wrong_call(f"'{name}' is a table of data, and is read with its keys in a formula")
             self._require(
                 name,
-                [e.name for e in declared.entries.values() if e.role not in ("table", "alias") and " " not in e.name],
+                self._values,
                 "a value",
             )
         world: World = ()

@@ -29,6 +29,7 @@ Under = Annotated[list[str] | None, typer.Option("--under", metavar="MARGIN", he
 Input = Annotated[list[str] | None, typer.Option("--input", metavar="NAME=FILE", help="Replace points or a table.")]
 Scenarios = Annotated[int | None, typer.Option(metavar="N", help="The number of scenarios.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed of the random draws.")]
+Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, or 'local' to start workers.")]
 NoChecks = Annotated[bool, typer.Option("--no-checks", help="Leave out the spec's own checks.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
@@ -49,11 +50,17 @@ def _options(
 
 
 @app.command()
-def check(spec: Spec, inputs: Input = None) -> None:
+def check(
+    spec: Spec,
+    inputs: Input = None,
+    plan: Annotated[bool, typer.Option("--plan", help="Show axes, passes and costly work.")] = False,
+) -> None:
     """Check a spec and its data, without running it."""
     with _reporting():
         model = thiele.load(spec, _pairs("--input", inputs))
         print(f"{spec}: no errors found without running it. Results: {', '.join(model.results) or 'none'}")
+        if plan:
+            print("", *model._plan(), sep="\n")
 
 
 @app.command()
@@ -68,6 +75,7 @@ def run(
     scenarios: Scenarios = None,
     seed: Seed = None,
     no_checks: NoChecks = False,
+    cluster: Cluster = None,
     as_json: Json = False,
     out: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Save to a .json file, or to a folder of CSV files.")
@@ -87,6 +95,7 @@ def run(
                 scenarios=scenarios,
                 seed=seed,
                 checks=not no_checks,
+                cluster=cluster,
                 progress=progress,
             )
         if as_json:
@@ -113,6 +122,7 @@ def sens(
     scenarios: Scenarios = None,
     seed: Seed = None,
     no_checks: NoChecks = False,
+    cluster: Cluster = None,
     as_json: Json = False,
 ) -> None:
     """Differentiate a result by every assumption and table."""
@@ -128,6 +138,7 @@ def sens(
                 scenarios=scenarios,
                 seed=seed,
                 checks=not no_checks,
+                cluster=cluster,
                 progress=progress,
             )
         if as_json:

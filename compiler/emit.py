@@ -45,8 +45,8 @@ def _dims(axes: Axes, with_steps: bool = False) -> tuple[Dim, ...]:
 @dataclass(frozen=True)
 class Emitter:
     extent: Extent
-    live: Array | None
-    """Which points of the tile are real, if it may be padded."""
+    live: Mapping[str, Array]
+    """Which points of the tile are real, for each product."""
     for_jax_ad: bool
 
     def spread(self, value: Array, own: Axes, axes: Axes, with_steps: bool = False) -> Array:
@@ -67,7 +67,7 @@ class Emitter:
                 return self.spread(args[0], op.args[0].axes, op.axes)
             case "total":
                 by_point = self.spread(args[0], op.args[0].axes, op.axes._replace(points=op.attr))
-                return jnp.sum(self._without_padding(by_point), axis=0)
+                return jnp.sum(self._without_padding(by_point, op), axis=0)
             case "sum along":
                 return jnp.sum(args[0].astype(np.float64), axis=_dims(op.args[0].axes).index(op.attr.dim))
             case "flatten":
@@ -116,16 +116,16 @@ class Emitter:
         places = self._places(op.axes, read, indexes, op.args[1:], args[1:])
         into = jnp.zeros(self.extent.shape(op.axes)).at[places]
         return into.add(
-            self._without_padding(amounts) if op.adds_points else amounts,
+            self._without_padding(amounts, op) if op.adds_points else amounts,
             mode="promise_in_bounds",
             wrap_negative_indices=False,
         )
 
-    def scatter(self, op: Op, into: Array, values: Mapping[Op, Array]) -> Array:
+    def scatter(self, op: Op, into: Array, values: Mapping[Op, Array], gathered: Array | None = None) -> Array:
         index, weight = op.args
-        amounts = self.spread(values[weight], weight.axes, index.axes)
+        amounts = self.spread(values[weight], weight.axes, index.axes) if gathered is None else gathered
         if index.axes.points:
-            amounts = self._without_padding(amounts)
+            amounts = self._without_padding(amounts, op)
         return into.at[values[index].astype(np.int32)].add(
             amounts, mode="promise_in_bounds", wrap_negative_indices=False
         )
@@ -134,10 +134,8 @@ class Emitter:
         """XLA never copies a division into several loops, so this one, by 1, makes it store the value."""
         return lax.div(value, opaque(jnp.ones_like(value)))
 
-    def _without_padding(self, by_point: Array) -> Array:
-        if self.live is None:
-            return by_point
-        return jnp.where(lax.broadcast_in_dim(self.live, by_point.shape, [0]), by_point, 0.0)
+    def _without_padding(self, by_point: Array, op: Op) -> Array:
+        return jnp.where(lax.broadcast_in_dim(self.live[op.product or ""], by_point.shape, [0]), by_point, 0.0)
 
     def _kernel(self, name: str, attr: Any) -> Callable[..., Array]:
         return (differentiable_kernel if self.for_jax_ad else kernel)(name, attr)
@@ -155,7 +153,7 @@ class Emitter:
         if name == "mul" and not on_integers:
             # XLA would turn (condition) * x into a choice, and so lose a fault in x.
             args = [
-                opaque(value) if arg.dtype != "float" and arg.args and op.bounds is None else value
+                opaque(value) if arg.dtype != "float" and arg.name != "const" and op.bounds is None else value
                 for arg, value in zip(op.args, args, strict=True)
             ]
         if op.name == "div":

@@ -137,6 +137,7 @@ class Lowering:
 
     def _lower(self, node: Node) -> Op:
         p, op = self.p, node.op
+        p.site = (node.owner, node.span)
         if op == "solve":
             return self._solved(node)
         args = [self._values[arg] for arg in node.args]

@@ -57,5 +57,11 @@ def make_plan(request: Request, clock: Clock, data: Data, tuning: Tuning) -> Pla
         found = gradients(p, p.sum_to(roots[0].args[0], roots[0].axes, SCALAR), moving)
         slopes = {op.attr.key: p.output(slope, op.axes) for op, slope in found.items()}
     return Plan(
-        clock, request.scenarios, schedule(p, [*roots, *slopes.values()], tuning.cut), results, checks, alarms, slopes
+        clock,
+        request.scenarios,
+        schedule(p, [*roots, *slopes.values()], tuning.cut, tuning.hold),
+        results,
+        checks,
+        alarms,
+        slopes,
     )

@@ -14,6 +14,7 @@ from typing import Any, Literal, NamedTuple
 from thiele.compiler.bounds import TRUTH, Bounds, bounds_of, decided
 from thiele.compiler.graph import SCALAR, Axes, Clock, Dim, Index, along
 from thiele.compiler.order import post_order
+from thiele.dsl.source import Span
 
 Dtype = Literal["bool", "int", "float"]
 
@@ -66,6 +67,8 @@ class Op:
     dtype: Dtype
     feed: "Op | None" = None
     """For a `state`: the value that it holds from the step before (attr 1) or after (attr -1)."""
+    site: tuple[str, Span] | None = None
+    """The formula that it first came from, and the place."""
 
     def equals(self, value: float) -> bool:
         return self.name == "const" and self.attr == value
@@ -107,6 +110,7 @@ class Program:
         self.share = share
         self.horizons: dict[str, Op] = {}
         """For each product, the step from which a point has no cover in any world."""
+        self.site: tuple[str, Span] | None = None
         self._ids = count()
         self._made: dict[tuple[Any, ...], Op] = {}
         self.t = self.make("t", (), None, Axes(step=True), Bounds(0, clock.steps - 1, whole=True))
@@ -119,7 +123,7 @@ class Program:
         if key not in self._made or (args and not self.share):
             is_bool = name in PREDICATES or isinstance(attr, bool)
             dtype: Dtype = "bool" if is_bool else "int" if bounds and bounds.fits_int else "float"
-            self._made[key] = Op(next(self._ids), name, args, attr, axes, bounds, dtype)
+            self._made[key] = Op(next(self._ids), name, args, attr, axes, bounds, dtype, site=self.site)
         return self._made[key]
 
     def value(self, value: Value) -> Op:
@@ -262,6 +266,7 @@ class Program:
         new: dict[Op, Op] = {}
         ops = closure([*roots, *self.horizons.values()])
         for op in ops:
+            self.site = op.site
             if op.name == "state":
                 new[op] = self.state(op.attr, op.axes)
             else:

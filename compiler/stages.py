@@ -11,6 +11,7 @@ from typing import Literal
 
 from thiele.compiler.order import components, post_order
 from thiele.compiler.program import INLINE, Along, Op, Program, closure, sources
+from thiele.compiler.yearly import by_projection_year
 
 Scenarios = Literal["none", "apart", "together"]
 """Whether a stage has no scenarios, can take them in blocks, or needs them all at once."""
@@ -26,9 +27,11 @@ class Stage:
     coupled: bool
     """A total feeds back into the points, so all of them move through time together."""
     horizon: Op | None
+    yearly: list[Op] | None = None
+    """The inputs that change only as a projection year starts. None if nothing is to be held for a year."""
 
 
-def schedule(p: Program, roots: list[Op], cut: bool) -> list[Stage]:
+def schedule(p: Program, roots: list[Op], cut: bool, hold: bool) -> list[Stage]:
     horizons = {product: op for product, op in p.horizons.items() if cut and _known_in_advance(op)}
     levels, couplings = _levels([*roots, *horizons.values()])
     wanted: defaultdict[int, dict[Op, None]] = defaultdict(dict)
@@ -52,6 +55,9 @@ def schedule(p: Program, roots: list[Op], cut: bool) -> list[Stage]:
             for op in stage.inputs:
                 if op.name != "input":
                     wanted[levels[op]][op] = None
+    yearly = by_projection_year(closure(roots), p.clock)
+    for stage in stages:
+        stage.yearly = [op for op in stage.inputs if op in yearly] if hold else None
     return stages[::-1]
 
 

@@ -13,6 +13,8 @@ class Tuning:
     """Sum each point over its steps, and total afterwards."""
     cut: bool = True
     """Sort the points, and stop each block at its own horizon."""
+    hold: bool = True
+    """Work out once a year what changes only once a year."""
     pin: bool = True
     """Stop XLA from recomputing a term for each of its users."""
     skimp: bool = True

@@ -61,6 +61,12 @@ class Dataset:
             except ThieleError as error:
                 report.absorb(error)
         self.shapes = {name: table.shape for name, table in self.tables.items()}
+        for table in self.tables.values():
+            for label in (
+                *(table.labels or ()),
+                *(text for key in table.keys if not key.is_numeric for text in key.texts),
+            ):
+                self.label_code(label)
 
     def _source(self, name: str, span: Span, written: str) -> Any:
         source = self._inputs[name] if name in self._inputs else beside(span, written)

@@ -1,56 +1,33 @@
-"""Runs a plan: compiles each stage, deals its blocks to the cores, and gathers what they return."""
+"""Runs a plan: divides each stage into shares, has them worked out, and gathers what they return."""
 
 import math
-import os
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
-import jax
 import numpy as np
 
+from thiele.compiler.blueprint import blueprint_of
 from thiele.compiler.emit import DTYPES, Extent
-from thiele.compiler.functions import stage_function
 from thiele.compiler.passes import plan_passes
 from thiele.compiler.plan import Plan
 from thiele.compiler.program import Op, closure
 from thiele.compiler.stages import Stage
-from thiele.compiler.tiling import choose_tiling
+from thiele.compiler.tiling import FEW_POINTS, choose_tiling, stored
 from thiele.compiler.tuning import Tuning
-from thiele.runtime.arrays import for_users, from_blocks, in_blocks, padded
+from thiele.runtime.arrays import for_users, from_blocks, padded
+from thiele.runtime.dealing import Cores, Dealer, Job, Task
+from thiele.runtime.executables import key_of
 from thiele.runtime.feeds import AnyArray, Feeds
 from thiele.runtime.limits import check_size
 from thiele.runtime.settings import Settings
 
-A = TypeVar("A")
-B = TypeVar("B")
-
-_XLA_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-_SKIMPING: dict[str, Any] = {
-    "xla_backend_optimization_level": 0,
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_cpu_parallel_codegen_split_count": 1,
-}
 _LITTLE_WORK = 200_000
 """Operations on single numbers: under a millisecond, however they are compiled."""
-
-
-@contextmanager
-def own_jax_settings() -> Iterator[None]:
-    """These hold for this thread only, so the host program's stay as they are. A NaN here is no accident."""
-    with (
-        jax.enable_x64(True),
-        jax.debug_nans(False),
-        jax.debug_infs(False),
-        jax.disable_jit(False),
-        jax.numpy_dtype_promotion("standard"),
-        jax.numpy_rank_promotion("allow"),
-        jax.transfer_guard("allow"),
-    ):
-        yield
+_WORK_OF_A_SHARE = 20_000_000
+"""Less than this is not worth handing to another thread."""
+_FEWEST_SHARES = 8
+_BLANK = np.empty(0)
 
 
 class Share(NamedTuple):
@@ -64,65 +41,75 @@ class StageRunner:
     def __init__(self, stage: Stage, plan: Plan, feeds: Feeds, tuning: Tuning) -> None:
         self.stage = stage
         self._whole = Extent(plan.clock, feeds.counts, plan.scenarios)
-        self._passes = plan_passes(stage)
-        self._pin = tuning.pin
-        self.tiling = choose_tiling(stage, self._passes, plan.clock, feeds.counts, plan.scenarios, tuning)
-        check_size(self.tiling.stored, "the history that this model must keep")
-        self._compiled: Any = None
-        work = sum(math.prod(self._whole.shape(op.axes, with_steps=True)) for op in stage.body)
-        self._options = _SKIMPING if tuning.skimp and work < _LITTLE_WORK else _XLA_OPTIONS
+        passes = plan_passes(stage)
+        self.tiling = tiling = choose_tiling(stage, passes, plan.clock, feeds.counts, plan.scenarios, tuning)
+        self.stored = stored(stage, passes, plan.clock, max(tiling.points, default=0), tiling.scenarios)
+        check_size(self.stored, "the history that this model must keep")
+        is_small = all(feeds.counts[product] <= FEW_POINTS for product in stage.products)
+        skimp = tuning.skimp and is_small and self._work(dict.fromkeys(stage.products, FEW_POINTS)) < _LITTLE_WORK
+        self._blueprint = blueprint_of(stage, plan.clock, tiling, tuning.pin, skimp)
+        self._key = key_of(self._blueprint)
+        self.shares = self._shares()
+        self._shapes = [self._whole.shape(op.axes, with_steps=True) for op in stage.outputs]
 
-    @cached_property
-    def shares(self) -> list[Share]:
-        points, width, blocks, _ = self.tiling
-        count = self._whole.points[self.stage.products[0]] if points else 1
+    def _work(self, counts: dict[str, int]) -> int:
+        extent = Extent(self._whole.clock, counts, self._whole.scenarios)
+        return sum(math.prod(extent.shape(op.axes, with_steps=True)) for op in self.stage.body)
+
+    def _shares(self) -> list[Share]:
+        """They do not depend on the number of cores or workers, so neither does the last digit of a result."""
+        sizes, width, blocks = self.tiling
         scenarios = self._whole.scenarios if self.stage.scenarios != "none" else 1
-        size = points * blocks or 1
+        count = size = 1
+        if blocks:
+            count = self._whole.points[self.stage.products[0]]
+            wanted = min(_FEWEST_SHARES, 1 + self._work(dict(self._whole.points)) // _WORK_OF_A_SHARE)
+            size = sizes[0] * min(blocks, math.ceil(count / sizes[0] / wanted))
         return [
             Share(slice(first, min(first + size, count)), slice(start, min(start + width, scenarios)))
             for first in range(0, count, size)
             for start in range(0, scenarios, width)
         ]
 
-    def run(self, inputs: list[AnyArray], workers: int, tick: Callable[[], None]) -> list[AnyArray]:
-        if self._compiled is None:
-            function = stage_function(
-                self.stage,
-                self._passes,
-                self.tiling,
-                self._whole.clock,
-                self._whole.points,
-                pin=self._pin,
-                for_jax_ad=False,
-            )
-            with own_jax_settings():
-                lowered = jax.jit(function).lower(*self._arguments(inputs, self.shares[0]))
-                self._compiled = lowered.compile(self._options)
+    def _is_divided(self, op: Op) -> bool:
+        return bool(op.axes.points) or (op.axes.scenario and self.tiling.scenarios < self._whole.scenarios)
 
-        def work(share: Share) -> list[AnyArray]:
-            with own_jax_settings():
-                return [np.asarray(output) for output in self._compiled(*self._arguments(inputs, share))]
-
+    def run(self, inputs: list[AnyArray], dealer: Dealer, tick: Callable[[], None]) -> list[AnyArray]:
+        divided = {place: array for place, array in enumerate(inputs) if self._is_divided(self.stage.inputs[place])}
+        job = Job(
+            self._key, self._blueprint, [_BLANK if place in divided else array for place, array in enumerate(inputs)]
+        )
+        tasks = (self._task(divided, share) for share in self.shares)
         if not self.stage.products:
-            return work(self.shares[0])
-        totals = [np.zeros(self._whole.shape(op.axes, with_steps=True)) for op in self.stage.outputs]
-        # Shares are added in a fixed order, so the number of cores cannot move even the last digit.
-        for share, outputs in zip(self.shares, _in_parallel(work, self.shares, workers), strict=True):
-            for op, total, output in zip(self.stage.outputs, totals, outputs, strict=True):
-                self._gather(op, total, output, share)
-            tick()
+            return job.run(next(tasks))
+        totals = [np.zeros(shape) for shape in self._shapes]
+        with np.errstate(all="ignore"):
+            for share, outputs in zip(self.shares, dealer.deal(job, tasks, len(self.shares)), strict=True):
+                for op, total, output in zip(self.stage.outputs, totals, outputs, strict=True):
+                    self._gather(op, total, output, share)
+                tick()
         return totals
 
-    def _arguments(self, inputs: list[AnyArray], share: Share) -> tuple[list[AnyArray], np.int32]:
-        points, width, blocks, _ = self.tiling
-        arguments = []
-        for op, array in zip(self.stage.inputs, inputs, strict=True):
-            if op.axes.scenario:
-                array = padded(array[..., share.scenarios], width, -1)
-            if op.axes.points and points:
-                array = in_blocks(array[share.points], blocks, points)
-            arguments.append(array)
-        return arguments, np.int32(share.points.stop - share.points.start)
+    def _task(self, divided: dict[int, AnyArray], share: Share) -> Task:
+        sizes, width, blocks = self.tiling
+        products, own = self.stage.products, {}
+        for place, array in divided.items():
+            axes = self.stage.inputs[place].axes
+            if axes.points:
+                array = self._blocks(array, share) if blocks else padded(array, sizes[products.index(axes.points)], 0)
+            own[place] = padded(array[..., share.scenarios], width, -1) if axes.scenario else array
+        counts = [share.points.stop - share.points.start] if blocks else [self._whole.points[each] for each in products]
+        return own, np.array(counts, np.int32)
+
+    def _blocks(self, array: AnyArray, share: Share) -> AnyArray:
+        """Only the blocks that hold the share's points are read, so the rest may hold anything."""
+        (size,), _, blocks = self.tiling
+        part = array[share.points.start : share.points.start + size * blocks]
+        if len(part) < size * blocks:
+            part, used = np.zeros((size * blocks, *array.shape[1:]), array.dtype), array[share.points]
+            part[: len(used)] = used
+            part[len(used) : len(used) + -len(used) % size] = used[-1]
+        return part.reshape(blocks, size, *array.shape[1:])
 
     def _gather(self, op: Op, total: AnyArray, output: AnyArray, share: Share) -> None:
         if op.axes.scenario:
@@ -133,50 +120,26 @@ class StageRunner:
         if op.axes.points:
             total = total[(slice(None),) * op.axes.step + (share.points,)]
             output = from_blocks(output, op.axes, share.points.stop - share.points.start)
-        with np.errstate(all="ignore"):
-            total += output
-
-
-def _in_parallel(work: Callable[[A], B], items: list[A], workers: int) -> Iterable[B]:
-    """Like `map`, with few answers held at a time, and little left running after an interrupt."""
-    if workers == 1 or len(items) == 1:
-        yield from map(work, items)
-        return
-    pool = ThreadPoolExecutor(workers)
-    running: deque[Future[B]] = deque()
-    try:
-        for item in items:
-            running.append(pool.submit(work, item))
-            if len(running) > 2 * workers:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        total += output
 
 
 class Engine:
     def __init__(self, plan: Plan, feeds: Feeds, tuning: Tuning) -> None:
         self.plan = plan
         self._feeds = feeds
-        self._workers = tuning.workers
-        self._runners = [StageRunner(stage, plan, feeds, tuning) for stage in plan.stages]
+        self._cores = Cores(tuning.workers)
         whole = Extent(plan.clock, feeds.counts, plan.scenarios)
         for stage in plan.stages:
             for op in (*stage.inputs, *stage.outputs):
                 check_size(
-                    math.prod(whole.shape(op.axes, with_steps=True)),
-                    f"a value by {' and '.join(op.axes.names)}",
+                    math.prod(whole.shape(op.axes, with_steps=True)), f"a value by {' and '.join(op.axes.names)}"
                 )
+        self.runners = [StageRunner(stage, plan, feeds, tuning) for stage in plan.stages]
 
     def run(self, settings: Settings, kept: dict[Op, AnyArray] | None = None) -> dict[Op, AnyArray]:
         """Each output of the plan, as users see it. Between trials, `kept` holds what no unknown moves."""
         values: dict[Op, AnyArray] = dict(kept or {})
-        runners = [runner for runner in self._runners if runner.stage.outputs[0] not in values]
+        runners = [runner for runner in self.runners if runner.stage.outputs[0] not in values]
         work = sum(len(runner.shares) for runner in runners if runner.stage.products)
         done = 0
 
@@ -189,7 +152,7 @@ class Engine:
         for runner in runners:
             stage = runner.stage
             inputs = [self._feeds.array(op, settings) if op.name == "input" else values[op] for op in stage.inputs]
-            outputs = runner.run(inputs, self._workers or available_cores(), tick)
+            outputs = runner.run(inputs, settings.dealer or self._cores, tick)
             # Totals are gathered as floats, and the next stage may expect a whole number or a truth.
             values |= {
                 op: each.astype(DTYPES[op.dtype], copy=False) for op, each in zip(stage.outputs, outputs, strict=True)

@@ -15,6 +15,7 @@ from thiele.compiler.keys import scenario_count
 from thiele.compiler.order import post_order
 from thiele.compiler.plan import Plan, Request, make_plan
 from thiele.compiler.program import Op
+from thiele.compiler.tiling import FEW_POINTS
 from thiele.compiler.tuning import Tuning
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic, Report, ThieleError, counted
@@ -23,12 +24,11 @@ from thiele.runtime.diagnose import Diagnosis
 from thiele.runtime.feeds import Feeds
 from thiele.runtime.imports import read_spec
 from thiele.runtime.settings import Floats, Settings
-from thiele.runtime.solving import Known, solved
+from thiele.runtime.solving import Known, solved, solves_in
 
 if TYPE_CHECKING:
     from thiele.runtime.engine import Engine
 
-_WORTH_SORTING = 64
 _MOST_ENGINES = 64
 
 
@@ -65,18 +65,24 @@ class Project:
         self._graphs: dict[Hashable, tuple[Graph, list[Diagnostic]]] = {}
         self._engines: dict[Request, Engine] = {}
         self.as_output = cache(as_output)
+        self._has_unknowns = cache(lambda outputs: bool(solves_in(outputs)))
 
     def graph(self, outputs: Sequence[str], world: World = ()) -> tuple[Graph, list[Diagnostic]]:
         key = (tuple(outputs), world)
         if key not in self._graphs:
             report = Report()
             self._graphs[key] = build_graph(self.names, self.data, outputs, world, report), report.warnings
+            # The spec's labels get their codes before the data's, so that the code does not follow the file.
+            for node in self._graphs[key][0].nodes():
+                if node.op == "label":
+                    self.data.label_code(node.attr)
         return self._graphs[key]
 
     def run(self, outputs: Sequence[Node], settings: Settings, wrt: Sequence[str] = ()) -> Outcome:
         """The outputs, every one finite; and with `wrt`, the derivatives of the only one."""
-        settings = self._solved(outputs, settings, with_slopes=bool(wrt))
         engine = self.engine(Request(tuple(outputs), settings.scenarios, tuple(wrt), int(bool(wrt)), settings.smooth))
+        if self._has_unknowns(tuple(outputs)):
+            settings = self._solved(outputs, settings, with_slopes=bool(wrt))
         plan, arrays = engine.plan, engine.run(settings)
         found = [arrays[plan.outputs[node]] for node in outputs]
         # A bad step of entry or expiry spoils the rest, so it is reported alone.
@@ -106,7 +112,7 @@ class Project:
         from thiele.runtime.pure import pure_function
 
         def planner(node: Node, order: int) -> Plan:
-            return make_plan(Request((node,), settings.scenarios, order=order), self.clock, self.data, self.tuning)
+            return self.plan(Request((node,), settings.scenarios, order=order))
 
         return pure_function(output, planner, self._feeds, settings, self.tuning)
 
@@ -120,6 +126,9 @@ class Project:
         with np.errstate(all="ignore"):
             return replace(settings, known=solved(outputs, settings.known, _Host(self, settings), with_slopes))
 
+    def plan(self, request: Request) -> Plan:
+        return make_plan(request, self.clock, self.data, self.tuning)
+
     def engine(self, request: Request) -> "Engine":
         # JAX takes a second to import, and checking a spec does not need it.
         from thiele.runtime.engine import Engine
@@ -128,9 +137,7 @@ class Project:
             self._sort_points(request.outputs)
             if len(self._engines) >= _MOST_ENGINES:
                 del self._engines[next(iter(self._engines))]
-            self._engines[request] = Engine(
-                make_plan(request, self.clock, self.data, self.tuning), self._feeds, self.tuning
-            )
+            self._engines[request] = Engine(self.plan(request), self._feeds, self.tuning)
         return self._engines[request]
 
     def _sort_points(self, outputs: tuple[Node, ...]) -> None:
@@ -140,7 +147,7 @@ class Project:
             is_simple = all(
                 node.axes in plain and node.op not in ("solve", "trial") for node in post_order([cover.stop], inputs)
             )
-            many = self._feeds.counts[cover.product] > (self.tuning.block_points or _WORTH_SORTING)
+            many = self._feeds.counts[cover.product] > (self.tuning.block_points or FEW_POINTS)
             if many and is_simple and cover.stop.axes.points and not self._feeds.is_sorted(cover.product):
                 self._feeds.sort(cover.product, self.compute((as_output(cover.stop),), self.defaults)[0])
 

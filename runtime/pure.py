@@ -80,16 +80,19 @@ def _run_stage(stage: Stage, plan: Plan, feeds: Feeds, tuning: Tuning, inputs: l
     passes = plan_passes(stage)
     whole = replace(stage, scenarios="together") if stage.scenarios == "apart" else stage
     tiling = choose_tiling(whole, passes, plan.clock, feeds.counts, plan.scenarios, tuning)
-    count = feeds.counts[stage.products[0]] if tiling.points else 0
-    if tiling.points:
-        tiling = tiling._replace(blocks=math.ceil(count / tiling.points))
+    counts = [feeds.counts[product] for product in stage.products]
+    if tiling.blocks:
+        size = min(tiling.points[0], counts[0])
+        tiling = tiling._replace(points=(size,), blocks=math.ceil(counts[0] / size))
         inputs = [
-            in_blocks(value, tiling.blocks, tiling.points) if op.axes.points else value
+            in_blocks(value, tiling.blocks, size) if op.axes.points else value
             for op, value in zip(stage.inputs, inputs, strict=True)
         ]
-    function = stage_function(stage, passes, tiling, plan.clock, feeds.counts, pin=False, for_jax_ad=True)
-    outputs = function([jnp.asarray(value) for value in inputs], jnp.asarray(count, np.int32))
+    else:
+        tiling = tiling._replace(points=tuple(counts))
+    function = stage_function(stage, passes, tiling, plan.clock, pin=False, for_jax_ad=True)
+    outputs = function([jnp.asarray(value) for value in inputs], jnp.asarray(counts, np.int32))
     return [
-        from_blocks(output, op.axes, count) if op.axes.points else output
+        from_blocks(output, op.axes, counts[0]) if op.axes.points else output
         for op, output in zip(stage.outputs, outputs, strict=True)
     ]

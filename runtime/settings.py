@@ -2,11 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from thiele.compiler.program import Input
+
+if TYPE_CHECKING:
+    from thiele.runtime.dealing import Dealer
 
 Floats = NDArray[np.float64]
 Progress = Callable[[float], None]
@@ -22,6 +26,8 @@ class Settings:
     progress: Progress | None = None
     known: Mapping[Input, Floats] = field(default_factory=dict)
     """Unknowns that are solved or on trial, the slopes of their equations, and any subsample of scenarios."""
+    dealer: "Dealer | None" = None
+    """A cluster, in place of this machine's cores."""
 
     @property
     def smooth(self) -> bool:

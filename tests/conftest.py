@@ -1,8 +1,12 @@
+import os
+
 import jax
 import pytest
 
 import thiele
 from tests.helpers import close, plainly, write
+
+os.environ["THIELE_CACHE"] = "off"
 
 
 @pytest.fixture

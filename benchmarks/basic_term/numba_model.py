@@ -1,13 +1,17 @@
-"""BasicTerm_ME as a tuned Numba loop: parallel, each policy to its own term, with no power in the loop."""
+"""BasicTerm_ME as tuned Numba loops: parallel, each policy to its own term, with rates converted outside the loop."""
+
+from pathlib import Path
 
 import numba
 import numpy as np
 
-MONTHS = 277
+from benchmarks.basic_term.arrays import MONTHS, read
+
+CHUNKS = 16
 
 
 @numba.njit(parallel=True)
-def _project(age, term, count, face, elapsed, premium, dying, lapsing, discount, maintenance):
+def _present_value(age, term, count, face, elapsed, premium, dying, lapsing, discount, maintenance):
     total = 0.0
     for policy in numba.prange(len(age)):
         in_force, value = count[policy], 0.0
@@ -27,18 +31,65 @@ def _project(age, term, count, face, elapsed, premium, dying, lapsing, discount,
     return total
 
 
-def prepare(policies, mortality, spot_rates):
-    """A function that values the policies. `mortality` has a row for each age and a column for each duration."""
-    whole = {"age_at_entry", "policy_term", "duration_mth"}
-    names = ("age_at_entry", "policy_term", "policy_count", "sum_assured", "duration_mth", "premium_pp")
-    columns = [policies[name].to_numpy().astype(np.int32 if name in whole else np.float64) for name in names]
-    annual = np.ascontiguousarray(mortality.reindex(range(mortality.index.max() + 1)).to_numpy())
-    spot_rates = spot_rates.to_numpy()
+@numba.njit(parallel=True)
+def _four_flows(age, term, count, face, elapsed, premium, dying, lapsing, discount, maintenance):
+    flows = np.zeros((CHUNKS, MONTHS, 4))
+    for chunk in numba.prange(CHUNKS):
+        own = flows[chunk]
+        for policy in range(chunk * len(age) // CHUNKS, (chunk + 1) * len(age) // CHUNKS):
+            in_force = count[policy]
+            for t in range(max(-elapsed[policy], 0), 12 * term[policy] - elapsed[policy]):
+                months = elapsed[policy] + t
+                duration = months // 12
+                select = min(duration, 5)
+                deaths = in_force * dying[age[policy] + duration, select]
+                own[t, 0] += premium[policy] * in_force
+                own[t, 1] += face[policy] * deaths
+                if duration == 0:
+                    own[t, 2] += premium[policy] * in_force
+                own[t, 3] += (maintenance[t] + (300.0 if months == 0 else 0.0)) * in_force
+                in_force = (in_force - deaths) * (1 - lapsing[select])
+    return flows.sum(axis=0).T.ravel()
+
+
+@numba.njit(parallel=True)
+def _by_scenario(age, term, count, face, elapsed, premium, dying, lapsing, discount, maintenance, shocks, annual):
+    values = np.zeros((CHUNKS, shocks.shape[2]))
+    for chunk in numba.prange(CHUNKS):
+        value, in_force = values[chunk], np.empty(shocks.shape[2])
+        for policy in range(chunk, len(age), CHUNKS):
+            in_force[:] = count[policy]
+            for t in range(max(-elapsed[policy], 0), 12 * term[policy] - elapsed[policy]):
+                months = elapsed[policy] + t
+                duration = months // 12
+                q, w = dying[age[policy] + duration, min(duration, 5)], lapsing[min(duration, 5)]
+                each = (premium[policy] if duration > 0 else -300.0 if months == 0 else 0.0) - maintenance[t]
+                each, claim, on_q, on_w = each * discount[t], face[policy] * discount[t], shocks[0, t], shocks[1, t]
+                if annual:
+                    for s in range(len(value)):
+                        died = 1 - (1 - q * on_q[s]) ** (1 / 12)
+                        value[s] += in_force[s] * (each - claim * died)
+                        in_force[s] *= (1 - died) * (1 - w * on_w[s]) ** (1 / 12)
+                else:
+                    for s in range(len(value)):
+                        died = q * on_q[s]
+                        value[s] += in_force[s] * (each - claim * died)
+                        in_force[s] *= (1 - died) * (1 - w * on_w[s])
+    return values.sum(axis=0)
+
+
+def valuation(folder, policies, work):
+    columns, mortality, spot_rates = read(folder, policies)
+    shocks = np.load(Path(folder, "shocks.npy")) if work.startswith("shock") else None
 
     def value():
         t = np.arange(MONTHS)
-        dying = 1 - (1 - annual) ** (1 / 12)
-        lapsing = 1 - (1 - np.maximum(0.1 - 0.02 * np.arange(6), 0.02)) ** (1 / 12)
-        return _project(*columns, dying, lapsing, (1 + spot_rates[t // 12]) ** (-t / 12), 5.0 * 1.01 ** (t / 12))
+        rates = mortality, np.maximum(0.1 - 0.02 * np.arange(6), 0.02)
+        if work != "shock_on_annual_rate":
+            rates = [1 - (1 - rate) ** (1 / 12) for rate in rates]
+        arguments = (*columns, *rates, (1 + spot_rates[t // 12]) ** (-t / 12), 5.0 * 1.01 ** (t / 12))
+        if shocks is not None:
+            return _by_scenario(*arguments, shocks, work == "shock_on_annual_rate")
+        return _four_flows(*arguments) if work == "four_flows" else [_present_value(*arguments)]
 
     return value

@@ -130,3 +130,12 @@ def test_only_a_long_run_shows_progress(monkeypatch, capsys):
         with progress.progress_bar() as show:
             show(0.5)
         assert ("50%" in capsys.readouterr().err) == shown
+
+
+def test_plan():
+    text = CliRunner().invoke(app, ["check", str(EXAMPLE), "--plan"]).stdout
+    assert "  excess.ceded: by point\n" in text
+    assert "points of term in blocks; scenarios in blocks; each block stops at its own horizon" in text
+    assert re.search(
+        r"converted to one step, by scenario, point and step \(on anniversaries only\), in term.deaths.q", text
+    )

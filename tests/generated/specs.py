@@ -310,6 +310,8 @@ def generate(random, risky):
         terms.append(f"sum({name} * (1 + 0.1 * t))" if "t" in axes else name)
         terms[-1] = "".join(f"total({p}.face * {terms[-1]})" for p in axes & {"a", "b"}) or terms[-1]
     text += f"result overall = {pick('mean({})', 'cte({} + level, 40%)').format(' + '.join(terms))}\n"
-    tuning = {switch: random.random() < 0.8 for switch in ("share", "tabulate", "sum_by_point", "cut", "pin", "skimp")}
+    tuning = {
+        switch: random.random() < 0.8 for switch in ("share", "tabulate", "sum_by_point", "cut", "hold", "pin", "skimp")
+    }
     tuning |= {"block_points": pick(None, 1, 2, 3), "block_scenarios": pick(None, 2), "workers": pick(1, 3)}
     return Generated(text, files, [*results, "overall"], tuning)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import thiele
-from tests.helpers import EXAMPLE, close, error_of, tuned, write
+from tests.helpers import EXAMPLE, close, error_of, plainly, tuned, write
 from thiele.compiler.graph import Axes
 from thiele.compiler.plan import Request
 
@@ -62,8 +62,8 @@ def test_nothing_held_grows_with_points_and_scenarios_and_steps(block):
     project = thiele.load(path, {"term": pd.concat([policies] * 300)})._project
     output = project.graph(["tail_after_treaty"])[0].outputs["tail_after_treaty"]
     engine = project.engine(Request((output,), 5000, tuple(project.defaults.values)))
-    for runner in engine._runners:
-        assert runner.tiling.stored < 10_000_000
+    for runner in engine.runners:
+        assert runner.stored < 10_000_000
         assert all(op.axes == Axes(points="term") for op in runner.stage.inputs if op.axes.points)
         assert not any(op.axes.points for op in runner.stage.outputs)
 
@@ -80,3 +80,38 @@ def test_progress_runs_up_to_one(block):
     assert len(shares) > 2
     assert shares == sorted(shares)
     assert shares[-1] == 1
+
+
+def test_a_total_that_feeds_back_is_blocked_by_scenario(tmp_path):
+    spec = """
+        timeline annual for 3 years
+        scenarios 1_000
+        product p {
+          points from "p.csv" { n: number }
+          account = prev(account * (1 + scenario / total(account)), n)
+        }
+        result x = final(total(p.account))
+    """
+    model = thiele.load(write(tmp_path, spec), {"p": pd.DataFrame({"n": np.ones(3000)})})
+    close(model.run()["x"], 3000 + 2 * np.arange(1, 1001))
+    (coupled,) = (r for engine in model._project._engines.values() for r in engine.runners if r.stage.coupled)
+    assert coupled.tiling.scenarios * coupled.tiling.points[0] < 100_000
+
+
+def test_yearly_values_are_held_across_mixed_anniversaries_in_both_directions(tmp_path):
+    spec = """
+        timeline monthly for 41 months
+        scenarios 2
+        assume scale = 1
+        random shock = lognormal(mean: 1, sd: 30%) per year
+        table q[k] { -1..1: 10%, 2..: 40% }
+        product p {
+          points from "p.csv" { months: int }
+          decrement deaths rate scale * shock * q[(months + t) // 12] per year
+          ahead = prospective(deaths at end, q[(months + t - 5) // 12])
+        }
+        result x = mean(sum(total(p.ahead)))
+    """
+    model = tuned(write(tmp_path, spec, p="months\n0\n7\n7\n20\n3"), block_points=2, skimp=False)
+    found = model.sensitivities("x")
+    close([found.value, found["scale"]], plainly(model, "x", {"scale": np.asarray(1.0)}))
