@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
@@ -14,7 +15,7 @@ import numpy as np
 from thiele.compiler.context import stacked
 from thiele.compiler.describe import by, describe
 from thiele.compiler.graph import Node, World, as_output, inputs
-from thiele.compiler.jumps import jumps_moved
+from thiele.compiler.jumps import inputs_of, jumps_moved
 from thiele.compiler.names import Entry, Scope
 from thiele.compiler.order import post_order
 from thiele.compiler.plan import Request
@@ -69,6 +70,7 @@ class Model:
     def __init__(self, project: Project) -> None:
         self._project = project
         self._values = dict.fromkeys(name for name, entry in project.names.entries.items() if _is_value(entry))
+        self._inputs_of = cache(inputs_of)
         self._results = project.names.results
         self._checks = list(project.names.declared(st.Check))
 
@@ -101,7 +103,13 @@ class Model:
         outputs, notices = self._outputs(names, under, due * checks)
         with _on(cluster, settings) as settings:
             outcome = self._project.run(list(outputs.values()), settings)
-        _warn([*notices, *outcome.warnings])
+            _warn(
+                [
+                    *notices,
+                    *outcome.warnings,
+                    *self._cautions([outputs[name] for name in names], settings, set, under, checks),
+                ]
+            )
         return Run(
             self._project, {name: outputs[name] for name in names}, outcome.values[: len(names)], len(due) * checks
         )
@@ -140,6 +148,7 @@ class Model:
             self._project.run(list(self._project.graph(self._project.data_checks)[0].outputs.values()), settings)
         with _on(cluster, settings) as dealt:
             found = differentiate(self._project, output, dealt, names)
+            notices = [*notices, *self._cautions([output], dealt, set, under, checks)]
         flags = [
             Diagnostic(f"the derivative by '{name}' is flagged", None, (why,), "warning")
             for name, why in found.flags.items()
@@ -211,7 +220,6 @@ class Model:
     def _outputs(
         self, names: list[str], under: NameOrNames | None, checks: Sequence[str] = ()
     ) -> tuple[dict[str, Node], list[Diagnostic]]:
-        declared = self._project.names
         if not names and not checks:
             raise wrong_call("there is nothing to work out", "mark a formula with 'result', or ask for one by name")
         for name in names:
@@ -222,14 +230,35 @@ class Model:
                 self._values,
                 "a value",
             )
+        graph, notices = self._project.graph([*names, *checks], self._world(under))
+        return graph.outputs, notices
+
+    def _world(self, under: NameOrNames | None) -> World:
+        declared = self._project.names
         world: World = ()
         # Several margins stack as in `x under a under b`.
         for margin in reversed([under] if isinstance(under, str) else under or ()):
             if margin not in declared.margins:
                 raise wrong_call(f"there is no margin '{margin}'", *did_you_mean(margin, declared.margins))
             world = stacked(world, margin)
-        graph, notices = self._project.graph([*names, *checks], world)
-        return graph.outputs, notices
+        return world
+
+    def _cautions(
+        self,
+        outputs: list[Node],
+        settings: Settings,
+        changes: Mapping[str, Any] | None,
+        under: NameOrNames,
+        checks: bool,
+    ) -> list[Diagnostic]:
+        unused = [
+            name for name in dict(changes or {}) if not any(name in self._inputs_of(output) for output in outputs)
+        ]
+        found = [
+            Diagnostic(f"'{name}' is set, but nothing that was asked for uses it", severity="warning")
+            for name in unused
+        ]
+        return found + (self._project.cautions(outputs, settings, self._world(under)) if checks else [])
 
     def _number(self, name: str, under: NameOrNames) -> tuple[Node, list[Diagnostic]]:
         outputs, notices = self._outputs([name], under)

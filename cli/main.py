@@ -11,10 +11,12 @@ from typing import Annotated, Any
 import typer
 
 import thiele
+from thiele import catalogue
 from thiele.cli import documents, tables
+from thiele.cli.interrupts import run_interruptibly
 from thiele.cli.progress import progress_bar
 from thiele.cli.saving import check_destination, save
-from thiele.errors import CallError, wrong_call
+from thiele.errors import CallError, printable, wrong_call
 
 app = typer.Typer(
     help="Thiele compiles life-insurance models: reserves, their distribution, and every derivative.",
@@ -147,6 +149,18 @@ def sens(
             tables.print_sensitivities(found, cells)
 
 
+@app.command("tables")
+def soa_tables(
+    words: Annotated[list[str], typer.Argument(metavar="WORDS | ID", help="Words to search for, or a table's number.")],
+) -> None:
+    """Search the SOA's tables, or show one with its keys and ranges."""
+    with _reporting():
+        if len(words) == 1 and words[0].isdecimal():
+            print(*map(printable, catalogue.describe(int(words[0]))), sep="\n")
+        else:
+            tables.print_listings(catalogue.search(words))
+
+
 def _print_json(document: dict[str, Any]) -> None:
     print(json.dumps(document, allow_nan=False))
 
@@ -191,4 +205,4 @@ def main() -> None:
         # A console that lacks a character of some label should not stop the run.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    app(prog_name="thiele")
+    run_interruptibly(lambda: app(prog_name="thiele"))

@@ -2,6 +2,7 @@
 
 import json
 import os
+import uuid
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ import polars as pl
 
 from thiele import Run
 from thiele.cli import documents
+from thiele.cli.interrupts import scratch, uninterrupted
 from thiele.errors import fault, wrong_call
 
 
@@ -28,18 +30,28 @@ def save(run: Run, path: Path, inputs: list[Path]) -> None:
     for file in writers:
         if file.exists() and any(file.samefile(used) for used in inputs):
             raise fault(f"--out would overwrite {file}, which is an input of this run")
-    drafts = {file: file.with_name(f".{file.name}.{os.getpid()}.part") for file in writers}
     try:
+        _write_all(path, writers)
+    except (OSError, pl.exceptions.PolarsError) as error:
+        raise fault(f"cannot write {path}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _write_all(path: Path, writers: dict[Path, Callable[[Path], object]]) -> None:
+    """Everything is written beside its place first. A new folder then appears in one move, and a file does too."""
+    home = path if path.is_dir() else path.parent
+    home.mkdir(parents=True, exist_ok=True)
+    drafts = home / f".thiele-{uuid.uuid4().hex}.part"
+    with scratch(drafts):
         for file, write in writers.items():
-            file.parent.mkdir(parents=True, exist_ok=True)
-            write(drafts[file])
-        for file, draft in drafts.items():
-            draft.replace(file)
-    except OSError as error:
-        raise fault(f"cannot write {path}: {error.strerror or error}") from None
-    finally:
-        for draft in filter(os.path.exists, drafts.values()):
-            draft.unlink()
+            write(drafts / file.name)
+            with (drafts / file.name).open("rb+") as written:
+                os.fsync(written.fileno())
+        with uninterrupted:
+            if path in writers or path.is_dir():
+                for file in writers:
+                    (drafts / file.name).replace(file)
+            else:
+                drafts.rename(path)
 
 
 def _write_csv(run: Run, name: str, file: Path) -> None:

@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from thiele import Run, Sensitivities
+from thiele.catalogue import Listing
 from thiele.errors import printable
 
 MOST_ROWS = 40
@@ -145,3 +146,11 @@ def print_sensitivities(found: Sensitivities, by_cell: bool) -> None:
     if found.flags:
         notes.append("* Flagged: see the warning on it.")
     _print(list(columns), list(columns.values()), labels=1, footer="\n".join(notes))
+
+
+def print_listings(found: list[Listing]) -> None:
+    columns = [[str(each.identity) for each in found], [each.title for each in found], [each.content for each in found]]
+    if found:
+        _print(("id", "name", "kind"), columns, labels=3, footer="`thiele tables ID` shows one.")
+    else:
+        print("No table has all of those words.")

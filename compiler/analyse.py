@@ -12,6 +12,7 @@ from thiele.compiler.graph import Graph, World, inputs
 from thiele.compiler.kinds import infer_kinds
 from thiele.compiler.names import Entry, Names
 from thiele.compiler.order import post_order
+from thiele.compiler.products import UNFINISHED
 from thiele.compiler.reach import Reach, warn_of_idle_margins
 from thiele.compiler.resolve import Resolution
 from thiele.compiler.settle import settle
@@ -63,7 +64,11 @@ def check_spec(
 def _stands_alone(entry: Entry, names: Names) -> bool:
     """What a block implies is checked only if it is read, unless a timeline gives it a meaning."""
     if entry.role == "derived" and not (isinstance(entry.statement, st.Formula) and entry.statement.role == "result"):
-        return bool(names.timeline) and (entry.scope.treaty is None or entry.name.endswith(".cash_flow"))
+        return (
+            bool(names.timeline)
+            and not entry.name.endswith(UNFINISHED)
+            and (entry.scope.treaty is None or entry.name.endswith(".cash_flow"))
+        )
     return entry.role not in ("table", "alias")
 
 

@@ -36,6 +36,7 @@ def attach_covers(graph: Graph, report: Report) -> None:
 
     chosen = {node: next(iter(covers)) if len(covers) == 1 else home(node) for node, covers in found.items()}
     for node, cover in chosen.items():
+        node.home = cover
         if node.op in _READ_THE_COVER:
             node.cover = cover
         for axis in set(reduced(node)) & set(cover.first.axes.join(cover.stop.axes).without("point").dims):

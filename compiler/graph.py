@@ -183,6 +183,9 @@ class Node:
     axes: Axes = SCALAR
     kind: Kind = "number"
     cover: "Cover | None" = None
+    """Set only where the result depends on it."""
+    home: "Cover | None" = None
+    """The cover that a value by point and step lies in."""
 
     def like(self, op: str, *args: "Node", attr: Any = None) -> "Node":
         """A new node from the same place in the spec."""

@@ -14,6 +14,7 @@ from thiele.dsl.diagnostics import Report, did_you_mean, listed
 # A space in a name keeps it out of a spec's reach.
 ENTER_STEP = "enter step"
 EXPIRE_STEP = "expire step"
+UNFINISHED = ("points that outlast the timeline", "policies that outlast it", "policies that enter")
 _STEP_OF_YEAR = "step of policy year"
 
 
@@ -71,6 +72,10 @@ class ProductFormulas:
             yield write.formula("in_force", write.apply("prev", "survivors", count))
             yield write.formula("survivors", self._pools["in_force"].left)
         yield write.formula("expiries", write("t").test("==", write(EXPIRE_STEP) - 1).choose("survivors", 0))
+        left = write(EXPIRE_STEP).test(">", self._clock.steps).choose(write.apply("final", "survivors"), 0)
+        entered = write.apply("greatest", write.apply("abs", "in_force"))
+        for name, value in zip(UNFINISHED, (left.test("!=", 0), left, entered), strict=True):
+            yield write.formula(name, value.apply("total"))
         yield cash_flow(product, totalled=False)
 
     def _probability(self, write: Writer, rate: Term, incidence: st.Incidence) -> Term:

@@ -18,7 +18,9 @@ _BLOCKS: dict[str, type[st.Block]] = {
     "block": st.Namespace,
     "template": st.Template,
 }
-_FILE_OPTIONS = ("sheet", "column", "across", "numbered", "type")
+_ANY_FILE = ("sheet", "range", "decimal", "dates")
+_LOOKUP = ("interpolate", "carry")
+_LAYOUT = ("column", "across", "numbered", "type")
 
 
 class _Option(tuple[Token, Any]):
@@ -167,19 +169,19 @@ class Builder(ExpressionBuilder):
         return self._make(st.Row, self._span(*items), keys=of(items, st.Key), value=_literal(items[-1]))
 
     def option(self, items: Items) -> _Option:
-        word, value = items[0], items[1]
+        word, value = items[0], items[-1]
         if word == "numbered":
             value = tuple(number.value for number in of(items, ex.Number))
         elif value.type != "NAME":
-            value = self._value(value) if word == "per" else _text(value)
+            value = self._value(value) if value.type == "NUMBER" else _text(value)
         return _Option((word, value))
 
-    def _options(self, items: Items, barred: tuple[str, ...] = ()) -> st.TableOptions:
+    def _options(self, items: Items, *allowed: str) -> st.TableOptions:
         fields: dict[str, Any] = {}
         for word, value in (item for item in items if isinstance(item, _Option)):
             field = "type" if word == "as" else str(word)
-            if field in barred:
-                raise self._refuse(f"'{word}' does not apply to this kind of table", self._span(word))
+            if field not in allowed:
+                raise self._refuse(f"'{word}' does not apply here", self._span(word))
             if field in ("interpolate", "carry"):
                 fields[field] = (*fields.get(field, ()), str(value))
             elif fields.setdefault(field, value) is not value:
@@ -187,16 +189,22 @@ class Builder(ExpressionBuilder):
         return self._make(st.TableOptions, self._span(items[1]), **fields)
 
     def keyed_formula(self, items: Items) -> st.Formula:
-        role, options = "result" if items[0] == "result" else "formula", self._options(items, (*_FILE_OPTIONS, "per"))
+        role, options = "result" if items[0] == "result" else "formula", self._options(items, *_LOOKUP)
         return self._define(st.Formula, items, role=role, keys=items[3], expr=items[6], options=options)
 
     def inline_table(self, items: Items) -> st.InlineTable:
-        keys, options = tuple(key.name for key in items[3]), self._options(items, _FILE_OPTIONS)
+        keys, options = tuple(key.name for key in items[3]), self._options(items, "per", *_LOOKUP)
         return self._define(st.InlineTable, items, keys=keys, rows=of(items, st.Row), options=options)
 
     def file_table(self, items: Items) -> st.FileTable:
         keys = tuple(key.name for key in items[3])
-        return self._define(st.FileTable, items, keys=keys, path=_text(items[6]), options=self._options(items))
+        return self._define(
+            st.FileTable,
+            items,
+            keys=keys,
+            path=_text(items[6]),
+            options=self._options(items, "per", *_ANY_FILE, *_LOOKUP, *_LAYOUT),
+        )
 
     def soa_table(self, items: Items) -> st.SoaTable:
         identity: Any = _text(items[5]) if items[5].type == "STRING" else self._value(items[5])
@@ -204,7 +212,12 @@ class Builder(ExpressionBuilder):
             if identity != int(identity) or identity > 1e9:
                 raise self._refuse("an SOA table is named by its whole number", self._span(items[5]))
             identity = int(identity)
-        return self._define(st.SoaTable, items, identity=identity, options=self._options(items, _FILE_OPTIONS))
+        return self._define(
+            st.SoaTable,
+            items,
+            identity=identity,
+            options=self._options(items, "per", "part", "select", "ultimate", *_LOOKUP),
+        )
 
     def alias(self, items: Items) -> st.Alias:
         return self._define(st.Alias, items, target=items[3])
@@ -220,8 +233,8 @@ class Builder(ExpressionBuilder):
         return self._define(st.Column, [None, items[0]], default=default, may_be_empty=_has(items, "EMPTY"), **items[2])
 
     def points(self, items: Items) -> st.Points:
-        path, sheet = _text(items[2]), _text(_after(items, "SHEET"))
-        return self._make(st.Points, self._span(*items[:3]), path=path, sheet=sheet, columns=of(items, st.Column))
+        path, options = _text(items[2]), self._options(items, *_ANY_FILE)
+        return self._make(st.Points, self._span(*items[:3]), path=path, options=options, columns=of(items, st.Column))
 
     def enter(self, items: Items) -> st.Enter:
         count = items[1] if len(items) > 1 and isinstance(items[1], ex.Expr) else None

@@ -1,7 +1,8 @@
 """Errors, warnings and notes: how they are collected, raised and laid out."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
 
@@ -97,6 +98,14 @@ class Report:
     def absorb(self, error: ThieleError) -> None:
         for diagnostic in error.args:
             self.add(diagnostic)
+
+    @contextmanager
+    def absorbing(self) -> Iterator[None]:
+        """Take in the errors of one piece of work, and carry on with the next."""
+        try:
+            yield
+        except ThieleError as error:
+            self.absorb(error)
 
     @property
     def errors(self) -> list[Diagnostic]:

@@ -33,7 +33,8 @@ def _grammar() -> Lark:
 
 def parse(source: Source) -> Spec:
     report = Report()
-    tokens = list(_grammar().lex(source.text))
+    tokens = [token.update(value="-") if token.type == "MINUS" else token for token in _grammar().lex(source.text)]
+    quoted = tuple(token[1:-1] for token in tokens if token.type == "STRING")
     unclosed = unclosed_brackets(tokens)
     tokens = mark_ends(tokens, unclosed)
     tree = None
@@ -57,7 +58,7 @@ def parse(source: Source) -> Spec:
     spec = Builder(source, report).transform(tree) if tree is not None else None
     report.raise_errors()
     assert spec is not None
-    return spec
+    return spec.model_copy(update={"quoted": quoted})
 
 
 def _attempt(tokens: list[Token]) -> Tree[Token] | tuple[int, set[str]]:

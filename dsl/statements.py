@@ -2,9 +2,10 @@
 
 import datetime
 import math
+import re
 from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, FiniteFloat, model_validator
+from pydantic import AfterValidator, FiniteFloat, PositiveInt, model_validator
 
 from thiele.dsl.diagnostics import counted, listed, plain_number
 from thiele.dsl.expressions import Binder, Expr, Name, Syntax
@@ -97,7 +98,15 @@ class Import(Statement):
 
 
 class TableOptions(Syntax):
+    """How a file of points or a table is to be read."""
+
     sheet: str | None = None
+    range: str | None = None
+    decimal: Literal[".", ","] | None = None
+    dates: Literal["dmy", "mdy"] | None = None
+    part: PositiveInt | None = None
+    select: Literal["issue_age", "attained_age"] | None = None
+    ultimate: Literal["issue_age", "attained_age"] | None = None
     column: str | None = None
     across: str | None = None
     numbered: tuple[int, int] | None = None
@@ -106,8 +115,18 @@ class TableOptions(Syntax):
     carry: tuple[str, ...] = ()
     type: Literal["number", "text", "bool"] = "number"
 
+    @property
+    def corners(self) -> tuple[tuple[str, int], tuple[str, int | None]] | None:
+        """The column and row of each end of the range. It may run to the last row, as in "B5:F"."""
+        match = re.fullmatch(
+            r"([A-Z]{1,3})([1-9]\d{0,6}):([A-Z]{1,3})([1-9]\d{0,6})?", (self.range or "").upper().replace("$", "")
+        )
+        return ((match[1], int(match[2])), (match[3], int(match[4]) if match[4] else None)) if match else None
+
     @model_validator(mode="after")
     def _agree(self) -> Self:
+        if self.range is not None and not self.corners:
+            raise ValueError('a range is written as in "B5:F200", or "B5:F" to run to the last row')
         if self.per <= 0:
             raise ValueError("'per' takes a number above 0, as in per 1_000")
         if sum(option is not None for option in (self.column, self.across, self.numbered)) > 1:
@@ -277,7 +296,10 @@ class Column(Definition):
         if len(set(self.labels)) < len(self.labels):
             raise ValueError(f"column '{self.name}' lists a label twice")
         if self.default is not None and not self._can_hold(self.default):
-            raise ValueError(f"the default of column '{self.name}' must be {self.wanted}")
+            raise ValueError(
+                f"the default of column '{self.name}' must be {self.wanted}"
+                + ' written as "2026-12-31"' * (self.type == "date")
+            )
         return self
 
     @property
@@ -289,7 +311,7 @@ class Column(Definition):
             "int": "a whole number",
             "text": "text",
             "bool": "true or false (1 or 0)",
-            "date": 'a date written as "2026-12-31"',
+            "date": "a date",
         }[self.type]
 
     def _can_hold(self, value: float | str) -> bool:
@@ -302,7 +324,7 @@ class Column(Definition):
 
 class Points(Statement):
     path: str
-    sheet: str | None
+    options: TableOptions
     columns: tuple[Column, ...]
 
 
@@ -403,3 +425,6 @@ class Template(Block):
 
 class Spec(Block):
     """A whole file. Its name is empty."""
+
+    quoted: tuple[str, ...] = ()
+    """All that it writes in quotes, which gives the labels of its data their spelling."""

@@ -42,6 +42,7 @@ KEYWORDS = {
     *("for", "from", "seed", "weighted", "by", "in", "where", "within", "central", "correlated", "soa", "sheet"),
     *("column", "across", "numbered", "interpolate", "carry", "as", "covers", "extends", "empty", "on", "step"),
     *("with", "starting", "to", "rate", "uniformly", "anniversary", "death", "of", "force"),
+    *("range", "decimal", "dates", "part", "select", "ultimate"),
 }
 _SIGNS = {
     "LPAR": "(",
@@ -61,7 +62,7 @@ def explain(source: Source, statement: list[Token], index: int, expected: set[st
     found, before = statement[index], statement[:index]
     span = span_of(source, found)
     what = "the end of the line" if found.type == "END" else f"'{found}'"
-    if found.type == "STRAY" and found in '"“':
+    if found.type == "STRAY" and found in '"“”„':
         return Diagnostic("this label has no closing quote on its line", span)
     two_words = len(before) == 1 and before[0].type == "NAME" and found.type in ("NAME", "NUMBER")
     if two_words and before[0] not in _FORMS and (guess := did_you_mean(before[0], _FORMS)):

@@ -19,8 +19,12 @@ from thiele.dsl.source import Span
 from thiele.runtime.imports import beside
 from thiele.runtime.layout import check_overlaps, make_grid
 from thiele.runtime.points import Column, Points, read_points
-from thiele.runtime.sheets import read_sheet
-from thiele.runtime.soa import installed_path, is_soa_file, soa_table
+from thiele.runtime.reading.grids import Wanted
+from thiele.runtime.reading.sheets import Sheet, read_sheet
+from thiele.runtime.reading.soa_files import is_soa_file
+from thiele.runtime.reading.spellings import Spellings
+from thiele.runtime.reading.totals import leave_out_totals
+from thiele.runtime.soa import installed_path, soa_table
 from thiele.runtime.tables import Table, carry_on, inline_table, sheet_table
 
 # Bounds come in a few wide sizes, so that the compiled code does not follow the data.
@@ -32,7 +36,7 @@ class Dataset:
         self.tables: dict[str, Table] = {}
         self.points: dict[str, Points] = {}
         self.files: list[Path] = []
-        self._inputs = inputs
+        self._inputs, self._report, self._spellings = inputs, report, Spellings(names.spec.quoted)
         self._columns = names.declared(st.Column)
         self._codes: dict[str, int] = {}
         self._numbers: dict[str, NDArray[np.float64]] = {}
@@ -42,7 +46,7 @@ class Dataset:
                 self.label_code(label)
 
         tables = names.declared(st.Table)
-        files = {name: points for name, product in names.products.items() if (points := product.first(st.Points))}
+        files = {name: own for name, product in names.products.items() if (own := product.first(st.Points))}
         known = [*files, *tables]
         for name in inputs:
             if name not in known:
@@ -53,9 +57,10 @@ class Dataset:
                 if name in tables:
                     self.tables[name] = self._table(name, tables[name])
                 elif name in files:
-                    span = files[name].span
-                    sheet = read_sheet(self._source(name, span, files[name].path), name, span, files[name].sheet)
-                    self.points[name] = read_points(name, files[name], sheet, report)
+                    points = files[name]
+                    wanted = Wanted(name, points.span, points.options, [column.name for column in points.columns])
+                    sheet = self._sheet(self._source(name, points.span, points.path), wanted)
+                    self.points[name] = read_points(name, points, sheet, self._spellings, report)
                 else:
                     self.points[name] = Points(name)
             except ThieleError as error:
@@ -74,6 +79,19 @@ class Dataset:
             self.files.append(source := Path(source))
         return source
 
+    def _sheet(self, source: Any, wanted: Wanted) -> Sheet:
+        sheet = read_sheet(source, wanted)
+        if not wanted.options.numbered:
+            leave_out_totals(sheet)
+        for notice in sheet.notices:
+            self._report.add(notice)
+        return sheet
+
+    def _sheet_table(self, name: str, statement: st.Table, keys: Sequence[str], source: Any) -> Table:
+        options = statement.options
+        wanted = Wanted(name, statement.span, options, [*keys, options.column] if options.column else keys)
+        return sheet_table(name, statement, keys, self._sheet(source, wanted), self._spellings)
+
     def _table(self, name: str, statement: st.Table) -> Table:
         options, span = statement.options, statement.span
         if isinstance(statement, st.SoaTable):
@@ -84,8 +102,7 @@ class Dataset:
             assert isinstance(statement, st.KeyedTable)
             _check_options(options, statement.keys)
             source = self._source(name, span, statement.path if isinstance(statement, st.FileTable) else "")
-            sheet = read_sheet(source, name, span, options.sheet, has_header=not options.numbered)
-            table = sheet_table(name, statement, statement.keys, sheet)
+            table = self._sheet_table(name, statement, statement.keys, source)
         key_names = [key.name for key in table.shape.keys]
         _check_options(options, key_names)
         if table.sheet or isinstance(statement, st.InlineTable):
@@ -102,15 +119,15 @@ class Dataset:
             return soa_table(
                 name,
                 statement,
-                self._source(name, span, identity) if isinstance(identity, str) else installed_path(statement),
+                self._source(name, span, identity) if isinstance(identity, str) else installed_path(identity, span),
             )
         source = self._source(name, span, "")
-        if isinstance(source, Path) and is_soa_file(source):
+        if isinstance(source, Path) and is_soa_file(source, span):
             return soa_table(name, statement, source)
         own = soa_table(
-            name, statement, beside(span, identity) if isinstance(identity, str) else installed_path(statement)
+            name, statement, beside(span, identity) if isinstance(identity, str) else installed_path(identity, span)
         )
-        return sheet_table(name, statement, [key.name for key in own.keys], read_sheet(source, name, span))
+        return self._sheet_table(name, statement, [key.name for key in own.keys], source)
 
     def distinct(self, column: str) -> KeyValues | None:
         product, _, name = column.rpartition(".")

@@ -9,9 +9,10 @@ from thiele.dsl.diagnostics import Report, ThieleError, did_you_mean, fault, lis
 from thiele.dsl.parse import parse
 from thiele.dsl.placement import place
 from thiele.dsl.source import Source, Span
-from thiele.runtime.files import decode, read_bytes
+from thiele.runtime.reading.files import decode, read_bytes
 
 MOST_FILES = 1_000
+MOST_BYTES = 2_000_000
 _IN_PACKAGE = "package:"
 
 
@@ -20,15 +21,17 @@ def read_spec(path: Path) -> tuple[st.Spec, list[Path]]:
     report = Report()
     spec = _read_file(path, None)
     read: dict[Path | str, Path | None] = {path.resolve(): path}
-    body = list(spec.body)
+    body, quoted = list(spec.body), list(spec.quoted)
     # The list grows as it is walked, so the imports of imports are reached too.
     for statement in body:
         if isinstance(statement, st.Import):
             try:
-                body += _imported(statement, read)
+                if other := _imported(statement, read):
+                    body += other.body
+                    quoted += other.quoted
             except ThieleError as error:
                 report.absorb(error)
-    whole = spec.model_copy(update={"body": place(tuple(body), st.Spec, report)})
+    whole = spec.model_copy(update={"body": place(tuple(body), st.Spec, report), "quoted": tuple(quoted)})
     report.raise_errors()
     return whole, [file for file in read.values() if file]
 
@@ -41,7 +44,7 @@ def beside(span: Span, path: str) -> Path:
     return Path(span.source.name).parent / path
 
 
-def package_folder(package: str, span: Span) -> Path:
+def package_folder(package: str, span: Span | None) -> Path:
     """Found without importing it, which would run its code."""
     found = find_spec(package) if package.isidentifier() and package != "__main__" else None
     if found is None or not found.submodule_search_locations:
@@ -50,19 +53,19 @@ def package_folder(package: str, span: Span) -> Path:
 
 
 def _read_file(path: Path, span: Span | None) -> st.Spec:
-    return parse(Source(str(path), decode(read_bytes(path, span), str(path), span)))
+    return parse(Source(str(path), decode(read_bytes(path, span, MOST_BYTES), str(path), span)))
 
 
-def _imported(statement: st.Import, read: dict[Path | str, Path | None]) -> tuple[st.Statement, ...]:
+def _imported(statement: st.Import, read: dict[Path | str, Path | None]) -> st.Spec | None:
     path = None if statement.from_library else beside(statement.span, statement.target)
     identity = path.resolve() if path and "\0" not in statement.target else statement.target
     if identity in read:
-        return ()
+        return None
     if len(read) >= MOST_FILES:
         raise fault(f"a spec may import at most {MOST_FILES:,} files", statement.span)
     read[identity] = path
     if path:
-        return _read_file(path, statement.span).body
+        return _read_file(path, statement.span)
     library = {file.name.removesuffix(".thiele"): file for file in files("thiele.specs").joinpath("library").iterdir()}
     if statement.target not in library:
         notes = did_you_mean(statement.target, library) or (
@@ -70,4 +73,4 @@ def _imported(statement: st.Import, read: dict[Path | str, Path | None]) -> tupl
         )
         raise fault(f"the library has no part '{statement.target}'", statement.span, *notes)
     text = library[statement.target].read_text(encoding="utf-8")
-    return parse(Source(f"library/{statement.target}.thiele", text, is_library=True)).body
+    return parse(Source(f"library/{statement.target}.thiele", text, is_library=True))

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic, Report, ThieleError, did_you_mean, fault, plain_number
-from thiele.runtime.cells import Cells
-from thiele.runtime.sheets import Sheet
+from thiele.runtime.reading.cells import Cells
+from thiele.runtime.reading.grids import plain_header
+from thiele.runtime.reading.sheets import MOST_PLACES_SHOWN, Sheet, more_rows
+from thiele.runtime.reading.spellings import Spellings
 
 Column = NDArray[np.float64] | pl.Series
 """Numbers (a date is its day since 1970), or labels."""
@@ -26,8 +28,8 @@ class Points:
 
     def identifiers(self) -> pl.Series | None:
         for name in ("policy_id", "id"):
-            headers = [header.casefold() for header in self.sheet.headers] if self.sheet else []
-            if self.sheet and name in headers:
+            headers = [plain_header(header) for header in self.sheet.headers] if self.sheet else []
+            if self.sheet and name in headers and not self.sheet.columns[headers.index(name)].dtype.is_nested():
                 return Cells(self.sheet, name, self.sheet.columns[headers.index(name)], None).text()
         return None
 
@@ -46,17 +48,28 @@ class Points:
         )
 
 
-def read_points(product: str, declared: st.Points, sheet: Sheet, report: Report) -> Points:
+def read_points(product: str, declared: st.Points, sheet: Sheet, spellings: Spellings, report: Report) -> Points:
     points = Points(product, sheet)
+    _warn_of_repeats(points, report)
     for column in declared.columns:
         try:
-            points.columns[column.name] = _read_column(column, declared, sheet, report)
+            points.columns[column.name] = _read_column(column, declared, sheet, spellings, report)
         except ThieleError as error:
             report.absorb(error)
     return points
 
 
-def _read_column(column: st.Column, declared: st.Points, sheet: Sheet, report: Report) -> Column:
+def _warn_of_repeats(points: Points, report: Report) -> None:
+    identifiers = points.identifiers()
+    if points.sheet and identifiers is not None and identifiers.hash().n_unique() < len(identifiers):
+        rows = (~identifiers.is_first_distinct() & identifiers.is_not_null()).arg_true()
+        places = [f"{points.sheet.place(row)}: {identifiers[row]!r}" for row in rows[:MOST_PLACES_SHOWN]]
+        if places:
+            message = f"some rows of {points.sheet.name} repeat an earlier row's identifier, and every one counts"
+            report.warn(message, points.sheet.wanted.span, *places, *more_rows(len(rows)))
+
+
+def _read_column(column: st.Column, declared: st.Points, sheet: Sheet, spellings: Spellings, report: Report) -> Column:
     series = sheet.column(column.name)
     if series is None:
         unused = set(sheet.headers) - {other.name for other in declared.columns}
@@ -68,7 +81,7 @@ def _read_column(column: st.Column, declared: st.Points, sheet: Sheet, report: R
         series = pl.repeat(column.default, len(sheet), eager=True)
     cells = Cells(sheet, column.name, series, column.span)
     if column.type == "text":
-        return cells.labels(column.wanted, column.labels, column.may_be_empty)
+        return cells.labels(column.wanted, spellings, column.labels, column.may_be_empty)
     if column.type in ("date", "bool"):
         return (cells.days if column.type == "date" else cells.truths)(column.wanted, column.may_be_empty)
     return cells.numbers(column.wanted, column.type == "int", column.may_be_empty)

@@ -9,16 +9,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from thiele.compiler.analyse import build_graph, check_spec
+from thiele.compiler.context import stacked
 from thiele.compiler.declare import declare
-from thiele.compiler.graph import Axes, Graph, Node, World, as_output, covers_used, inputs
+from thiele.compiler.graph import Axes, Graph, Node, World, as_output, covers_used, inputs, unless_solving
 from thiele.compiler.keys import scenario_count
+from thiele.compiler.names import DETERMINISTIC
 from thiele.compiler.order import post_order
 from thiele.compiler.plan import Plan, Request, make_plan
+from thiele.compiler.products import UNFINISHED
 from thiele.compiler.program import Op
 from thiele.compiler.tiling import FEW_POINTS
 from thiele.compiler.tuning import Tuning
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic, Report, ThieleError, counted
+from thiele.runtime.cautions import Cautions
 from thiele.runtime.dataset import Dataset
 from thiele.runtime.diagnose import Diagnosis
 from thiele.runtime.feeds import Feeds
@@ -65,6 +69,7 @@ class Project:
         self._graphs: dict[Hashable, tuple[Graph, list[Diagnostic]]] = {}
         self._engines: dict[Request, Engine] = {}
         self.as_output = cache(as_output)
+        self._cautions, self._watched = Cautions(self.data, self.clock, self.compute), cache(self._find_watched)
         self._has_unknowns = cache(lambda outputs: bool(solves_in(outputs)))
 
     def graph(self, outputs: Sequence[str], world: World = ()) -> tuple[Graph, list[Diagnostic]]:
@@ -98,6 +103,27 @@ class Project:
             report.warn("this flow has several rates of return, and 'irr' gives the one nearest 0", node.span, *where)
         gradients = {name: arrays[op] for name, op in plan.gradients.items()}
         return Outcome(found, gradients, report.warnings, [node for node in alarms if node.op != "irr"])
+
+    def cautions(self, outputs: Sequence[Node], settings: Settings, world: World) -> list[Diagnostic]:
+        rates, stops = self._watched(tuple(outputs))
+        found = self._cautions.of_rates(rates, settings)
+        for name, stop in stops.items():
+            if self._cautions.may_outlast(stop, settings):
+                graph = self.graph([f"{name}.{each}" for each in UNFINISHED], stacked(world, DETERMINISTIC))[0]
+                found += self._cautions.of_cover(name, graph, settings, self.names.products[name].span)
+        return found
+
+    def _find_watched(self, outputs: tuple[Node, ...]) -> tuple[list[Node], dict[str, Node]]:
+        """The rates behind some outputs, and the end of each cover whose policies are counted."""
+        nodes = post_order(outputs, unless_solving)
+        counted_in = {node.attr.name.removesuffix(".in_force") for node in nodes if node.op == "formula"}
+        ending = {name for name, each in self.names.products.items() if [*each.all(st.Expire), *each.all(st.Decrement)]}
+        stops = {
+            cover.product: cover.stop
+            for cover in covers_used(list(outputs))[::-1]
+            if cover.product in counted_in & ending
+        }
+        return [node for node in nodes if node.op == "probability"], stops
 
     def _raise_faults(self, outputs: Sequence[Node], arrays: list[Floats], settings: Settings) -> None:
         if faulty := {

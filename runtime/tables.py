@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,9 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from thiele.compiler.catalogue import KeyShape, KeyValues, TableShape
 from thiele.dsl import statements as st
-from thiele.dsl.diagnostics import fault, listed, plain_number
-from thiele.runtime.cells import Cells
-from thiele.runtime.sheets import Sheet
+from thiele.dsl.diagnostics import Report, ThieleError, fault, listed, plain_number
+from thiele.runtime.reading.cells import Cells
+from thiele.runtime.reading.sheets import Sheet
+from thiele.runtime.reading.spellings import Spellings
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _KEY = re.compile(rf"({_NUMBER})(?:\s*(\.\.)\s*({_NUMBER})?)?")
@@ -112,20 +114,23 @@ def _coded(text: pl.Series) -> tuple[NDArray[np.float64], list[str]]:
     return text.replace_strict(labels, range(len(labels)), default=None, return_dtype=pl.Float64).to_numpy(), labels
 
 
-def sheet_table(name: str, statement: st.Table, key_names: Sequence[str], sheet: Sheet) -> Table:
-    options, span = statement.options, statement.span
+def sheet_table(name: str, statement: st.Table, key_names: Sequence[str], sheet: Sheet, spellings: Spellings) -> Table:
+    options, span, report = statement.options, statement.span, Report()
     if options.numbered:
         keys, columns = _numbered(statement, key_names, sheet, *options.numbered)
     else:
-        keys, columns = _headed(statement, key_names, sheet)
+        keys, columns = _headed(statement, key_names, sheet, spellings, report)
     cells = [Cells(sheet, header, column, span) for header, column in columns]
     labels = None
     if options.type == "text":
-        values, labels = _coded(pl.concat([each.text() for each in cells]))
+        values, labels = _coded(spellings.of(pl.concat([each.text() for each in cells])))
     else:
-        values = np.concatenate(
-            [(each.truths if options.type == "bool" else each.numbers)(may_be_empty=True) for each in cells]
-        )
+        parts = [np.empty(0)]
+        for each in cells:
+            with report.absorbing():
+                parts.append((each.truths if options.type == "bool" else each.numbers)(may_be_empty=True))
+        values = np.concatenate(parts)
+    report.raise_errors()
     values = values.reshape(len(cells), -1).T.ravel()
     filled = ~np.isnan(values)
     if not filled.any():
@@ -149,7 +154,9 @@ def _numbered(statement: st.Table, key_names: Sequence[str], sheet: Sheet, first
     return keys, [(str(place), column) for place, column in enumerate(sheet.columns, start=1)]
 
 
-def _headed(statement: st.Table, key_names: Sequence[str], sheet: Sheet) -> Layout:
+def _headed(
+    statement: st.Table, key_names: Sequence[str], sheet: Sheet, spellings: Spellings, report: Report
+) -> Layout:
     options, span = statement.options, statement.span
 
     def column(header: str, what: str) -> pl.Series:
@@ -161,7 +168,8 @@ def _headed(statement: st.Table, key_names: Sequence[str], sheet: Sheet) -> Layo
     columns = [
         (header, series)
         for header, series in zip(sheet.headers, sheet.columns, strict=True)
-        if not any(series is key for key in down.values()) and (header or (series.cast(str).fill_null("") != "").any())
+        if not any(series is key for key in down.values())
+        and (series.null_count() < len(series) or (header and options.across))
     ]
     if options.column:
         columns = [(options.column, column(options.column, ""))]
@@ -172,18 +180,21 @@ def _headed(statement: st.Table, key_names: Sequence[str], sheet: Sheet) -> Layo
             span,
             *(found if columns else ["it has none"]),
         )
-    keys = {key: _key_column(key, Cells(sheet, key, series, span)) for key, series in down.items()}
-    for key in keys.values():
-        key.entries = np.repeat(key.entries, len(columns))
+    keys = {}
+    for key, series in down.items():
+        with report.absorbing():
+            keys[key] = _key_column(key, Cells(sheet, key, series, span), spellings)
+    for keyed in keys.values():
+        keyed.entries = np.repeat(keyed.entries, len(columns))
     if options.across:
         if not all(header for header, _ in columns):
             raise fault(f"a column of {sheet.name} has no header to give its '{options.across}'", span)
-        headers = [header for header, _ in columns]
+        headers = spellings.of(pl.Series([header for header, _ in columns])).to_list()
         low, high = np.array([_range(header) for header in headers]).T
         keys[options.across] = KeyColumn(
             options.across, headers, low, high, np.tile(np.arange(len(columns)), len(sheet)), True
         )
-    return [keys[key] for key in key_names], columns
+    return [keys[key] for key in key_names if key in keys], columns
 
 
 def carry_on(table: Table, place: int) -> None:
@@ -207,11 +218,16 @@ def carry_on(table: Table, place: int) -> None:
         each.entries = each.entries[kept]
 
 
-def _key_column(name: str, cells: Cells) -> KeyColumn:
-    text = cells.labels("a key")
+def _key_column(name: str, cells: Cells, spellings: Spellings) -> KeyColumn:
+    text = cells.labels("a key", spellings)
     distinct = text.unique(maintain_order=True)
     entries = text.replace_strict(distinct, range(len(distinct))).to_numpy().astype(np.int64)
     low, high = np.array([_range(entry) for entry in distinct]).T
+    if np.isnan(low).any() or np.array_equal(low, high):
+        # The keys may be numbers in any of their forms, such as 0,5 or 250,000.
+        with suppress(ThieleError):
+            numbers = cells.numbers()
+            low[entries] = high[entries] = numbers
     cells.refuse((low > high)[entries], "a range with the lower number first")
     return KeyColumn(name, distinct.to_list(), low, high, entries, takes_labels=True)
 

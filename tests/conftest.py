@@ -22,7 +22,7 @@ def expect(load):
 
     def check(spec, expected, rel=1e-12, **files):
         model = load(spec, **files)
-        run = model.run(list(expected))
+        run = model.run(list(expected), checks=False)
         for name, value in expected.items():
             close(run[name], value, rel)
             close(plainly(model, name)[0], value, rel)

@@ -1,0 +1,73 @@
+"""Warns of a run that is legal but probably not meant: rates that are no probabilities, and cover cut short."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+from thiele.compiler.axes import infer_axes
+from thiele.compiler.graph import Clock, Graph, Node, inputs
+from thiele.compiler.order import post_order
+from thiele.dsl.diagnostics import Diagnostic, Report, counted
+from thiele.dsl.source import Span
+from thiele.runtime.dataset import Dataset
+from thiele.runtime.ranges import Ranges
+from thiele.runtime.settings import Floats, Settings
+
+Compute = Callable[[tuple[Node, ...], Settings], list[Floats]]
+
+NEGLIGIBLE_SHARE = 1e-6
+
+
+class Cautions:
+    def __init__(self, data: Dataset, clock: Clock, compute: Compute) -> None:
+        self._ranges, self._clock, self._compute = Ranges(data, clock), clock, compute
+        self._counter = cache(_counter)
+
+    def of_rates(self, rates: Sequence[Node], settings: Settings) -> list[Diagnostic]:
+        """`rates` are the nodes that turn a rate into a probability."""
+        ranges = self._ranges.of(tuple(node.args[0] for node in rates), settings)
+        doubtful = [node for node, (low, high) in zip(rates, ranges, strict=True) if not (low >= 0 and high <= 1)]
+        counters = tuple(self._counter(node, above) for node in doubtful for above in (False, True))
+        counts, report = iter(self._compute(counters, settings) if counters else ()), Report()
+        for node in doubtful:
+            for side, used, count in zip(("below 0", "above 1"), (0, 1), counts, strict=False):
+                if count > 0:
+                    axes = " and ".join(node.axes.without("scenario").names) or "value"
+                    cases = f"in {float(count):,.4g} of its cases by {axes}"
+                    notes = [cases + ", on average over the scenarios" * node.axes.scenario] * bool(node.axes.names)
+                    notes += ["if it comes from a table per 1,000, add: per 1_000"] * used
+                    report.warn(
+                        f"the rate of '{node.owner.removesuffix('.q')}' is {side}, and counts as {used}",
+                        node.span,
+                        *notes,
+                    )
+        return report.warnings
+
+    def may_outlast(self, stop: Node, settings: Settings) -> bool:
+        return not self._ranges.of((stop,), settings)[0][1] <= self._clock.steps
+
+    def of_cover(self, product: str, graph: Graph, settings: Settings, span: Span) -> list[Diagnostic]:
+        points, left, entered = (float(value.max()) for value in self._compute(tuple(graph.outputs.values()), settings))
+        if not abs(left) > NEGLIGIBLE_SHARE * abs(entered):
+            return []
+        notes = (
+            f"{left:,.6g} of {entered:,.6g} remain, in {counted(int(points), 'point')}; later cash flows are left out",
+            "lengthen the timeline, or end the cover with 'expire'",
+        )
+        return [
+            Diagnostic(f"the timeline ends while policies of '{product}' are still in force", span, notes, "warning")
+        ]
+
+
+def _counter(probability: Node, above: bool) -> Node:
+    like, rate = probability.like, probability.args[0]
+    value = like(">" if above else "<", rate, like("number", attr=float(above)))
+    if probability.axes.indexes:
+        value = like("sum for", value, attr=probability.axes.indexes)
+    if probability.axes.step:
+        value = like("sum", value)
+        value.cover = probability.home
+    for op, has in (("total", probability.axes.points), ("mean", probability.axes.scenario)):
+        value = like(op, value, attr="scenario" if op == "mean" else None) if has else value
+    output = like("output", value)
+    infer_axes(post_order([output], inputs))
+    return output
