@@ -131,7 +131,7 @@ class Bench:
             Engine(
                 "thiele",
                 OURS,
-                (universal_life.SPEC, [universal_life.RESULT], {universal_life.PRODUCT: points}),
+                (universal_life.write_spec(self.folder), [universal_life.RESULT], {universal_life.PRODUCT: points}),
                 count,
                 1,
             ),

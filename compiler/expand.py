@@ -19,6 +19,7 @@ from thiele.dsl.diagnostics import Report, ThieleError, fault
 from thiele.dsl.source import Span
 
 MOST_NODES = 500_000
+MOST_STACKS = 2_000
 
 Broken = set[tuple[int, Scope]]
 
@@ -63,9 +64,10 @@ class Expansion:
     def _drain(self) -> None:
         while self._unfilled:
             node, fill = self._unfilled.popleft()
-            if self._size > MOST_NODES:
+            if self._size > MOST_NODES or len(self._worlds) > MOST_STACKS:
+                what = f"{MOST_NODES:,} operations" if self._size > MOST_NODES else f"{MOST_STACKS:,} stacks of margins"
                 raise fault(
-                    f"this spec expands to more than {MOST_NODES:,} operations",
+                    f"this spec expands to more than {what}",
                     node.span,
                     "each call of a function, and each stack of margins, makes its own copy of what is beneath it",
                 )

@@ -48,7 +48,7 @@ def leave_out_totals(sheet: Sheet) -> None:
     ]
     for row in undecided:
         sums = sum(_adds_up(values, row, sorted(found)) for values in columns)
-        if sums and (row in named or (row in gapped and row > 1)):
+        if sums and (row in named or (row in gapped and row > 1 and sheet.columns[0][row] is None)):
             found.add(row)
         elif sums > 1 and row > 2:
             raise fault(

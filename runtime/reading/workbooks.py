@@ -5,6 +5,7 @@ import io
 import re
 import zipfile
 import zlib
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ MOST_UNPACKED_BYTES = 2_000_000_000
 MOST_CELLS = 100_000_000
 
 _PLACE = re.compile(rb"""<(?:\w+:)?c\s[^>]{0,200}?\br=["']([A-Za-z]+)(\d+)""")
+_ERROR_CELL = re.compile(rb"""(<(?:\w+:)?c\s[^>]{0,200}?\bt=["'])e(["'])""")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -48,8 +50,23 @@ def _check_size(data: bytes, name: str, span: Span | None) -> None:
                 )
 
 
-def sheet_rows(data: bytes, name: str, wanted: str | None, span: Span | None) -> tuple[str, list[list[str]]]:
-    """A sheet's name and its rows, from row 1."""
+def _with_errors_as_text(data: bytes) -> bytes:
+    """The reader gives a cell such as #DIV/0! as an empty one, which a spec may allow."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = {member.filename: archive.read(member) for member in archive.infolist()}
+    if not any(b't="e"' in text or b"t='e'" in text for text in members.values()):
+        return data
+    mended = io.BytesIO()
+    with zipfile.ZipFile(mended, "w") as archive:
+        for name, text in members.items():
+            archive.writestr(name, _ERROR_CELL.sub(rb"\1str\2", text) if name.lower().endswith(".xml") else text)
+    return mended.getvalue()
+
+
+def sheet_rows(
+    data: bytes, name: str, wanted: str | None, span: Span | None, headers: Collection[str] = ()
+) -> tuple[str, list[list[str]]]:
+    """A sheet's name and its rows, from row 1. Unless one is wanted, it is the only one with any of the headers."""
     from python_calamine import CalamineWorkbook
 
     def unreadable(error: BaseException) -> Exception:
@@ -58,6 +75,7 @@ def sheet_rows(data: bytes, name: str, wanted: str | None, span: Span | None) ->
     try:
         if data.startswith(b"PK"):
             _check_size(data, name, span)
+            data = _with_errors_as_text(data)
     except (zipfile.BadZipFile, zlib.error, NotImplementedError, RuntimeError, EOFError, ValueError, OSError) as error:
         raise unreadable(error) from None
     try:
@@ -69,6 +87,9 @@ def sheet_rows(data: bytes, name: str, wanted: str | None, span: Span | None) ->
         ]
         sheets = {title: book.get_sheet_by_name(title) for title in titles}
         filled = [title for title, sheet in sheets.items() if sheet.height] or titles[:1]
+        if len(filled) > 1:
+            tops = {title: sheets[title].to_python(nrows=MOST_TITLE_ROWS) for title in filled}
+            filled = [title for title, top in tops.items() if find_header(_texts(top), headers)[1]]
         rows = sheets[filled[0]].to_python(skip_empty_area=False) if len(filled) == 1 else None
     except (KeyboardInterrupt, MemoryError):
         raise
@@ -80,7 +101,11 @@ def sheet_rows(data: bytes, name: str, wanted: str | None, span: Span | None) ->
         if wanted is None:
             raise fault(f"{name} has several sheets", span, known, 'choose one by adding: sheet "name"')
         raise fault(f"{name} has no sheet '{wanted}'", span, *(did_you_mean(wanted, book.sheet_names) or (known,)))
-    return filled[0], [[_text(cell) for cell in row] for row in rows]
+    return filled[0], _texts(rows)
+
+
+def _texts(rows: list[list[Any]]) -> list[list[str]]:
+    return [[_text(cell) for cell in row] for row in rows]
 
 
 def _text(cell: Any) -> str:
@@ -92,7 +117,7 @@ def _text(cell: Any) -> str:
 
 
 def read_workbook(data: bytes, name: str, wanted: Wanted) -> tuple[str, Grid]:
-    title, rows = sheet_rows(data, name, wanted.options.sheet, wanted.span)
+    title, rows = sheet_rows(data, name, wanted.options.sheet, wanted.span, wanted.headers)
     first = 0
     if corners := wanted.options.corners:
         left, right = (_column_number(letters) for letters, _ in corners)

@@ -74,7 +74,7 @@ def test_a_default_is_announced(load):
     ("text", "message"),
     [
         ("sex,age,face,count\nM,1,1,", "p.csv, line 2: the cell is empty"),
-        ('sex,age,face,note\nM,1,1,"two\nlines"\n\nm,1,1,x', "p.csv, line 5: 'm'"),
+        ('sex,age,face,note\nM,1,1,"two\nlines"\n\nW,1,1,x', "p.csv, line 5: 'W'"),
         ("sex,age,face\nM,1.5,1", "must hold a whole number"),
         ("sex,age,face\nM,1,nan", "line 2: 'nan'"),
         ("sex,age,face\nM,1,inf", "line 2: 'inf'"),

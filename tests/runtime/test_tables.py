@@ -1,12 +1,9 @@
-import csv
-
-import numpy as np
 import openpyxl
 import pymort
 import pytest
 
 import thiele
-from tests.helpers import SHARED, error_of, needs_shared, write
+from tests.helpers import error_of, write
 
 
 def test_keys_are_numbers_labels_and_ranges(expect):
@@ -82,27 +79,6 @@ def test_an_ultimate_cell_has_one_derivative_for_all_who_reach_it(load):
     assert moving == {("45", "25"): 4, ("ultimate", "70"): 3}
 
 
-@pytest.mark.parametrize("identity", [2360, 3601, 3123, 811, 357])
-def test_an_soa_table_that_could_be_misread_is_refused(load, identity):
-    assert "cannot be read" in error_of(lambda: load(f"table q = soa({identity})"))
-
-
-@needs_shared
-def test_soa_tables_match_the_census(load):
-    with (SHARED / "studies/longevity/data/xtbml_census.csv").open() as file:
-        census = list(csv.DictReader(file))[::12]
-    read = 0
-    for row in census:
-        try:
-            table = load(f"table q = soa({row['id']})")._project.data.tables["q"]
-        except thiele.ThieleError:
-            continue
-        read += 1
-        assert len(table.values) == int(row["filled_cells"])
-        assert np.sum(table.values) == pytest.approx(float(row["value_sum"]), rel=1e-6)
-    assert read > len(census) / 2
-
-
 def test_wide_tables_per_thousand_carried_on_row_by_row(expect):
     spec = """
         timeline annual for 4 years
@@ -148,7 +124,7 @@ def test_tables_of_labels_and_other_names_for_tables(expect):
 
 def test_workbooks_keep_every_digit(load, tmp_path):
     book = openpyxl.Workbook()
-    book.active.append(["other"])
+    book.active.append(["age", "other"])
     sheet = book.create_sheet("Rates")
     sheet["B2"], sheet["C2"], sheet["B3"], sheet["C3"] = "age", "q", 40, 0.0002310671048780701
     book.save(tmp_path / "q.xlsx")

@@ -1,0 +1,36 @@
+import warnings
+
+import pytest
+
+import thiele
+
+SPEC = """
+    timeline annual for 5 years
+    assume q = 1%
+    assume years = 5
+    assume idle = 1
+    product p {
+      enter 100
+      expire on step years
+      decrement deaths rate q per year
+    }
+    result x = sum(total(p.deaths))
+    other = idle
+"""
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"q": 2.5}, "above 1"),
+        ({"q": -0.1}, "below 0"),
+        ({"years": 6}, "the timeline ends while policies of 'p' are still in force"),
+        ({"idle": 2}, "'idle' is set, but nothing that was asked for uses it"),
+    ],
+)
+def test_a_doubtful_run_warns(load, changes, message):
+    model = load(SPEC)
+    with warnings.catch_warnings(action="error"):
+        model.run(set={"q": 1})
+    with pytest.warns(thiele.ThieleWarning, match=message):
+        model.run(set=changes)
