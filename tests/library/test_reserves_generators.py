@@ -27,7 +27,6 @@ TWELVE_IN_2008 = [4.654, 4.982, 3.204, 4.489, 2.852, 4.052, 3.346, 4.343]
 SAME_RATES = {2: 1, 4: 3, 6: 5, 8: 7, 11: 9, 14: 13, 16: 15}
 
 # C-3 Phase II (March 2005), Tables 12 to 15: by years, then the 10th, 50th and 90th percentile, then fund.
-FUNDS = ["US", "INTL", "SMALL", "AGGR"]
 WEALTH = [
     [[0.886, 0.872, 0.827, 0.787], [1.089, 1.083, 1.096, 1.102], [1.297, 1.330, 1.382, 1.461]],
     [[0.933, 0.891, 0.804, 0.718], [1.452, 1.464, 1.491, 1.525], [2.222, 2.358, 2.597, 2.995]],
@@ -111,7 +110,6 @@ def test_equity_wealth_factors(load):
           on_step(equity.wealth[fund], 12 * years - 1))
     """
     ours = np.percentile(load(spec).run()["wealth"], [10, 50, 90], axis=2).transpose(1, 0, 2)
-    print(np.round(ours / WEALTH - 1, 3))
     np.testing.assert_allclose(ours, WEALTH, rtol=0.03)
 
 
