@@ -39,7 +39,28 @@ def test_ladder_follows_the_printed_portfolio_rates(load):
           bond_treasury = 0; short_treasury = 0; new_money_rate = graded_rate(4.77%, 5%)
         }
     """
-    printed = [5.81, 5.69, 5.56, 5.44, 5.34, 5.25, 5.2, 5.12, 5.04, 4.96, 4.94, 4.95, 4.96, 4.97, 4.98, 4.99, 5, 5, 5, 5]
+    printed = [
+        5.81,
+        5.69,
+        5.56,
+        5.44,
+        5.34,
+        5.25,
+        5.2,
+        5.12,
+        5.04,
+        4.96,
+        4.94,
+        4.95,
+        4.96,
+        4.97,
+        4.98,
+        4.99,
+        5,
+        5,
+        5,
+        5,
+    ]
     rates = load(spec).run("fund.portfolio_rate")["fund.portfolio_rate"]
     assert 100 * rates[11::12] == pytest.approx(printed, abs=0.1)
 

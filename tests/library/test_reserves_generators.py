@@ -155,7 +155,9 @@ def check_goes(load, header):
 
 
 def test_goes_file(load):
-    check_goes(load, ["Scen", "TIME", "Money Market Price ", "Money Market Income", "US Treasury 10 Year Yield - Coupon"])
+    check_goes(
+        load, ["Scen", "TIME", "Money Market Price ", "Money Market Income", "US Treasury 10 Year Yield - Coupon"]
+    )
 
 
 @needs_shared

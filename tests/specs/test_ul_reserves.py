@@ -33,7 +33,7 @@ def test_reserves(model):
 
 
 def test_derivatives_of_the_stochastic_reserve(model):
-    """Against central differences: all the cells of a table at once, in random proportions, and one alone."""
+    """Against central differences: all the cells of a table at once, in random proportions, and the steepest alone."""
     names = ["best_45", "best_75", "best_lapse", "starting_curve", "rates.long_target", "rates.slope_sd"]
     of = "block_cte_65"
     slopes = model.sensitivities(of, names, scenarios=SCENARIOS)
