@@ -23,6 +23,7 @@ from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic, ThieleWarning, did_you_mean, listed, wrong_call
 from thiele.dsl.numbers import EXAMPLES, read_number
 from thiele.results import Run, Sensitivities
+from thiele.runtime.audit import Basis
 from thiele.runtime.derivatives import differentiate
 from thiele.runtime.project import Project
 from thiele.runtime.settings import Floats, Progress, Settings
@@ -103,16 +104,12 @@ class Model:
         outputs, notices = self._outputs(names, under, due * checks)
         with _on(cluster, settings) as settings:
             outcome = self._project.run(list(outputs.values()), settings)
-            _warn(
-                [
-                    *notices,
-                    *outcome.warnings,
-                    *self._cautions([outputs[name] for name in names], settings, set, under, checks),
-                ]
-            )
-        return Run(
-            self._project, {name: outputs[name] for name in names}, outcome.values[: len(names)], len(due) * checks
-        )
+            asked = {name: outputs[name] for name in names}
+            cautions = self._cautions(list(asked.values()), settings, set, under, checks)
+        _warn(found := [*notices, *outcome.warnings, *cautions])
+        margins = [under] if isinstance(under, str) else list(under or ())
+        basis = Basis(replace(settings, dealer=None, progress=None), list(set or ()), margins, due * checks, found)
+        return Run(self._project, asked, outcome.values[: len(names)], basis)
 
     def sensitivities(
         self,
@@ -129,13 +126,7 @@ class Model:
     ) -> Sensitivities:
         """The derivative of a single number by every assumption and table, or by those and the columns in `wrt`."""
         settings = self._settings(set, scenarios, seed, progress)
-        output, notices = self._number(of, under)
-        if output.axes.names:
-            advice = "reduce it in the spec with total, sum, pv or mean"
-            raise wrong_call(
-                f"'{of}' varies by {listed(output.axes.names)}, but derivatives are of a single number",
-                advice,
-            )
+        output, notices = self._single(of, under)
         names = list(settings.values) if wrt is None else _several(wrt)
         columns = self._project.names.declared(st.Column)
         movable = [
@@ -265,6 +256,13 @@ class Model:
         if outputs[name].kind != "number":
             raise wrong_call(f"'{name}' is a {outputs[name].kind}, and has no derivative")
         return outputs[name], notices
+
+    def _single(self, name: str, under: NameOrNames) -> tuple[Node, list[Diagnostic]]:
+        output, notices = self._number(name, under)
+        if output.axes.names:
+            message = f"'{name}' varies by {listed(output.axes.names)}, but derivatives are of a single number"
+            raise wrong_call(message, "reduce it in the spec with total, sum, pv or mean")
+        return output, notices
 
     def _check_shape(self, name: str, shape: tuple[int, ...]) -> None:
         defaults = self._project.defaults.values

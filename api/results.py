@@ -4,13 +4,17 @@ Members that begin with an underscore serve the command line, and are no promise
 """
 
 from collections.abc import Iterator, Mapping
+from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from thiele.compiler.graph import Dim, Index, Node
+from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import CallError, Diagnostic, did_you_mean, listed
+from thiele.runtime.audit import Basis, audit_record
 from thiele.runtime.derivatives import Derivatives
 from thiele.runtime.project import Project
 from thiele.runtime.settings import Floats, Settings
@@ -45,22 +49,83 @@ def _plain(array: Floats) -> Any:
     return float(array) + 0.0 if array.ndim == 0 else array + 0.0
 
 
+class Shown(NamedTuple):
+    title: str
+    unit: str
+    names: list[str]
+    is_set: bool
+
+
 class Run(_Named):
     """Results by name: each a float, or a NumPy array in the order keys, scenario, point, step."""
 
-    def __init__(self, project: Project, outputs: dict[str, Node], arrays: list[Floats], checks: int) -> None:
+    def __init__(self, project: Project, outputs: dict[str, Node], arrays: list[Floats], basis: Basis) -> None:
         labels = project.data.labels
         super().__init__(
             {name: _decoded(node, array, labels) for (name, node), array in zip(outputs.items(), arrays, strict=True)}
         )
         self._axes = {name: node.axes for name, node in outputs.items()}
         self._points = project.data.points
-        self._checks = checks
+        self._project, self._basis, self._checks = project, basis, len(basis.checks)
+
+    @property
+    def audit(self) -> dict[str, Any]:
+        """What it takes to repeat the run: versions, settings, and a hash of each input."""
+        return audit_record(self._project, self._basis)
+
+    def frame(self, name: str) -> pl.DataFrame:
+        """A result with a column for each dimension's labels, and then `value`."""
+        values = np.asarray(self[name])
+        return self._frame(name, np.arange(values.size))
+
+    def _frame(self, name: str, rows: NDArray[np.int64]) -> pl.DataFrame:
+        values = np.asarray(self[name])
+        places = np.unravel_index(rows, values.shape) if values.ndim else ()
+        flat = values.ravel()[rows]
+        columns = {"value": pl.Series(flat.tolist() if flat.dtype == object else flat)}
+        for axis, labels, place in zip(self.axes(name), self._labels(name), places, strict=True):
+            while axis in columns:
+                axis += "_"
+            columns[axis] = labels.gather(place)
+        return pl.DataFrame(columns).select(*list(columns)[1:], "value")
+
+    def _repr_html_(self) -> str:
+        singles = "".join(
+            f"<tr><th>{escape(name)}</th><td>{escape(format(value, ',.10g' * isinstance(value, float)))}</td></tr>"
+            for name, value in self.items()
+            if not self.axes(name)
+        )
+        arrays = (
+            f"<h4>{escape(name)}: the first of {value.size:,} values</h4>"
+            + self._frame(name, np.arange(min(value.size, 10)))._repr_html_()
+            for name, value in self.items()
+            if self.axes(name)
+        )
+        return f"<table>{singles}</table>{''.join(arrays)}"
+
+    @property
+    def _sets(self) -> list["Shown"]:
+        """What the spec shows, as far as it was worked out."""
+        found = (
+            Shown(show.title, show.unit, [each.name for each in show.names if each.name in self], len(show.names) > 1)
+            for show in self._project.names.spec.all(st.Show)
+        )
+        return [shown for shown in found if shown.names]
+
+    def _caption(self, name: str) -> tuple[str, str]:
+        """A result's title and unit."""
+        sets = sorted((shown for shown in self._sets if name in shown.names), key=lambda shown: shown.is_set)
+        return (sets[0].title if sets and not sets[0].is_set else name), next((s.unit for s in sets if s.unit), "")
 
     def axes(self, name: str) -> tuple[str, ...]:
         """The dimensions of a result: its keys, and any of "scenario", "point" and "step"."""
         self[name]
         return self._axes[name].names
+
+    def _dimensions(self, name: str) -> tuple[str, ...]:
+        """The axes, with any set of scenarios as "scenario" and any other key as "key"."""
+        shown = self._axes[name].shown
+        return tuple(dim if isinstance(dim, str) else "scenario" if dim.is_scenarios else "key" for dim in shown)
 
     def labels(self, name: str) -> list[list[Any]]:
         """For each dimension of a result, what each place along it is called."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from thiele import Run, Sensitivities
+from thiele.curvature import Curvature
 
 
 def _listed(value: Any) -> Any:
@@ -42,3 +43,8 @@ def of_sensitivities(found: Sensitivities) -> dict[str, Any]:
             for name, estimate in found.smoothed.items()
         }
     return document
+
+
+def of_curvature(bends: Curvature) -> dict[str, Any]:
+    second = {name: {other: _listed(value) for other, value in row.items()} for name, row in bends.second.items()}
+    return {"second": second, "kinked": bends.kinked}

@@ -1,22 +1,33 @@
 """The commands and their options."""
 
-import json
 import sys
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import thiele
 from thiele import catalogue
-from thiele.cli import documents, tables
+from thiele.cli import authoring, documents, tables, tracing
 from thiele.cli.interrupts import run_interruptibly
+from thiele.cli.options import (
+    Cluster,
+    Input,
+    Json,
+    NoChecks,
+    Scenarios,
+    Seed,
+    Set,
+    Spec,
+    Under,
+    pairs,
+    print_json,
+    reporting,
+)
 from thiele.cli.progress import progress_bar
 from thiele.cli.saving import check_destination, save
-from thiele.errors import CallError, printable, wrong_call
+from thiele.curvature import curvature
+from thiele.errors import printable, wrong_call
 
 app = typer.Typer(
     help="Thiele compiles life-insurance models: reserves, their distribution, and every derivative.",
@@ -24,16 +35,6 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
-
-Spec = Annotated[Path, typer.Argument(metavar="SPEC", help="A .thiele file.")]
-Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set an assumption.")]
-Under = Annotated[list[str] | None, typer.Option("--under", metavar="MARGIN", help="Apply a margin to everything.")]
-Input = Annotated[list[str] | None, typer.Option("--input", metavar="NAME=FILE", help="Replace points or a table.")]
-Scenarios = Annotated[int | None, typer.Option(metavar="N", help="The number of scenarios.")]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed of the random draws.")]
-Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, or 'local' to start workers.")]
-NoChecks = Annotated[bool, typer.Option("--no-checks", help="Leave out the spec's own checks.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
 def _show_version(asked: bool) -> None:
@@ -58,8 +59,8 @@ def check(
     plan: Annotated[bool, typer.Option("--plan", help="Show axes, passes and costly work.")] = False,
 ) -> None:
     """Check a spec and its data, without running it."""
-    with _reporting():
-        model = thiele.load(spec, _pairs("--input", inputs))
+    with reporting():
+        model = thiele.load(spec, pairs("--input", inputs))
         print(f"{spec}: no errors found without running it. Results: {', '.join(model.results) or 'none'}")
         if plan:
             print("", *model._plan(), sep="\n")
@@ -80,14 +81,17 @@ def run(
     cluster: Cluster = None,
     as_json: Json = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="Save to a .json file, or to a folder of CSV files.")
+        Path | None, typer.Option(metavar="PATH", help="Save as .xlsx, .html, .json, .parquet or a folder of CSV.")
     ] = None,
+    of: Annotated[str | None, typer.Option(metavar="RESULT", help="Whose sensitivities a report shows.")] = None,
 ) -> None:
     """Work out the results of a spec."""
-    with _reporting():
-        values, files = _pairs("--set", changes), _pairs("--input", inputs)
+    with reporting():
+        values, files = pairs("--set", changes), pairs("--input", inputs)
         if out:
             check_destination(out)
+        if of and not (out and out.suffix.lower() == ".html"):
+            raise wrong_call("--of chooses the sensitivities of a report, so it needs --out with a .html file")
         model = thiele.load(spec, files)
         with progress_bar() as progress:
             found = model.run(
@@ -101,11 +105,11 @@ def run(
                 progress=progress,
             )
         if as_json:
-            _print_json(documents.of_run(found))
+            print_json(documents.of_run(found))
         else:
             tables.print_run(found)
         if out:
-            save(found, out, model._files())
+            save(model, found, out, of)
 
 
 @app.command()
@@ -118,6 +122,7 @@ def sens(
     cells: Annotated[
         bool, typer.Option("--cells", help="A row for each cell of a table, or point of a column.")
     ] = False,
+    second: Annotated[bool, typer.Option("--second", help="Second derivatives too.")] = False,
     changes: Set = None,
     under: Under = None,
     inputs: Input = None,
@@ -128,9 +133,9 @@ def sens(
     as_json: Json = False,
 ) -> None:
     """Differentiate a result by every assumption and table."""
-    with _reporting():
-        values = _pairs("--set", changes)
-        model = thiele.load(spec, _pairs("--input", inputs))
+    with reporting():
+        values = pairs("--set", changes)
+        model = thiele.load(spec, pairs("--input", inputs))
         with progress_bar() as progress:
             found = model.sensitivities(
                 of,
@@ -143,10 +148,13 @@ def sens(
                 cluster=cluster,
                 progress=progress,
             )
+        bends = curvature(model, found, under or []) if second else None
         if as_json:
-            _print_json(documents.of_sensitivities(found))
+            print_json(documents.of_sensitivities(found) | (documents.of_curvature(bends) if bends else {}))
         else:
             tables.print_sensitivities(found, cells)
+            if bends:
+                tables.print_curvature(bends)
 
 
 @app.command("tables")
@@ -154,50 +162,15 @@ def soa_tables(
     words: Annotated[list[str], typer.Argument(metavar="WORDS | ID", help="Words to search for, or a table's number.")],
 ) -> None:
     """Search the SOA's tables, or show one with its keys and ranges."""
-    with _reporting():
+    with reporting():
         if len(words) == 1 and words[0].isdecimal():
             print(*map(printable, catalogue.describe(int(words[0]))), sep="\n")
         else:
             tables.print_listings(catalogue.search(words))
 
 
-def _print_json(document: dict[str, Any]) -> None:
-    print(json.dumps(document, allow_nan=False))
-
-
-def _pairs(option: str, given: list[str] | None) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for text in given or []:
-        name, _, value = (part.strip() for part in text.partition("="))
-        if not name or not value:
-            raise wrong_call(f"{option} takes a name, '=' and a value, but is given '{text}'")
-        if pairs.setdefault(name, value) != value:
-            raise wrong_call(f"{option} gives '{name}' two values")
-    return pairs
-
-
-@contextmanager
-def _reporting() -> Iterator[None]:
-    """Print warnings and errors to standard error, and turn errors into the exit status."""
-    with warnings.catch_warnings():
-        show_other = warnings.showwarning
-
-        def show(message: Warning | str, *details: Any, **more: Any) -> None:
-            if isinstance(message, thiele.ThieleWarning):
-                print(message, end="\n\n", file=sys.stderr)
-            else:
-                show_other(message, *details, **more)
-
-        warnings.simplefilter("always", thiele.ThieleWarning)
-        warnings.showwarning = show
-        try:
-            yield
-        except thiele.ThieleError as error:
-            print(error, file=sys.stderr)
-            raise typer.Exit(2 if isinstance(error, CallError) else 1) from None
-        except MemoryError:
-            print("error: this run needs more memory than the machine has", file=sys.stderr)
-            raise typer.Exit(1) from None
+for command in (tracing.explain, tracing.change, authoring.new, authoring.fmt, authoring.lsp):
+    app.command()(command)
 
 
 def main() -> None:

@@ -6,27 +6,48 @@ import uuid
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 import polars as pl
 
-from thiele import Run
+from thiele import Model, Run
 from thiele.cli import documents
 from thiele.cli.interrupts import scratch, uninterrupted
 from thiele.errors import fault, wrong_call
 
+Writers = dict[Path, Callable[[Path], object]]
+
 
 def check_destination(path: Path) -> None:
-    if path.suffix.lower() not in ("", ".json") and not path.is_dir():
-        raise wrong_call(f"--out cannot write a {path.suffix} file", "give a .json file, or a folder for CSV files")
+    if path.suffix.lower() not in ("", ".json", ".xlsx", ".html", ".parquet") and not path.is_dir():
+        choices = "give a .xlsx, .html or .json file, a folder for CSV files, or a folder whose name ends in .parquet"
+        raise wrong_call(f"--out cannot write a {path.suffix} file", choices)
 
 
-def save(run: Run, path: Path, inputs: list[Path]) -> None:
-    writers: dict[Path, Callable[[Path], object]]
-    if path.suffix.lower() == ".json":
-        writers = {path: lambda file: file.write_text(json.dumps(documents.of_run(run)) + "\n")}
-    else:
-        writers = {path / f"{name}.csv": partial(_write_csv, run, name) for name in run}
+def save(model: Model, run: Run, path: Path, of: str | None) -> None:
+    writers: Writers
+    # The libraries for workbooks and charts are slow to import, so each waits until it is needed.
+    match path.suffix.lower():
+        case ".json":
+            writers = {path: partial(_write_json, documents.of_run(run) | {"audit": run.audit})}
+        case ".xlsx":
+            from thiele.cli.reports import workbook
+
+            writers = {path: lambda file: file.write_bytes(workbook.of_run(run))}
+        case ".html":
+            from thiele.cli.reports import page
+
+            text = page.of_run(model, run, model._files()[0].name, of)
+            writers = {path: lambda file: file.write_text(text, encoding="utf-8")}
+        case ending:
+            kind, write = ("parquet", _write_parquet) if ending == ".parquet" else ("csv", _write_csv)
+            writers = {path / f"{name}.{kind}": partial(write, run, name) for name in run}
+            writers[path / "audit.json"] = partial(_write_json, run.audit)
+    write_whole(path, writers, model._files())
+
+
+def write_whole(path: Path, writers: Writers, inputs: list[Path]) -> None:
+    """`path` is the one file, or the folder of several."""
     for file in writers:
         if file.exists() and any(file.samefile(used) for used in inputs):
             raise fault(f"--out would overwrite {file}, which is an input of this run")
@@ -36,7 +57,7 @@ def save(run: Run, path: Path, inputs: list[Path]) -> None:
         raise fault(f"cannot write {path}: {getattr(error, 'strerror', None) or error}") from None
 
 
-def _write_all(path: Path, writers: dict[Path, Callable[[Path], object]]) -> None:
+def _write_all(path: Path, writers: Writers) -> None:
     """Everything is written beside its place first. A new folder then appears in one move, and a file does too."""
     home = path if path.is_dir() else path.parent
     home.mkdir(parents=True, exist_ok=True)
@@ -54,14 +75,15 @@ def _write_all(path: Path, writers: dict[Path, Callable[[Path], object]]) -> Non
                 drafts.rename(path)
 
 
+def _write_json(document: dict[str, Any], file: Path) -> None:
+    file.write_text(json.dumps(document) + "\n", encoding="utf-8")
+
+
+def _write_parquet(run: Run, name: str, file: Path) -> None:
+    run.frame(name).write_parquet(file)
+
+
 def _write_csv(run: Run, name: str, file: Path) -> None:
-    values = np.asarray(run[name])
-    places = np.unravel_index(np.arange(values.size), values.shape) if values.ndim else ()
-    columns = [labels.gather(place) for labels, place in zip(run._labels(name), places, strict=True)]
-    columns.append(pl.Series(values.ravel().tolist() if values.dtype == object else values.ravel()))
-    # A key may share its name with another column, so the header is written apart.
-    with file.open("wb") as stream:
-        stream.write(",".join([*run.axes(name), "value"]).encode() + b"\n")
-        pl.DataFrame({str(place): column for place, column in enumerate(columns)}).write_csv(
-            stream, include_header=False
-        )
+    # A spreadsheet would run such text as a formula. After an apostrophe it is text.
+    text = pl.col(pl.String).str.replace(r"^[=+\-@\t\r]", "'$0")
+    run.frame(name).with_columns(text).write_csv(file)

@@ -1,8 +1,7 @@
 """Results as tables for a person to read."""
 
 import math
-from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +12,17 @@ from rich.text import Text
 
 from thiele import Run, Sensitivities
 from thiele.catalogue import Listing
+from thiele.cli.reports.layout import alike
+from thiele.curvature import Curvature
 from thiele.errors import printable
 
 MOST_ROWS = 40
 _COLUMNS_TOGETHER = 6
 
 
-def formatted(values: Sequence[Any], alike: bool = True) -> list[str]:
-    """Numbers to six figures or to the cent. Those that are `alike` share their decimal places."""
-    if not alike:
+def formatted(values: Sequence[Any], together: bool = True) -> list[str]:
+    """Numbers to six figures or to the cent. Those that stand `together` share their decimal places."""
+    if not together:
         return [formatted([value])[0] for value in values]
     if not all(isinstance(value, float) for value in values):
         return [str(value) for value in values]
@@ -36,10 +37,10 @@ def formatted(values: Sequence[Any], alike: bool = True) -> list[str]:
     return [format(value, form) if math.isfinite(value) else "n/a" for value in values]
 
 
-def _print(headers: Sequence[str], columns: Sequence[Sequence[str]], labels: int, footer: str = "") -> None:
+def print_table(headers: Sequence[str], columns: Sequence[Sequence[str]], labels: int, footer: str = "") -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, header in enumerate(headers):
-        table.add_column(Text(header), justify="left" if index < labels else "right", no_wrap=True)
+        table.add_column(Text(printable(header)), justify="left" if index < labels else "right", no_wrap=True)
     for row in zip(*columns, strict=True):
         table.add_row(*(Text(printable(cell)) for cell in row))
     # A narrow terminal may wrap a line, but must never cut a number short.
@@ -48,13 +49,11 @@ def _print(headers: Sequence[str], columns: Sequence[Sequence[str]], labels: int
 
 
 def print_run(run: Run) -> None:
-    groups: defaultdict[Hashable, list[str]] = defaultdict(list)
-    for name in run:
-        keys = [index.values for index in run._axes[name].indexes]
-        groups[run.axes(name), run._axes[name].points, *keys].append(name)
-    if singles := groups.pop(((), None), None):
-        _print(("result", "value"), (singles, formatted([run[name] for name in singles], alike=False)), labels=1)
-    for names in groups.values():
+    if singles := [name for name in run if not run.axes(name)]:
+        print_table(
+            ("result", "value"), (singles, formatted([run[name] for name in singles], together=False)), labels=1
+        )
+    for names in alike(run, [name for name in run if run.axes(name)]):
         for first in range(0, len(names), _COLUMNS_TOGETHER):
             _print_arrays(run, run.axes(names[0]), names[first : first + _COLUMNS_TOGETHER])
     if run._checks:
@@ -74,7 +73,7 @@ def _print_arrays(run: Run, axes: tuple[str, ...], names: list[str]) -> None:
     if is_cut:
         columns = [[*column[: MOST_ROWS // 2], "...", *column[MOST_ROWS // 2 :]] for column in columns]
     footer = f"{MOST_ROWS} of {size:,} rows; --out or --json gives them all" if is_cut else ""
-    _print((*axes, *names), columns, len(axes), footer)
+    print_table((*axes, *names), columns, len(axes), footer)
 
 
 class _Row(NamedTuple):
@@ -126,13 +125,13 @@ def print_sensitivities(found: Sensitivities, by_cell: bool) -> None:
         "input": [row.name + " *" * row.flagged for row in rows],
         "value": [row.value for row in rows],
         "effect of +1%": formatted([row.effect for row in rows]),
-        "derivative": formatted([row.derivative for row in rows], alike=False),
+        "derivative": formatted([row.derivative for row in rows], together=False),
     }
     notes = []
     if found.smoothed:
         for index, header in enumerate(("smoothed", "standard error")):
             columns[header] = formatted(
-                [row.smoothed[index] if row.smoothed else math.nan for row in rows], alike=False
+                [row.smoothed[index] if row.smoothed else math.nan for row in rows], together=False
             )
         notes.append(
             "The derivative of a percentile rests on two scenarios. The smoothed one uses their neighbours too."
@@ -145,12 +144,19 @@ def print_sensitivities(found: Sensitivities, by_cell: bool) -> None:
         )
     if found.flags:
         notes.append("* Flagged: see the warning on it.")
-    _print(list(columns), list(columns.values()), labels=1, footer="\n".join(notes))
+    print_table(list(columns), list(columns.values()), labels=1, footer="\n".join(notes))
+
+
+def print_curvature(bends: Curvature) -> None:
+    columns = [formatted(list(row.values()), together=False) for row in bends.second.values()]
+    names = [name + " *" * (name in bends.kinked) for name in bends.second]
+    kinks = "* It moves a kink, such as max or cte. The bend at a kink is left out, so confirm it with reruns."
+    print_table(("second derivative", *bends.second), [names, *columns], 1, kinks * bool(bends.kinked))
 
 
 def print_listings(found: list[Listing]) -> None:
     columns = [[str(each.identity) for each in found], [each.title for each in found], [each.content for each in found]]
     if found:
-        _print(("id", "name", "kind"), columns, labels=3, footer="`thiele tables ID` shows one.")
+        print_table(("id", "name", "kind"), columns, labels=3, footer="`thiele tables ID` shows one.")
     else:
         print("No table has all of those words.")

@@ -29,6 +29,8 @@ def check_spec(
     Returns the checks that concern the data alone, with no projection behind them.
     """
     resolution = Resolution(names, catalogue, report)
+    for shown in (name for show in names.spec.all(st.Show) for name in show.names if name.name not in names.results):
+        report.error(f"'{shown.name}' is not a result", shown.span, *did_you_mean(shown.name, names.results))
     wanted: list[tuple[str, str, World]] = [
         (e.name, e.name, ()) for e in names.entries.values() if _stands_alone(e, names)
     ]

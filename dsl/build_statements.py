@@ -106,6 +106,10 @@ class Builder(ExpressionBuilder):
     def needs(self, items: Items) -> st.Needs:
         return st.Needs(span=self._span(items[0]), names=items[1])
 
+    def show(self, items: Items) -> st.Show:
+        title, unit = _text(_after(items, "AS")), _text(_after(items, "IN")) or ""
+        return self._make(st.Show, self._span(items[0]), names=of(items, ex.Name), title=title, unit=unit)
+
     # Values
 
     def assignment(self, items: Items) -> st.Change:
@@ -233,7 +237,7 @@ class Builder(ExpressionBuilder):
         return self._define(st.Column, [None, items[0]], default=default, may_be_empty=_has(items, "EMPTY"), **items[2])
 
     def points(self, items: Items) -> st.Points:
-        path, options = _text(items[2]), self._options(items, *_ANY_FILE)
+        path, options = _text(items[2]), self._options(items, "identified", *_ANY_FILE)
         return self._make(st.Points, self._span(*items[:3]), path=path, options=options, columns=of(items, st.Column))
 
     def enter(self, items: Items) -> st.Enter:

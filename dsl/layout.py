@@ -10,7 +10,7 @@ _CONTINUES_A_LINE = {
 _CLAUSES = {
     *("where", "within", "for", "per", "central", "correlated", "weighted", "extends", "starting"),
     *("sheet", "column", "across", "numbered", "interpolate", "carry", "as", "from", "rate"),
-    *("range", "decimal", "dates", "part", "select", "ultimate"),
+    *("range", "decimal", "dates", "part", "select", "ultimate", "identified"),
 }
 
 

@@ -31,9 +31,13 @@ def _grammar() -> Lark:
     )
 
 
+def lex(text: str) -> list[Token]:
+    return [token.update(value="-") if token.type == "MINUS" else token for token in _grammar().lex(text)]
+
+
 def parse(source: Source) -> Spec:
     report = Report()
-    tokens = [token.update(value="-") if token.type == "MINUS" else token for token in _grammar().lex(source.text)]
+    tokens = lex(source.text)
     quoted = tuple(token[1:-1] for token in tokens if token.type == "STRING")
     unclosed = unclosed_brackets(tokens)
     tokens = mark_ends(tokens, unclosed)

@@ -6,7 +6,7 @@ from thiele.dsl.diagnostics import Report, first_at, listed
 
 _VALUE_HOMES = (st.Spec, st.Product, st.Treaty, st.Namespace)
 _HOMES: dict[type, tuple[type, ...]] = {
-    **dict.fromkeys((st.Timeline, st.Scenarios, st.Import, st.Function, st.Block), (st.Spec,)),
+    **dict.fromkeys((st.Timeline, st.Scenarios, st.Import, st.Function, st.Block, st.Show), (st.Spec,)),
     **dict.fromkeys((st.Points, st.Enter, st.Expire, st.Issue), (st.Product,)),
     **dict.fromkeys((st.State, st.Life, st.Decrement, st.Competing), (st.Product,)),
     st.Assume: (*_VALUE_HOMES, st.Margin),

@@ -104,6 +104,7 @@ class TableOptions(Syntax):
     range: str | None = None
     decimal: Literal[".", ","] | None = None
     dates: Literal["dmy", "mdy"] | None = None
+    identified: str | None = None
     part: PositiveInt | None = None
     select: Literal["issue_age", "attained_age"] | None = None
     ultimate: Literal["issue_age", "attained_age"] | None = None
@@ -171,6 +172,14 @@ class Check(Statement):
     condition: Expr
     tolerance: Expr | None
     keys: tuple[Binder, ...]
+
+
+class Show(Statement):
+    """A title and a unit for one result, or for several that are shown together."""
+
+    names: tuple[Name, ...]
+    title: str
+    unit: str
 
 
 class Needs(Statement):

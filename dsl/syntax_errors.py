@@ -25,6 +25,7 @@ _FORMS = {
     "treaty": "treaty excess covers term { ... }",
     "block": "block rates extends generator { ... }",
     "template": "template generator { ... }",
+    "show": 'show gross, net as "Table 1" in "dollars"',
     "needs": "needs interest, face",
     "leaves": "leaves face = face - ceded",
     "import": 'import "basis.thiele", or import treaties',
@@ -42,7 +43,7 @@ KEYWORDS = {
     *("for", "from", "seed", "weighted", "by", "in", "where", "within", "central", "correlated", "soa", "sheet"),
     *("column", "across", "numbered", "interpolate", "carry", "as", "covers", "extends", "empty", "on", "step"),
     *("with", "starting", "to", "rate", "uniformly", "anniversary", "death", "of", "force"),
-    *("range", "decimal", "dates", "part", "select", "ultimate"),
+    *("range", "decimal", "dates", "part", "select", "ultimate", "identified"),
 }
 _SIGNS = {
     "LPAR": "(",

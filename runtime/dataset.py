@@ -36,6 +36,7 @@ class Dataset:
         self.tables: dict[str, Table] = {}
         self.points: dict[str, Points] = {}
         self.files: list[Path] = []
+        self.frames = [name for name, given in inputs.items() if not isinstance(given, str | PathLike)]
         self._inputs, self._report, self._spellings = inputs, report, Spellings(names.spec.quoted)
         self._columns = names.declared(st.Column)
         self._codes: dict[str, int] = {}

@@ -37,7 +37,9 @@ _GUIDED = ("total", "mean", "sd", "percentile", "cte")
 _output_of = lru_cache(maxsize=256)(as_output)
 
 
-class _Guided(Evaluator):
+class Guided(Evaluator):
+    """Takes totals, statistics and unknowns from compiled code."""
+
     def __init__(self, clock: Clock, data: Dataset, settings: Settings, compute: Compute, roots: list[Node]) -> None:
         super().__init__(clock, data, settings)
         self._compute = compute
@@ -65,7 +67,7 @@ class _Guided(Evaluator):
         known[Input("trial", solve.attr)] = np.full_like(
             self.settings.known.get(Input("trial", solve.attr), 0.0), trial.value
         )
-        inner = _Guided(self.clock, self.data, replace(self.settings, known=known), self._compute, solve.args[:1])
+        inner = Guided(self.clock, self.data, replace(self.settings, known=known), self._compute, solve.args[:1])
         inner.trials = {**self.trials, solve.attr: trial}
         return inner
 
@@ -129,7 +131,7 @@ def _site(fault: Fault) -> Site:
 class Diagnosis:
     def __init__(self, clock: Clock, data: Dataset, settings: Settings, compute: Compute, roots: list[Node]) -> None:
         self._data = data
-        self._evaluator = _Guided(clock, data, replace(settings, progress=None), compute, roots)
+        self._evaluator = Guided(clock, data, replace(settings, progress=None), compute, roots)
         self._sites: set[Site] = set()
         self.report = Report()
 

@@ -11,7 +11,7 @@ from thiele.compiler.blueprint import blueprint_of
 from thiele.compiler.emit import DTYPES, Extent
 from thiele.compiler.passes import plan_passes
 from thiele.compiler.plan import Plan
-from thiele.compiler.program import Op, closure
+from thiele.compiler.program import Input, Op, closure
 from thiele.compiler.stages import Stage
 from thiele.compiler.tiling import FEW_POINTS, choose_tiling, stored
 from thiele.compiler.tuning import Tuning
@@ -21,6 +21,7 @@ from thiele.runtime.executables import key_of
 from thiele.runtime.feeds import AnyArray, Feeds
 from thiele.runtime.limits import check_size
 from thiele.runtime.settings import Settings
+from thiele.runtime.solving import Known
 
 _LITTLE_WORK = 200_000
 """Operations on single numbers: under a millisecond, however they are compiled."""
@@ -123,6 +124,9 @@ class StageRunner:
         total += output
 
 
+Kept = dict[Stage, tuple[Known, dict[Op, AnyArray]]]
+
+
 class Engine:
     def __init__(self, plan: Plan, feeds: Feeds, tuning: Tuning) -> None:
         self.plan = plan
@@ -136,9 +140,12 @@ class Engine:
                 )
         self.runners = [StageRunner(stage, plan, feeds, tuning) for stage in plan.stages]
 
-    def run(self, settings: Settings, kept: dict[Op, AnyArray] | None = None) -> dict[Op, AnyArray]:
-        """Each output of the plan, as users see it. Between trials, `kept` holds what no unknown moves."""
-        values: dict[Op, AnyArray] = dict(kept or {})
+    def run(self, settings: Settings, kept: Kept | None = None) -> dict[Op, AnyArray]:
+        """Each output of the plan, as users see it. Between trials, `kept` spares what no changed unknown moves."""
+        values: dict[Op, AnyArray] = {}
+        for stage, (known, earlier) in (kept or {}).items():
+            if all(known.get(trial) is settings.known.get(trial) for trial in self._trials[stage]):
+                values |= earlier
         runners = [runner for runner in self.runners if runner.stage.outputs[0] not in values]
         work = sum(len(runner.shares) for runner in runners if runner.stage.products)
         done = 0
@@ -157,8 +164,8 @@ class Engine:
             values |= {
                 op: each.astype(DTYPES[op.dtype], copy=False) for op, each in zip(stage.outputs, outputs, strict=True)
             }
-            if kept is not None and stage in self._steady:
-                kept |= {op: values[op] for op in stage.outputs}
+            if kept is not None:
+                kept[stage] = settings.known, {op: values[op] for op in stage.outputs}
         return {
             op: for_users(value, op.axes, self._feeds.rows(op.axes))
             for op, value in values.items()
@@ -166,9 +173,8 @@ class Engine:
         }
 
     @cached_property
-    def _steady(self) -> set[Stage]:
+    def _trials(self) -> dict[Stage, list[Input]]:
         return {
-            stage
+            stage: [op.attr for op in closure(stage.outputs) if op.name == "input" and op.attr.kind == "trial"]
             for stage in self.plan.stages
-            if not any(op.name == "input" and op.attr.kind == "trial" for op in closure(stage.outputs))
         }

@@ -9,17 +9,17 @@ from thiele.dsl.diagnostics import Report, ThieleError, did_you_mean, fault, lis
 from thiele.dsl.parse import parse
 from thiele.dsl.placement import place
 from thiele.dsl.source import Source, Span
-from thiele.runtime.reading.files import decode, read_bytes
+from thiele.runtime.reading.files import decode, fingerprint, read_bytes
 
 MOST_FILES = 1_000
 MOST_BYTES = 2_000_000
 _IN_PACKAGE = "package:"
 
 
-def read_spec(path: Path) -> tuple[st.Spec, list[Path]]:
+def read_spec(path: Path, text: str | None = None) -> tuple[st.Spec, list[Path]]:
     """The spec, and the user's files that it came from. A file that is imported twice is read once."""
     report = Report()
-    spec = _read_file(path, None)
+    spec = _read_file(path, None) if text is None else parse(Source(str(path), text))
     read: dict[Path | str, Path | None] = {path.resolve(): path}
     body, quoted = list(spec.body), list(spec.quoted)
     # The list grows as it is walked, so the imports of imports are reached too.
@@ -73,4 +73,5 @@ def _imported(statement: st.Import, read: dict[Path | str, Path | None]) -> st.S
         )
         raise fault(f"the library has no part '{statement.target}'", statement.span, *notes)
     text = library[statement.target].read_text(encoding="utf-8")
+    fingerprint(f"library/{statement.target}.thiele", text.encode())
     return parse(Source(f"library/{statement.target}.thiele", text, is_library=True))

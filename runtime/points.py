@@ -27,7 +27,8 @@ class Points:
         return len(self.sheet) if self.sheet else 1
 
     def identifiers(self) -> pl.Series | None:
-        for name in ("policy_id", "id"):
+        marked = self.sheet and self.sheet.wanted.options.identified
+        for name in [plain_header(marked)] if marked else ["policy_id", "id"]:
             headers = [plain_header(header) for header in self.sheet.headers] if self.sheet else []
             if self.sheet and name in headers and not self.sheet.columns[headers.index(name)].dtype.is_nested():
                 return Cells(self.sheet, name, self.sheet.columns[headers.index(name)], None).text()
@@ -50,6 +51,8 @@ class Points:
 
 def read_points(product: str, declared: st.Points, sheet: Sheet, spellings: Spellings, report: Report) -> Points:
     points = Points(product, sheet)
+    if (marked := declared.options.identified) and points.identifiers() is None:
+        report.error(f"{sheet.name} has no column '{marked}' to identify its points", declared.span, sheet.contents)
     _warn_of_repeats(points, report)
     for column in declared.columns:
         try:

@@ -17,7 +17,6 @@ from thiele.compiler.names import DETERMINISTIC
 from thiele.compiler.order import post_order
 from thiele.compiler.plan import Plan, Request, make_plan
 from thiele.compiler.products import UNFINISHED
-from thiele.compiler.program import Op
 from thiele.compiler.tiling import FEW_POINTS
 from thiele.compiler.tuning import Tuning
 from thiele.dsl import statements as st
@@ -27,11 +26,12 @@ from thiele.runtime.dataset import Dataset
 from thiele.runtime.diagnose import Diagnosis
 from thiele.runtime.feeds import Feeds
 from thiele.runtime.imports import read_spec
+from thiele.runtime.reading.files import fingerprints
 from thiele.runtime.settings import Floats, Settings
 from thiele.runtime.solving import Known, solved, solves_in
 
 if TYPE_CHECKING:
-    from thiele.runtime.engine import Engine
+    from thiele.runtime.engine import Engine, Kept
 
 _MOST_ENGINES = 64
 
@@ -45,8 +45,15 @@ class Outcome(NamedTuple):
 
 
 class Project:
-    def __init__(self, path: Path, inputs: Mapping[str, Any], tuning: Tuning | None = None) -> None:
-        spec, spec_files = read_spec(path)
+    def __init__(
+        self, path: Path, inputs: Mapping[str, Any], tuning: Tuning | None = None, text: str | None = None
+    ) -> None:
+        """`text` stands in for the spec's file, while it is being edited."""
+        with fingerprints() as self.hashes:
+            self._load(path, inputs, tuning, text)
+
+    def _load(self, path: Path, inputs: Mapping[str, Any], tuning: Tuning | None, text: str | None) -> None:
+        spec, spec_files = read_spec(path, text)
         report = Report()
         self.tuning = tuning or Tuning()
         self.names, newcomers = declare(spec, report)
@@ -87,7 +94,7 @@ class Project:
         """The outputs, every one finite; and with `wrt`, the derivatives of the only one."""
         engine = self.engine(Request(tuple(outputs), settings.scenarios, tuple(wrt), int(bool(wrt)), settings.smooth))
         if self._has_unknowns(tuple(outputs)):
-            settings = self._solved(outputs, settings, with_slopes=bool(wrt))
+            settings = self.solved(outputs, settings, with_slopes=bool(wrt))
         plan, arrays = engine.plan, engine.run(settings)
         found = [arrays[plan.outputs[node]] for node in outputs]
         # A bad step of entry or expiry spoils the rest, so it is reported alone.
@@ -145,10 +152,10 @@ class Project:
     def compute(self, outputs: tuple[Node, ...], settings: Settings) -> list[Floats]:
         """Some outputs, unchecked."""
         engine = self.engine(Request(outputs, settings.scenarios, smooth=settings.smooth))
-        arrays = engine.run(self._solved(outputs, settings, with_slopes=False))
+        arrays = engine.run(self.solved(outputs, settings, with_slopes=False))
         return [arrays[engine.plan.outputs[node]] for node in outputs]
 
-    def _solved(self, outputs: Sequence[Node], settings: Settings, with_slopes: bool) -> Settings:
+    def solved(self, outputs: Sequence[Node], settings: Settings, with_slopes: bool) -> Settings:
         with np.errstate(all="ignore"):
             return replace(settings, known=solved(outputs, settings.known, _Host(self, settings), with_slopes))
 
@@ -194,7 +201,8 @@ class _Host:
     def evaluator(self, node: Node, solve: Node) -> Callable[[Known], Any]:
         if node.op == "number" and not solve.axes.dims:
             return lambda _: np.asarray(node.attr)
-        engine, kept = self._project.engine(self._request(node, solve)), dict[Op, Floats]()
+        engine = self._project.engine(self._request(node, solve))
+        kept: Kept = {}
         (output,) = engine.plan.outputs.values()
         return lambda known: engine.run(replace(self._settings, known=known), kept)[output]
 

@@ -2,6 +2,10 @@
 
 import codecs
 import difflib
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from thiele.dsl.diagnostics import fault
@@ -18,11 +22,30 @@ _MARKS = {
 }
 
 
+_hashes: ContextVar[dict[str, str] | None] = ContextVar("hashes", default=None)
+
+
+@contextmanager
+def fingerprints() -> Iterator[dict[str, str]]:
+    """Gathers the SHA-256 of each file as it is read, so that a later edit cannot reach the audit record."""
+    found: dict[str, str] = {}
+    token = _hashes.set(found)
+    try:
+        yield found
+    finally:
+        _hashes.reset(token)
+
+
+def fingerprint(name: str, data: bytes) -> None:
+    if (found := _hashes.get()) is not None:
+        found[name] = hashlib.sha256(data).hexdigest()
+
+
 def read_bytes(path: Path, span: Span | None, most: int = MOST_DATA_BYTES) -> bytes:
     try:
         if path.is_char_device() or path.stat().st_size > most:
             raise fault(f"{path} is larger than the limit for such a file, {most:,} bytes", span)
-        return path.read_bytes()
+        data = path.read_bytes()
     except FileNotFoundError:
         nearby = {other.stem: other.name for other in path.parent.glob("*")}
         notes = [
@@ -31,6 +54,8 @@ def read_bytes(path: Path, span: Span | None, most: int = MOST_DATA_BYTES) -> by
         raise fault(f"there is no file {path}", span, *notes) from None
     except (OSError, ValueError) as error:
         raise fault(f"cannot read {path}: {getattr(error, 'strerror', None) or error}", span) from None
+    fingerprint(str(path), data)
+    return data
 
 
 def _encodings(data: bytes) -> list[str]:

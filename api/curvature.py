@@ -1,0 +1,50 @@
+"""Second derivatives. A table counts as one input: the same amount added to every cell."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from thiele.compiler.graph import inputs
+from thiele.compiler.jumps import inputs_of
+from thiele.compiler.order import post_order
+from thiele.dsl.diagnostics import ThieleWarning, wrong_call
+from thiele.model import Model
+from thiele.results import Sensitivities
+
+_KINKS = {"min", "max", "abs", "clamp", "greatest", "least", "greatest for", "least for", "percentile", "cte", "knot"}
+
+
+@dataclass
+class Curvature:
+    second: dict[str, dict[str, float]]
+    """NaN where either first derivative is flagged."""
+    kinked: list[str]
+    """The inputs that move a kink, whose bend a derivative at one place cannot see."""
+
+
+def curvature(model: Model, first: Sensitivities, under: list[str]) -> Curvature:
+    import jax
+
+    settings, names = first._settings, [name for name in first if name not in first.flags]
+    if column := next((name for name in first if name not in settings.values), None):
+        raise wrong_call(f"--second is by assumptions and tables, but '{column}' is a column")
+    with jax.enable_x64(True), warnings.catch_warnings(action="ignore", category=ThieleWarning):
+        function = model.function(first.of, under=under, scenarios=settings.scenarios, seed=settings.seed)
+
+        def shifted(shifts: Any) -> Any:
+            return function({**settings.values, **{n: settings.values[n] + shifts[i] for i, n in enumerate(names)}})
+
+        # A row at a time, so that memory does not grow with the number of inputs.
+        row = jax.jit(lambda unit: jax.jvp(jax.grad(shifted), (0 * unit,), (unit,))[1])
+        rows = {name: np.asarray(row(unit)) for name, unit in zip(names, np.eye(len(names)), strict=True)}
+    second = {
+        one: {
+            other: float(rows[one][names.index(other)]) + 0.0 if {one, other} <= {*names} else np.nan for other in first
+        }
+        for one in first
+    }
+    output = model._single(first.of, under)[0]
+    kinks = output.like("kinks", *(node for node in post_order([output], inputs) if node.op in _KINKS))
+    return Curvature(second, [name for name in names if name in inputs_of(kinks)])

@@ -1,0 +1,58 @@
+"""Lays results out as tables, the way that papers print them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from thiele import Run
+
+_MOST_ACROSS = 2_000
+
+
+class Grid(NamedTuple):
+    headers: list[str]
+    columns: list[list[Any]]
+    labels: int
+    """How many of the columns are labels."""
+    rows_left_out: int = 0
+
+
+def singles(run: Run, names: list[str]) -> Grid:
+    titles, units = zip(*map(run._caption, names), strict=True)
+    return Grid(["result", "value", "unit"], [list(titles), [run[name] for name in names], list(units)], 1)
+
+
+def alike(run: Run, names: list[str]) -> list[list[str]]:
+    """The results that can share a table."""
+    groups: dict[Any, list[str]] = {}
+    for name in names:
+        keys = [index.values for index in run._axes[name].indexes]
+        groups.setdefault((run.axes(name), run._axes[name].points, *keys), []).append(name)
+    return list(groups.values())
+
+
+def grid(run: Run, names: list[str], most_rows: int, most_across: int = _MOST_ACROSS) -> Grid:
+    """Several results stand side by side. One alone, with several axes, has its last across the page."""
+    axes, labels, shape = list(run.axes(names[0])), run._labels(names[0]), np.shape(run[names[0]])
+    if not axes:
+        return singles(run, names)
+    if len(names) == 1 and len(axes) > 1 and shape[-1] <= most_across:
+        last = axes.pop()
+        headers = [f"{last} {label}" for label in labels.pop()]
+        values = run[names[0]].reshape(-1, shape[-1]).T
+    else:
+        headers, values = [run._caption(name)[0] for name in names], [run[name].ravel() for name in names]
+    count = min(len(values[0]), most_rows)
+    places = np.unravel_index(np.arange(count), shape[: len(axes)])
+    columns = [each.gather(place).to_list() for each, place in zip(labels, places, strict=True)]
+    return Grid(axes + headers, columns + [each[:count].tolist() for each in values], len(axes), len(values[0]) - count)
+
+
+def audit_rows(audit: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = [(name, str(audit[name])) for name in ("format", "seed", "scenarios")]
+    rows += [(f"version of {name}", number) for name, number in audit["versions"].items()]
+    rows += [(f"set {name}", str(value)) for name, value in audit["set"].items()]
+    rows += [("under", margin) for margin in audit["under"]]
+    return rows + [
+        (f"SHA-256 of {each.get('path') or each['name']}", each["sha256"]) for each in audit["files"] + audit["frames"]
+    ]
