@@ -41,7 +41,7 @@ class Explanation:
         output = model._outputs([name], under)[0][name]
         self._basis = Basis(settings, list(changes), list(under), [], [])
         self._formulas = [node for node in post_order([output], unless_solving) if node.op == "formula"]
-        self._root = next(node for node in reversed(self._formulas) if node.attr.name == name)
+        self._root = output.args[0]
         if step is not None and not 0 <= step < project.clock.steps:
             raise wrong_call(f"there is no step {step}: they run from 0 to {project.clock.steps - 1}")
         if scenario is not None and not 1 <= scenario <= settings.scenarios:
@@ -100,10 +100,11 @@ class Explanation:
             is_plain = " " not in name and not axes.indexes and entries[name].role != "table"
             if is_plain and axes.step and axes.points in (None, self._product):
                 # The last of a name in each world has all its margins' changes.
-                columns[" under ".join([name, *reversed(margins_of(node.world))])] = node
+                columns[" under ".join([node.attr.label, *reversed(margins_of(node.world))])] = node
         places = {name: entries[node.attr.name].statement.span.start for name, node in columns.items()}
         return {
-            name: columns[name] for name in sorted(columns, key=lambda n: (n.count(" "), "cash_flow" in n, places[n]))
+            name: columns[name]
+            for name in sorted(columns, key=lambda n: (n.count(" under "), "cash_flow" in n, places[n]))
         }
 
     def projection(self) -> dict[str, list[Any]]:

@@ -128,6 +128,12 @@ class Layer(NamedTuple):
     product: str | None = None
     margin: str | None = None
     must_flow: bool = False
+    part: str | None = None
+    """For one part of a flow that has several: when in the step it is paid."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} at {self.part}" if self.part else self.name
 
 
 class Switch(NamedTuple):

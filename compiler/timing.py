@@ -81,7 +81,8 @@ def _parts(node: Node, flows: dict[Node, Parts]) -> Parts | None:
         for index in carriers:
             # An absent part is a zero with its flow's axes, so that every part can be totalled.
             args[index] = flows[args[index]].get(offset) or node.like("zero like", args[index])
-        return node.like(node.op, *args, attr=node.attr)
+        when = next(word for word, share in _OFFSETS.items() if share == offset)
+        return node.like(node.op, *args, attr=node.attr._replace(part=when) if node.op == "formula" else node.attr)
 
     return {offset: part(offset) for offset in offsets}
 

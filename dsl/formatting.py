@@ -27,6 +27,7 @@ def formatted(source: Source) -> str:
 
     lines: list[str] = []
     depth = shift = 0
+    last = None
     for number, text in enumerate(source.text.split("\n"), start=1):
         own, written_indent = by_line.get(number, []), len(text) - len(text.lstrip())
         indent = _INDENT * (depth - (bool(own) and own[0].type == "RBRACE"))
@@ -41,21 +42,24 @@ def formatted(source: Source) -> str:
             indent = max(indent + _INDENT, written_indent + shift)
         comment = text[(own[-1].end_column or 1) - 1 :].rstrip().expandtabs(_INDENT)
         gap = max(len(comment) - len(comment.lstrip()), 2) * bool(comment)
-        lines.append(" " * indent + _spaced(own, own[0].start_pos in starts) + " " * gap + comment.lstrip())
+        lines.append(
+            " " * indent + _spaced(own, None if own[0].start_pos in starts else last) + " " * gap + comment.lstrip()
+        )
+        last = own[-1]
         depth += sum((token.type == "LBRACE") - (token.type == "RBRACE") for token in own)
     return "\n".join(lines).rstrip("\n") + "\n"
 
 
-def _spaced(tokens: list[Token], starts_statement: bool) -> str:
+def _spaced(tokens: list[Token], earlier: Token | None) -> str:
+    """`earlier` ends the line that this one continues."""
     text = _plain(tokens[0])
     for place, (left, right) in enumerate(pairwise(tokens)):
-        before = tokens[place - 1] if place else None
+        before = tokens[place - 1] if place else earlier
         is_tight = left.type in _TIGHT_AFTER or right.type in _TIGHT_BEFORE
         as_written = left.end_pos == right.start_pos
         if left.type in ("MINUS", "PLUS"):
             # After a word that may be a keyword, only the writer's spacing tells a sign from a subtraction.
-            is_doubtful = (before is None and not starts_statement) or before in KEYWORDS
-            is_tight = as_written if is_doubtful else before is None or before.type not in _ENDS_A_VALUE
+            is_tight = as_written if before in KEYWORDS else before is None or before.type not in _ENDS_A_VALUE
         elif "DOTS" in (left.type, right.type):
             is_tight = is_tight or as_written
         elif left.type == "NAME" and right.type in ("LPAR", "LSQB"):

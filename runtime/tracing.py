@@ -73,10 +73,10 @@ class Tracer:
 
     def _parts(self, node: Node, at: At) -> list[Asked | str]:
         found: list[Asked] = []
-        waiting, seen, notes = [(node, at)], set(), list[str]()
+        waiting, seen, notes = [(_body(node), at.of(_body(node)))], set(), list[str]()
         while waiting:
             asked = waiting.pop()
-            if asked[0].op == "formula" and asked != (node, at):
+            if asked[0].op == "formula":
                 found.append(asked)
             elif asked not in seen:
                 seen.add(asked)
@@ -86,7 +86,7 @@ class Tracer:
         for asked in dict.fromkeys(found):
             counts[asked[0]] += 1
             parts += [asked] * (counts[asked[0]] <= MOST_ALIKE)
-        notes += [f"{n - MOST_ALIKE:,} more of {each.attr.name}" for each, n in counts.items() if n > MOST_ALIKE]
+        notes += [f"{n - MOST_ALIKE:,} more of {each.attr.label}" for each, n in counts.items() if n > MOST_ALIKE]
         return parts + [f"... and {note}" for note in dict.fromkeys(notes)]
 
     def _read_by(self, node: Node, at: At, notes: list[str]) -> list[Asked]:
@@ -120,8 +120,8 @@ class Tracer:
 
     def _line(self, depth: int, node: Node, at: At) -> Line:
         project, layer = self._project, node.attr
-        line = Line(depth, layer.name, self.value(node, at), self._place(node, at))
-        entry, body = project.names.entries[layer.name], node.args[0]
+        line = Line(depth, layer.label, self.value(node, at), self._place(node, at))
+        entry, body = project.names.entries[layer.name], _body(node)
         statement, line.source = entry.statement, f"{node.span.source.name}:{node.span.line}"
         change = project.names.margins.get(layer.margin, {}).get(layer.name)
         if change:
@@ -164,18 +164,30 @@ class Tracer:
         return ", ".join(places + [f"under {margin}" for margin in reversed(margins_of(node.world))])
 
 
+def _body(formula: Node) -> Node:
+    """What defines a formula, past any name of the compiler's own that only passes its value on."""
+    body = formula.args[0]
+    while body.op == "name" and body.args[0].op == "formula" and " " in body.args[0].attr.name:
+        body = body.args[0].args[0]
+    return body
+
+
 def _written(node: Node, nested: bool = False, levels: int = 30) -> str:
     """The text of a formula that a statement implies."""
     while node.op in TRANSPARENT - {"formula"}:
         node = node.args[0]
     if node.op == "formula":
-        name = str(node.attr.name).removeprefix(f"{node.attr.product}.")
-        return f"'{name}'" if " " in name else name
+        name = str(node.attr.label).removeprefix(f"{node.attr.product}.")
+        return f"'{name}'" if " " in node.attr.name else name
+    if node.op == "zero":
+        return "0"
     if not node.args or not levels:
         return shown(node.attr) if node.op in ("number", "label") else "..." if node.args else node.op
     parts = [_written(arg, not node.op[0].isalpha(), levels - 1) for arg in node.args]
     if node.op == "if":
         text = "if {} then {} else {}".format(*parts)
+    elif node.op == "neg":
+        text = f"-{_written(node.args[0], True, levels - 1)}"
     elif node.op[0].isalpha():
         return f"{node.op}({', '.join(parts)})"
     else:

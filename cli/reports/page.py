@@ -44,6 +44,7 @@ def _panel(run: Run, title: str, unit: str, names: list[str]) -> Panel:
         rows = ["mean", *(f"{each}%" for each in _PERCENTILES)]
         columns = [[float(each.mean()), *np.percentile(each, _PERCENTILES).tolist()] for each in spread.values()]
         panel.tables.append(Grid(["", *titled(spread)], [rows, *columns], 1))
+    if (spread or with_axes(("scenario", "step"))) and run._has_weights:
         panel.notes.append("Every scenario counts alike here, whatever weight the spec gives it.")
     if timed:
         panel.charts.append(charts.over_time(titled(timed), unit))

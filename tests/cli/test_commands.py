@@ -115,7 +115,7 @@ def test_out(call, tmp_path):
     assert json.loads((tmp_path / "results.json").read_text())["results"]["y"] == 4
     call("run --out folder")
     assert (tmp_path / "folder/grid.csv").read_text().splitlines()[::4] == ["scenario,point,step,value", "1,B,1,6.0"]
-    assert sorted(file.name for file in (tmp_path / "folder").iterdir()) == ["grid.csv", "y.csv"]
+    assert sorted(file.name for file in (tmp_path / "folder").iterdir()) == ["audit.json", "grid.csv", "y.csv"]
 
 
 def test_out_never_overwrites_an_input(call, tmp_path):
