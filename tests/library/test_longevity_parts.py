@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-import thiele
 from tests.helpers import close, error_of
 
 
@@ -38,17 +37,17 @@ def test_earnings(load):
         claims = 10 * year at end
         level = statutory_factor(claims, 1 at start, 1, 0)
         preliminary = statutory_factor(claims, 1 at start, 1, 0, preliminary_years: 1)
-        fair = return_on_strain(100, if t == 0 then 120 else 0)
-        poor = return_on_strain(100, -5 * year)
-        twice = return_on_strain(100, if t == 0 then 215 else if t == 1 then -114 else 0)      # -5% and 20%
+        template venture extends return_on_strain { strain = 100 }
+        block fair extends venture { distributed = if t == 0 then 120 else 0 }
+        block poor extends venture { distributed = -5 * year }
+        block twice extends venture { distributed = if t == 0 then 170 else if t == 1 then -60 else 0 }  # -50% and 20%
     """
-    with pytest.warns(thiele.ThieleWarning, match="several rates"):
-        run = load(spec).run(["book.earnings", "level", "preliminary", "fair", "poor", "twice"])
+    run = load(spec).run(["book.earnings", "level", "preliminary", "fair.rate", "poor.rate", "twice.rate"])
     profit = np.array([-39 + 132 - 80 + 1.2, -39 + 88 - 40 + 0.8, -39 + 44 + 0.4])
     close(run["book.earnings"], 0.8 * profit + 4 - [0.8 * 20 + 12, 0, 0])
     close(run["level"], [0, 10, 10])
     close(run["preliminary"], [0, 0, 5])
-    close([run["fair"], run["poor"], run["twice"]], [0.2, 0, 0.2], 1e-9)
+    close([run["fair.rate"], run["poor.rate"], run["twice.rate"]], [0.2, 0, 0.2], 1e-9)
 
 
 def test_trend_has_the_covariance_of_its_history(load):

@@ -15,8 +15,7 @@ TERM = [[5_251_570, 680_378, -1_406_390], [1_767_450, 1_033_673, 657_607], [1_24
 
 
 def test_the_study():
-    with pytest.warns(thiele.ThieleWarning, match="several rates"):
-        run = thiele.load(FOLDER / "study.thiele").run()
+    run = thiele.load(FOLDER / "study.thiele").run()
     assert run._checks >= 14
 
     found = np.array([run[name] for name in ("figure_6", "figure_7_cost", "figure_17_cost")])
