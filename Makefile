@@ -2,20 +2,24 @@ PYTHON ?= python3
 PEER_PYTHON ?= python3.12
 VENV := .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 EXAMPLE := specs/examples/term/term.thiele
 
 # A strict editable install links each file, so it is repeated when a file comes or goes.
 FILES := $(shell find api cli compiler dsl runtime specs -type f -not -name '*.pyc' | sort | cksum | cut -d' ' -f1)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict -e
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-all lint bench clean
 
 demo: $(VENV)/base-$(FILES)
 	$(BIN)/thiele run $(EXAMPLE)
 	$(BIN)/thiele sens $(EXAMPLE) --of reserve
 
 test: lint
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(PYTEST) -m "not slow"
+
+test-all: lint
+	$(PYTEST)
 
 lint: $(VENV)/dev-$(FILES)
 	$(BIN)/ruff check .

@@ -249,7 +249,8 @@ class Model:
             Diagnostic(f"'{name}' is set, but nothing that was asked for uses it", severity="warning")
             for name in unused
         ]
-        return found + (self._project.cautions(outputs, settings, self._world(under)) if checks else [])
+        quiet = replace(settings, progress=None)
+        return found + (self._project.cautions(outputs, quiet, self._world(under)) if checks else [])
 
     def _number(self, name: str, under: NameOrNames) -> tuple[Node, list[Diagnostic]]:
         outputs, notices = self._outputs([name], under)

@@ -1,3 +1,4 @@
+import gc
 import os
 
 import jax
@@ -7,6 +8,8 @@ import thiele
 from tests.helpers import close, plainly, write
 
 os.environ["THIELE_CACHE"] = "off"
+# Compiled code leaves millions of objects, and the default collector would walk them again and again.
+gc.set_threshold(100_000, 20, 100)
 
 
 @pytest.fixture

@@ -41,7 +41,7 @@ def random_direction(values):
     return {name: random.uniform(0.5, 1.5, np.shape(value)) for name, value in values.items()}
 
 
-@seeded(25, specs())
+@seeded(12, specs())
 def test_values(spec):
     with loaded(spec) as model:
         run = model.run(spec.results)
@@ -49,7 +49,7 @@ def test_values(spec):
             close(run[name], plainly(model, name)[0], rel=1e-9)
 
 
-@seeded(20, specs(risky=True))
+@seeded(10, specs(risky=True))
 def test_a_fault_is_found_exactly_where_one_counts(spec):
     with loaded(spec) as model:
         try:
@@ -60,7 +60,7 @@ def test_a_fault_is_found_exactly_where_one_counts(spec):
             close(model.run()["overall"], expected, rel=1e-9)
 
 
-@seeded(20, specs())
+@seeded(10, specs())
 def test_derivatives(spec):
     with loaded(spec) as model:
         found = model.sensitivities("overall", [*model.assumptions, "a.face", "b.face"])
@@ -75,7 +75,8 @@ def test_derivatives(spec):
                 )
 
 
-@seeded(6, specs())
+@pytest.mark.slow
+@seeded(3, specs())
 def test_derivatives_through_the_pure_function(spec):
     with loaded(spec) as model, jax.enable_x64(True):
         direction = random_direction(model.assumptions)

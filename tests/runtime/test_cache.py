@@ -40,7 +40,7 @@ def fresh_run(tmp_path, monkeypatch):
 def test_new_values_and_policies_do_not_recompile_but_a_new_formula_does(folder, fresh_run):
     value, stages = fresh_run()
     assert (value, stages > 0) == (400, True)
-    assert fresh_run(SPEC.replace("= 2", "= 3"), "plan,v\na,1\nb,7", "plan,n\n" + "b,3\na,9\n" * 5_000) == (315_000, 0)
+    assert fresh_run(SPEC.replace("= 2", "= 3"), "plan,v\na,1\nb,7", "plan,n\n" + "b,3\na,2\n" * 5_000) == (315_000, 0)
     value, stages = fresh_run(SPEC.replace("scale *", "scale +"))
     assert (value, stages > 0) == (202, True)
 

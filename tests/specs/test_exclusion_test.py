@@ -7,6 +7,7 @@ import thiele
 from tests.helpers import ROOT, close
 
 
+@pytest.mark.slow
 def test_findings_on_the_sixteen_scenarios():
     model = thiele.load(ROOT / "specs" / "studies" / "exclusion_test" / "study.thiele")
     run = model.run(["ratio", "test_reserve", "paper_ratio", "new_ratio_floored", "new_ratio_by_deficiency"])

@@ -20,6 +20,7 @@ def padded(series, length):
     return np.pad(np.asarray(series, float), (0, length - len(series)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("varied", [False, True])
 def test_cash_value(varied):
     theirs = modelx.read_model(LIBRARIES / "savings" / "CashValue_ME").Projection

@@ -20,6 +20,7 @@ def test_the_study_passes_its_own_checks(study):
     assert {name: round(run[name] / 1e6, 2) for name in millions} == millions
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("result", "names"),
     [
