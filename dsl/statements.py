@@ -1,26 +1,29 @@
 """The statements of a spec. Each checks what can be known from its own text."""
 
 import datetime
-import math
-import re
 from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, FiniteFloat, PositiveInt, model_validator
+from pydantic import AfterValidator, FiniteFloat, model_validator
 
-from thiele.dsl.diagnostics import counted, listed, plain_number
+from thiele.dsl.diagnostics import listed
 from thiele.dsl.expressions import Binder, Expr, Name, Syntax
+from thiele.dsl.statement_base import BUILT_IN_NAMES as BUILT_IN_NAMES
+from thiele.dsl.statement_base import Definition as Definition
+from thiele.dsl.statement_base import Statement as Statement
+from thiele.dsl.statement_base import not_built_in
+from thiele.dsl.table_statements import FileTable as FileTable
+from thiele.dsl.table_statements import InlineTable as InlineTable
+from thiele.dsl.table_statements import Key as Key
+from thiele.dsl.table_statements import KeyedTable as KeyedTable
+from thiele.dsl.table_statements import Row as Row
+from thiele.dsl.table_statements import SoaTable as SoaTable
+from thiele.dsl.table_statements import Table as Table
+from thiele.dsl.table_statements import TableOptions as TableOptions
 
-BUILT_IN_NAMES = ("t", "dt", "time", "year", "scenario")
 MOST_STEPS = 24_000
 MOST_SCENARIOS = 10_000_000
 LARGEST_SEED = 2**53 - 1
 PARAMETERS = {"normal": ("mean", "sd"), "lognormal": ("mean", "sd"), "bernoulli": ("p",)}
-
-
-def _not_built_in(name: str) -> str:
-    if name in BUILT_IN_NAMES:
-        raise ValueError(f"'{name}' is a built-in name, and cannot be defined")
-    return name
 
 
 def read_date(text: str) -> datetime.date | None:
@@ -42,17 +45,7 @@ def _whole(value: float, what: str, least: int, most: int) -> None:
         raise ValueError(f"{what} must be a whole number from {least} to {most:,}")
 
 
-class Statement(Syntax):
-    pass
-
-
 T = TypeVar("T", bound=Statement)
-
-
-class Definition(Statement):
-    """A statement that names a value. Its span is that of the name."""
-
-    name: Annotated[str, AfterValidator(_not_built_in)]
 
 
 class Timeline(Statement):
@@ -97,46 +90,6 @@ class Import(Statement):
     from_library: bool
 
 
-class TableOptions(Syntax):
-    """How a file of points or a table is to be read."""
-
-    sheet: str | None = None
-    range: str | None = None
-    decimal: Literal[".", ","] | None = None
-    dates: Literal["dmy", "mdy"] | None = None
-    identified: str | None = None
-    part: PositiveInt | None = None
-    select: Literal["issue_age", "attained_age"] | None = None
-    ultimate: Literal["issue_age", "attained_age"] | None = None
-    column: str | None = None
-    across: str | None = None
-    numbered: tuple[int, int] | None = None
-    per: float = 1
-    interpolate: tuple[str, ...] = ()
-    carry: tuple[str, ...] = ()
-    type: Literal["number", "text", "bool"] = "number"
-
-    @property
-    def corners(self) -> tuple[tuple[str, int], tuple[str, int | None]] | None:
-        """The column and row of each end of the range. It may run to the last row, as in "B5:F"."""
-        match = re.fullmatch(
-            r"([A-Z]{1,3})([1-9]\d{0,6}):([A-Z]{1,3})([1-9]\d{0,6})?", (self.range or "").upper().replace("$", "")
-        )
-        return ((match[1], int(match[2])), (match[3], int(match[4]) if match[4] else None)) if match else None
-
-    @model_validator(mode="after")
-    def _agree(self) -> Self:
-        if self.range is not None and not self.corners:
-            raise ValueError('a range is written as in "B5:F200", or "B5:F" to run to the last row')
-        if self.per <= 0:
-            raise ValueError("'per' takes a number above 0, as in per 1_000")
-        if sum(option is not None for option in (self.column, self.across, self.numbered)) > 1:
-            raise ValueError("'column', 'across' and 'numbered' each say where the values are, so give only one")
-        if self.type != "number" and (self.per != 1 or self.interpolate):
-            raise ValueError(f"'per' and 'interpolate' are for numbers, not {self.type}")
-        return self
-
-
 class Formula(Definition):
     """With keys, it is a derived table."""
 
@@ -148,7 +101,7 @@ class Formula(Definition):
 
 class Function(Statement):
     name: str
-    parameters: tuple[Annotated[str, AfterValidator(_not_built_in)], ...]
+    parameters: tuple[Annotated[str, AfterValidator(not_built_in)], ...]
     defaults: tuple[Expr | None, ...]
     expr: Expr
 
@@ -221,77 +174,6 @@ class Random(Definition):
         if self.correlation and (len(self.keys) != 1 or self.distribution == "bernoulli"):
             raise ValueError("correlated draws are normal or lognormal, with one key, as in z[fund in 1..3]")
         return self
-
-
-class Key(Syntax):
-    """A label, or the numbers from low to high."""
-
-    label: str | None = None
-    low: float = math.nan
-    high: float = math.nan
-
-    @property
-    def text(self) -> str:
-        if self.label is not None:
-            return self.label
-        if self.low == self.high:
-            return plain_number(self.low)
-        return f"{plain_number(self.low)}..{'' if self.high == math.inf else plain_number(self.high)}"
-
-    @model_validator(mode="after")
-    def _runs_upward(self) -> Self:
-        if self.low > self.high:
-            raise ValueError(f"the range {self.text} is empty: the lower number comes first")
-        return self
-
-
-class Row(Syntax):
-    keys: tuple[Key, ...]
-    value: FiniteFloat | str
-
-
-class Table(Definition):
-    options: TableOptions
-
-
-class KeyedTable(Table):
-    keys: tuple[str, ...]
-
-    @model_validator(mode="after")
-    def _keys_differ(self) -> Self:
-        if len(set(self.keys)) < len(self.keys):
-            raise ValueError(f"table '{self.name}' names a key twice")
-        return self
-
-
-class InlineTable(KeyedTable):
-    rows: tuple[Row, ...]
-
-    @model_validator(mode="after")
-    def _rows_fit_keys(self) -> Self:
-        if not self.rows:
-            raise ValueError(f"table '{self.name}' has no rows")
-        for row in self.rows:
-            if len(row.keys) != len(self.keys):
-                raise ValueError(
-                    f"table '{self.name}' has {counted(len(self.keys), 'key')}, "
-                    f"but its row on line {row.span.line} has {len(row.keys)}"
-                )
-            if isinstance(row.value, str) != isinstance(self.rows[0].value, str):
-                raise ValueError(f"table '{self.name}' mixes labels and numbers as values, on line {row.span.line}")
-            for name, key, first in zip(self.keys, row.keys, self.rows[0].keys, strict=True):
-                if (key.label is None) != (first.label is None):
-                    raise ValueError(f"key '{name}' mixes labels and numbers, on line {row.span.line}")
-        return self
-
-
-class FileTable(KeyedTable):
-    path: str
-
-
-class SoaTable(Table):
-    identity: int | str
-    """A number at mort.soa.org, or the path of a file from there."""
 
 
 class Column(Definition):

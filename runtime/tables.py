@@ -15,6 +15,7 @@ from thiele.compiler.catalogue import KeyShape, KeyValues, TableShape
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Report, ThieleError, fault, listed, plain_number
 from thiele.runtime.reading.cells import Cells
+from thiele.runtime.reading.numerals import read_numerals
 from thiele.runtime.reading.sheets import Sheet
 from thiele.runtime.reading.spellings import Spellings
 
@@ -173,6 +174,8 @@ def _headed(
     ]
     if options.column:
         columns = [(options.column, column(options.column, ""))]
+    elif len(columns) > 1 and not options.across and options.type == "number":
+        columns = [(header, series) for header, series in columns if _has_numbers(series)] or columns
     if not columns or (len(columns) > 1 and not options.across):
         found = [f"it has {listed([repr(header) for header, _ in columns])}", 'choose one by adding: column "name"']
         raise fault(
@@ -236,3 +239,8 @@ def _range(text: str) -> tuple[float, float]:
     if not (match := _KEY.fullmatch(text)):
         return math.nan, math.nan
     return float(match[1]), float(match[3] or ("inf" if match[2] else match[1]))
+
+
+def _has_numbers(series: pl.Series) -> bool:
+    """False of a column of remarks."""
+    return series.dtype != pl.String or any(read_numerals(series, mark).is_not_null().any() for mark in ".,")

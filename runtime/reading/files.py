@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import hashlib
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -66,7 +67,8 @@ def _encodings(data: bytes) -> list[str]:
     if start.count(0) > len(start) // 3:
         return ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
     # Other text is almost never valid UTF-8 by chance.
-    return ["utf-8", "cp1252"]
+    # A file with some UTF-8 letters and a stray byte would read as Windows-1252, with those letters garbled.
+    return ["utf-8"] if not data.isascii() and re.search(rb"\xc3[\x80-\xbf]", data) else ["utf-8", "cp1252"]
 
 
 def decode(data: bytes, name: str, span: Span | None) -> str:

@@ -58,7 +58,7 @@ def test_the_language_server(tmp_path):
     uri = (tmp_path / "a.thiele").as_uri()
     document = lsp.TextDocumentIdentifier(uri)
 
-    async def session():
+    async def converse():
         client, published = LanguageClient("test", "1"), asyncio.Queue()
         client.feature(lsp.TEXT_DOCUMENT_PUBLISH_DIAGNOSTICS)(lambda params: published.put_nowait(params.diagnostics))
         await client.start_io(sys.executable, "-m", "thiele", "lsp")
@@ -79,7 +79,7 @@ def test_the_language_server(tmp_path):
         await client.stop()
         return found
 
-    clean, hover, definition, (error,), completions = asyncio.run(asyncio.wait_for(session(), 120))
+    clean, hover, definition, (error,), completions = asyncio.run(asyncio.wait_for(converse(), 120))
     assert not clean
     assert hover.contents.value == "p.x: by point and step"
     assert (definition.uri, definition.range.start) == (uri, lsp.Position(3, 2))

@@ -1,6 +1,7 @@
 """Files as people save them give the same result as clean ones, or an error that says how to settle a doubt."""
 
 import datetime
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -127,3 +128,18 @@ def test_a_spec_from_a_word_processor(tmp_path):
     for encoding in ("utf-8-sig", "utf-16", "cp1252"):
         path.write_bytes(text.encode(encoding))
         assert thiele.load(path).run()["y"] == -3
+
+
+def test_the_old_excel_format(tmp_path):
+    """The file has a title, an empty row, a header, a row of numbers and a row of numbers as text."""
+    path = write(tmp_path, 'table q[age] from "q.csv"')
+    model = thiele.load(path, {"q": Path(__file__).with_name("rates.xls")})
+    assert model.assumptions["q"].tolist() == [0.0012345678901234, 0.5]
+
+
+def test_mixed_encodings_are_refused(read):
+    assert "save it as UTF-8" in error_of(lambda: read(CLEAN.encode() + "C,né,1".encode("cp1252")))
+
+
+def test_a_table_may_have_remarks(load):
+    assert load('table q[k] from "q.csv"', q="k,remarks,q\n1,see note 2,0.5").assumptions["q"].tolist() == [0.5]

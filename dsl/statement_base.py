@@ -1,0 +1,25 @@
+"""What all statements share."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+from thiele.dsl.expressions import Syntax
+
+BUILT_IN_NAMES = ("t", "dt", "time", "year", "scenario")
+
+
+def not_built_in(name: str) -> str:
+    if name in BUILT_IN_NAMES:
+        raise ValueError(f"'{name}' is a built-in name, and cannot be defined")
+    return name
+
+
+class Statement(Syntax):
+    pass
+
+
+class Definition(Statement):
+    """A statement that names a value. Its span is that of the name."""
+
+    name: Annotated[str, AfterValidator(not_built_in)]
