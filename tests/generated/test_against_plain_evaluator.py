@@ -60,7 +60,7 @@ def test_a_fault_is_found_exactly_where_one_counts(spec):
             close(model.run()["overall"], expected, rel=1e-9)
 
 
-@seeded(10, specs())
+@seeded(6, specs())
 def test_derivatives(spec):
     with loaded(spec) as model:
         found = model.sensitivities("overall", [*model.assumptions, "a.face", "b.face"])

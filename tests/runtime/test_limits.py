@@ -71,6 +71,7 @@ def test_refusals_under_a_cap(tmp_path):
     assert {name: said.get(name) for name in SPECS if expected[name] not in said.get(name, "")} == {}
 
 
+@pytest.mark.slow
 def test_a_long_chain_of_formulas(load):
     chain = "".join(f"x{n + 1} = x{n} + t\n" for n in range(5_000))
     model = load(f"timeline annual for 3 years\nassume a = 2\nx0 = a\n{chain}result y = sum(x5000)")

@@ -143,3 +143,4 @@ def test_mixed_encodings_are_refused(read):
 
 def test_a_table_may_have_remarks(load):
     assert load('table q[k] from "q.csv"', q="k,remarks,q\n1,see note 2,0.5").assumptions["q"].tolist() == [0.5]
+    assert "one column of values" in error_of(lambda: load('table q[k] from "q.csv"', q="k,a,b\n1,2,3"))

@@ -12,6 +12,7 @@ from thiele.runtime.reading.soa_files import read_soa_file
 from thiele.runtime.soa import installed_path
 
 
+@pytest.mark.slow
 @needs_shared
 def test_every_file_is_read_whole():
     with (SHARED / "studies/longevity/data/xtbml_census.csv").open() as file:

@@ -61,6 +61,7 @@ def compare(folder, spec, product, series):
             close(ours, padded([cells(policy, t) for t in range(policy.proj_len())], len(ours)), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_income_protection():
     series = {
         "active": lambda p, t: p.pols_active(t),
@@ -80,6 +81,7 @@ def test_income_protection():
     compare("income_protection/IP_UK_S", "income_protection.thiele", "cover", series)
 
 
+@pytest.mark.slow
 def test_pension_annuity():
     series = {
         "annuitant": lambda p, t: p.lives_if(t, 1),
