@@ -104,12 +104,15 @@ def run(
                 cluster=cluster,
                 progress=progress,
             )
-        if as_json:
-            print_json(documents.of_run(found))
-        else:
-            tables.print_run(found)
-        if out:
-            save(model, found, out, of)
+        # Neither a closed pipe nor a full disk should lose the other copy of the results.
+        try:
+            if out:
+                save(model, found, out, of)
+        finally:
+            if as_json:
+                print_json(documents.of_run(found))
+            else:
+                tables.print_run(found)
 
 
 @app.command()

@@ -54,3 +54,12 @@ def test_a_signal_while_writing(saved, tmp_path, name, status, entries):
     assert done.returncode == status
     assert {file.name: file.read_text() for file in (tmp_path / "out").glob("*.csv")} == {"a.csv": "earlier"}
     assert len(list((tmp_path / "out").iterdir())) == entries
+
+
+def test_a_closed_pipe(saved, tmp_path, monkeypatch):
+    def closed(run):
+        raise BrokenPipeError
+
+    monkeypatch.setattr("thiele.cli.tables.print_run", closed)
+    CliRunner().invoke(app, saved)
+    assert (tmp_path / "out" / "a.csv").read_text() == "value\n1.0\n"
