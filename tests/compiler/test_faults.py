@@ -92,7 +92,7 @@ def test_a_rate_that_runs_out_is_a_fault_after_every_cover_has_ended(load):
         "cte(pv(total(p.x at end), 1%), 90%)",
         "total(mean(sum(p.x)))",
         "mean(final(p.x) + sum(p.x))",
-        "mean(final(total(p.pooled)))",
+        pytest.param("mean(final(total(p.pooled)))", marks=pytest.mark.slow),
     ],
 )
 def test_a_fault_is_found_among_many_points_and_scenarios(tmp_path, result):
