@@ -54,6 +54,10 @@ def _several(names: NameOrNames) -> list[str]:
     return [names] if isinstance(names, str) else list(dict.fromkeys(names))
 
 
+def _margins(under: NameOrNames | None) -> list[str]:
+    return [under] if isinstance(under, str) else list(under or ())
+
+
 @contextmanager
 def _on(cluster: Any, settings: Settings) -> Iterator[Settings]:
     if cluster is None:
@@ -107,8 +111,9 @@ class Model:
             asked = {name: outputs[name] for name in names}
             cautions = self._cautions(list(asked.values()), settings, set, under, checks)
         _warn(found := [*notices, *outcome.warnings, *cautions])
-        margins = [under] if isinstance(under, str) else list(under or ())
-        basis = Basis(replace(settings, dealer=None, progress=None), list(set or ()), margins, due * checks, found)
+        basis = Basis(
+            replace(settings, dealer=None, progress=None), list(set or ()), _margins(under), due * checks, found
+        )
         return Run(self._project, asked, outcome.values[: len(names)], basis)
 
     def sensitivities(
@@ -216,11 +221,7 @@ class Model:
         for name in names:
             if name in self._project.data.tables:
                 raise wrong_call(f"'{name}' is a table of data, and is read with its keys in a formula")
-            self._require(
-                name,
-                self._values,
-                "a value",
-            )
+            self._require(name, self._values, "a value")
         graph, notices = self._project.graph([*names, *checks], self._world(under))
         return graph.outputs, notices
 
@@ -228,7 +229,7 @@ class Model:
         declared = self._project.names
         world: World = ()
         # Several margins stack as in `x under a under b`.
-        for margin in reversed([under] if isinstance(under, str) else under or ()):
+        for margin in reversed(_margins(under)):
             if margin not in declared.margins:
                 raise wrong_call(f"there is no margin '{margin}'", *did_you_mean(margin, declared.margins))
             world = stacked(world, margin)

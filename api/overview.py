@@ -1,39 +1,45 @@
-"""What a report adds to a run's own results: the products' cash flows, and the sensitivities of one result."""
+"""What a report adds to a run's own results: cash flows, the weights of scenarios, and one result's sensitivities."""
 
-from contextlib import suppress
+from collections import defaultdict
 
-from thiele.compiler.axes import infer_axes
-from thiele.compiler.graph import Node, inputs, unless_solving
-from thiele.compiler.names import DETERMINISTIC
+import numpy as np
+
+from thiele.compiler.axes import inferred_output
+from thiele.compiler.graph import Dim, Index, Node, unless_solving
+from thiele.compiler.names import DETERMINISTIC, WEIGHT
 from thiele.compiler.order import post_order
 from thiele.dsl import statements as st
-from thiele.dsl.diagnostics import ThieleError
 from thiele.model import Model
 from thiele.results import Run, Sensitivities
 from thiele.runtime.settings import Floats
 
 
-def cash_flows(model: Model, run: Run) -> dict[str, dict[str, Floats]]:
-    """For each product behind the results, the total of each income and outgo, with every random at its centre."""
-    project, found = model._project, {}
+def flows_behind(model: Model, run: Run) -> dict[str, list[str]]:
+    """The income and outgo of each product and treaty that the results read."""
     asked = model._outputs(list(run), run._basis.under)[0].values() if run else ()
-    used = {node.axes.points for node in post_order(list(asked), unless_solving)}
-    for name, product in project.names.products.items():
-        flows = [f"{name}.{each.name}" for each in product.all(st.Formula) if each.role in ("income", "outgo")]
-        # A product may have no value without the margins or scenarios that its results are under.
-        with suppress(ThieleError):
-            if flows and name in used:
-                outputs = model._outputs([*flows, f"{name}.cash_flow"], [*run._basis.under, DETERMINISTIC])[0]
-                totals = {
-                    flow: _total(node)
-                    for flow, node in outputs.items()
-                    if node.axes.without("point").names == ("step",)
-                }
-                if totals:
-                    values = project.run(list(totals.values()), run._basis.settings).values
-                    found[name] = {
-                        flow.removeprefix(f"{name}."): each for flow, each in zip(totals, values, strict=True)
-                    }
+    nodes = post_order(list(asked), unless_solving)
+    read = {node.attr.name.partition(".")[0] for node in nodes if node.op == "formula"}
+    flows = defaultdict(list)
+    for name, formula in model._project.names.declared(st.Formula).items():
+        if formula.role in ("income", "outgo"):
+            flows[name.partition(".")[0]].append(name)
+    return {block: names for block, names in flows.items() if block in read}
+
+
+def cash_flows(model: Model, run: Run, block: str, flows: list[str]) -> dict[str, Floats]:
+    """The total of each flow and of their balance by step, with every random at its centre.
+
+    Any that still varies by scenario, as it does with a file of scenarios, is their mean.
+    """
+    under = [*run._basis.under, DETERMINISTIC]
+    outputs = model._outputs([*flows, f"{block}.cash_flow"], under)[0]
+    totals = {name: _total(node) for name, node in outputs.items()}
+    values = model._project.run(list(totals.values()), run._basis.settings).values
+    found = {}
+    for (name, node), array in zip(totals.items(), values, strict=True):
+        for dim in node.axes.shown[:-1]:
+            array = np.average(array, 0, _weights(model, run, dim))
+        found[name.removeprefix(f"{block}.")] = array
     return found
 
 
@@ -42,9 +48,23 @@ def _total(output: Node) -> Node:
         return output
     total = output.like("total", output.args[0])
     total.cover = output.cover
-    summed = output.like("output", total)
-    infer_axes(post_order([summed], inputs))
-    return summed
+    return inferred_output(total)
+
+
+def weights(model: Model, run: Run, name: str) -> Floats | None:
+    """Those of the scenarios that are a result's first axis, if the spec gives any."""
+    return _weights(model, run, run._axes[name].shown[0])
+
+
+def _weights(model: Model, run: Run, dim: Dim) -> Floats | None:
+    project, named = model._project, [dim.name] if isinstance(dim, Index) else []
+    name = ".".join([*named, WEIGHT])
+    if name not in project.names.entries:
+        return None
+    margins = [margin for margin in run._basis.under if margin not in project.names.scenario_sets]
+    output = project.graph([name], model._world([*named, *margins]))[0].outputs[name]
+    (values,) = project.run([output], run._basis.settings).values
+    return values if values.ndim else None
 
 
 def sensitivities(model: Model, run: Run, of: str | None) -> Sensitivities | None:

@@ -12,7 +12,6 @@ import polars as pl
 from numpy.typing import NDArray
 
 from thiele.compiler.graph import Dim, Index, Node
-from thiele.compiler.names import WEIGHT
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import CallError, Diagnostic, did_you_mean, listed
 from thiele.runtime.audit import Basis, audit_record
@@ -112,10 +111,6 @@ class Run(_Named):
             for show in self._project.names.spec.all(st.Show)
         )
         return [shown for shown in found if shown.names]
-
-    @property
-    def _has_weights(self) -> bool:
-        return any(name.endswith(WEIGHT) for name in self._project.names.entries)
 
     def _caption(self, name: str) -> tuple[str, str]:
         """A result's title and unit."""

@@ -23,6 +23,13 @@ def infer_axes(nodes: list[Node]) -> None:
             waiting += users[node]
 
 
+def inferred_output(value: Node) -> Node:
+    """An output for new nodes that were built on those of a finished graph."""
+    output = value.like("output", value)
+    infer_axes(post_order([output], inputs))
+    return output
+
+
 def _axes_of(node: Node) -> Axes:
     axes = SCALAR.join(*(arg.axes for arg in inputs(node)))
     op = node.op

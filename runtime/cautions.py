@@ -1,18 +1,15 @@
 """Warns of a run that is legal but probably not meant: rates that are no probabilities, and cover cut short."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 
-from thiele.compiler.axes import infer_axes
-from thiele.compiler.graph import Clock, Graph, Node, inputs
-from thiele.compiler.order import post_order
+from thiele.compiler.axes import inferred_output
+from thiele.compiler.graph import Clock, Graph, Node
 from thiele.dsl.diagnostics import Diagnostic, Report, counted
 from thiele.dsl.source import Span
 from thiele.runtime.dataset import Dataset
 from thiele.runtime.ranges import Ranges
-from thiele.runtime.settings import Floats, Settings
-
-Compute = Callable[[tuple[Node, ...], Settings], list[Floats]]
+from thiele.runtime.settings import Compute, Settings
 
 NEGLIGIBLE_SHARE = 1e-6
 
@@ -68,6 +65,4 @@ def _counter(probability: Node, above: bool) -> Node:
         value.cover = probability.home
     for op, has in (("total", probability.axes.points), ("mean", probability.axes.scenario)):
         value = like(op, value, attr="scenario" if op == "mean" else None) if has else value
-    output = like("output", value)
-    infer_axes(post_order([output], inputs))
-    return output
+    return inferred_output(value)

@@ -5,16 +5,16 @@ points or ten thousand scenarios, so there it asks compiled code which of them t
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from thiele.compiler.axes import infer_axes
+from thiele.compiler.axes import inferred_output
 from thiele.compiler.context import margins_of
-from thiele.compiler.graph import Axes, Clock, Dim, Index, Node, as_output, inputs, unless_solving
+from thiele.compiler.graph import Axes, Clock, Dim, Index, Node, as_output, unless_solving
 from thiele.compiler.order import post_order
 from thiele.compiler.program import Input
 from thiele.dsl.diagnostics import Diagnostic, Report, counted, listed
@@ -24,10 +24,7 @@ from thiele.runtime.plain.dual import Dual
 from thiele.runtime.plain.evaluator import Evaluator
 from thiele.runtime.plain.lookups import shown
 from thiele.runtime.plain.places import At, Fault, Rule
-from thiele.runtime.settings import Floats, Settings
-
-Compute = Callable[[tuple[Node, ...], Settings], list[Floats]]
-"""Runs compiled code for some outputs, without checking them."""
+from thiele.runtime.settings import Compute, Floats, Settings
 
 _PLAIN_BUDGET = 300_000
 """How many values the plain evaluator may spend on telling the faults of other points apart."""
@@ -43,7 +40,9 @@ class Guided(Evaluator):
     def __init__(self, clock: Clock, data: Dataset, settings: Settings, compute: Compute, roots: list[Node]) -> None:
         super().__init__(clock, data, settings)
         self._compute = compute
-        self._probes: dict[tuple[Node, bool], Node] = {}
+        self._probe = cache(_probe)
+        # Through a total that feeds back, every point leads to the same question.
+        self._faulty = cache(self._find_faulty)
         nodes = post_order(roots, unless_solving)
         wide = [node for node in nodes if node.op in _GUIDED and not (node.axes.points and node.axes.step)]
         wide = [node for node in wide if len(Evaluator.members(self, node, At())) > _FEW_MEMBERS]
@@ -72,18 +71,18 @@ class Guided(Evaluator):
         return inner
 
     def members(self, node: Node, at: At) -> Sequence[int]:
-        return (node in self._compiled and self._faulty(node, at, any_step=False)) or super().members(node, at)
+        return (node in self._compiled and self._faulty(node, at.of(node), any_step=False)) or super().members(node, at)
 
     def suspects(self, total: Node, at: At) -> Sequence[int]:
         """The points of a total that may have a fault at some step."""
-        return self._faulty(total, at, any_step=True) if total in self._compiled else super().members(total, at)
+        return (
+            self._faulty(total, at.of(total), any_step=True) if total in self._compiled else super().members(total, at)
+        )
 
-    def _faulty(self, node: Node, at: At, any_step: bool) -> list[int]:
-        if (node, any_step) not in self._probes:
-            self._probes[node, any_step] = _probe(node, any_step)
+    def _find_faulty(self, node: Node, at: At, any_step: bool) -> list[int]:
         place = {_probe_name(dim): np.asarray(float(at.on(dim))) for dim in node.axes.dims}
         settings = replace(self.settings, values={**self.settings.values, **place})
-        (values,) = self._compute((self._probes[node, any_step],), settings)
+        (values,) = self._compute((self._probe(node, any_step),), settings)
         return [int(index) for index in np.flatnonzero(~np.isfinite(values))]
 
 
@@ -115,9 +114,7 @@ def _probe(reduction: Node, any_step: bool) -> Node:
         value = like("mean", only_at("scenario", like("scenario"), 1), attr="scenario")
     for index in reduction.axes.indexes:
         value = like("sum for", only_at(index, like("position", attr=index)), attr=(index,))
-    probe = like("output", value)
-    infer_axes(post_order([probe], inputs))
-    return probe
+    return inferred_output(value)
 
 
 Site = tuple[Span, str]

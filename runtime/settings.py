@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from thiele.compiler.graph import Node
 from thiele.compiler.program import Input
 
 if TYPE_CHECKING:
@@ -32,3 +33,7 @@ class Settings:
     @property
     def smooth(self) -> bool:
         return any(source.kind == "subsample" for source in self.known)
+
+
+Compute = Callable[[tuple[Node, ...], Settings], list[Floats]]
+"""Runs compiled code for some outputs, without checking them."""

@@ -11,6 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from thiele.cli.reports.spread import Spread
+
 P = ParamSpec("P")
 
 _COLOURS = ["#1f5f8b", "#d1722c", "#3f8f5b", "#a23b52", "#6b5ca5", "#7a6a53", "#2a9fb0", "#777777"]
@@ -42,12 +44,14 @@ def _chart(draw: Callable[Concatenate[Axes, P], None]) -> Callable[P, str]:
 
 @_chart
 def over_time(axes: Axes, series: Mapping[str, Any], unit: str, per: str = "step") -> None:
-    """A series by scenario is drawn as its mean, in a band from its 5th to its 95th percentile."""
+    """A `Spread` is drawn as its mean, in a band from its 5th to its 95th percentile."""
     for name, values in series.items():
-        times, spread = np.arange(values.shape[-1]) + (per == "year"), values.ndim > 1
-        (line,) = axes.plot(times, values.mean(0) if spread else values, label=name + ", mean and 5% to 95%" * spread)
+        spread = values if isinstance(values, Spread) else None
+        middle = spread.mean() if spread else values
+        times = np.arange(len(middle)) + (per == "year")
+        (line,) = axes.plot(times, middle, label=name + ", mean and 5% to 95%" * bool(spread))
         if spread:
-            axes.fill_between(times, *np.percentile(values, [5, 95], axis=0), color=line.get_color(), alpha=0.15, lw=0)
+            axes.fill_between(times, *map(spread.percentile, (0.05, 0.95)), color=line.get_color(), alpha=0.15, lw=0)
     axes.axhline(0, color="#999999", lw=0.6)
     axes.set(xlabel=per, ylabel=unit)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -56,13 +60,13 @@ def over_time(axes: Axes, series: Mapping[str, Any], unit: str, per: str = "step
 
 
 @_chart
-def histograms(axes: Axes, series: Mapping[str, Any], marks: Mapping[str, float], unit: str) -> None:
-    edges = np.histogram_bin_edges(np.concatenate(list(series.values())), bins=50).tolist()
-    for name, values in series.items():
-        axes.hist(values, edges, alpha=0.55, label=name)
+def histograms(axes: Axes, series: Mapping[str, Spread], marks: Mapping[str, float], unit: str) -> None:
+    edges = np.histogram_bin_edges(np.concatenate([each.values for each in series.values()]), bins=50).tolist()
+    for name, spread in series.items():
+        axes.hist(spread.values, edges, weights=100 * spread.shares, alpha=0.55, label=name)
     for place, (name, value) in enumerate(marks.items(), start=len(series)):
         axes.axvline(value, color=_COLOURS[place % len(_COLOURS)], ls="--", label=name)
-    axes.set(xlabel=unit, ylabel="scenarios")
+    axes.set(xlabel=unit, ylabel="probability, %")
     axes.xaxis.set_major_locator(MaxNLocator(6))
     axes.xaxis.set_major_formatter(_FIGURES)
     axes.legend()

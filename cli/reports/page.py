@@ -9,15 +9,16 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from thiele import Model, Run, Sensitivities, overview
+from thiele import Model, Run, Sensitivities, ThieleError, overview
 from thiele.cli.reports import charts
 from thiele.cli.reports.layout import Grid, alike, audit_rows, grid, singles
+from thiele.cli.reports.spread import Spread
 from thiele.cli.tables import formatted
 
 _MOST_ROWS = 120
 _MOST_ACROSS = 24
 _MOST_BARS = 15
-_PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
+_LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
 @dataclass
@@ -28,24 +29,25 @@ class Panel:
     notes: list[str] = field(default_factory=list)
 
 
-def _panel(run: Run, title: str, unit: str, names: list[str]) -> Panel:
+def _panel(model: Model, run: Run, title: str, unit: str, names: list[str]) -> Panel:
     panel = Panel(title + f" ({unit})" * bool(unit))
 
-    def with_axes(*wanted: tuple[str, ...]) -> dict[str, Any]:
+    def with_axes(*wanted: str) -> dict[str, Any]:
         numeric = (name for name in names if np.asarray(run[name]).dtype.kind == "f")
-        return {name: run[name] for name in numeric if run._dimensions(name) in wanted}
+        found = {name: run[name] for name in numeric if run._dimensions(name) == wanted}
+        if "scenario" in wanted:
+            return {name: Spread(values, overview.weights(model, run, name)) for name, values in found.items()}
+        return found
 
     def titled(values: dict[str, Any]) -> dict[str, Any]:
         return {run._caption(name)[0]: each for name, each in values.items()}
 
-    spread, timed = with_axes(("scenario",)), with_axes(("step",), ("scenario", "step"))
+    spread, timed = with_axes("scenario"), with_axes("step") | with_axes("scenario", "step")
     if spread:
-        panel.charts.append(charts.histograms(titled(spread), titled(with_axes(())), unit))
-        rows = ["mean", *(f"{each}%" for each in _PERCENTILES)]
-        columns = [[float(each.mean()), *np.percentile(each, _PERCENTILES).tolist()] for each in spread.values()]
+        panel.charts.append(charts.histograms(titled(spread), titled(with_axes()), unit))
+        rows = ["mean", *(f"{level:.0%}" for level in _LEVELS)]
+        columns = [[float(x) for x in (each.mean(), *map(each.percentile, _LEVELS))] for each in spread.values()]
         panel.tables.append(Grid(["", *titled(spread)], [rows, *columns], 1))
-    if (spread or with_axes(("scenario", "step"))) and run._has_weights:
-        panel.notes.append("Every scenario counts alike here, whatever weight the spec gives it.")
     if timed:
         panel.charts.append(charts.over_time(titled(timed), unit))
     listed = [
@@ -57,10 +59,18 @@ def _panel(run: Run, title: str, unit: str, names: list[str]) -> Panel:
 
 def _cash_flows(model: Model, run: Run) -> Iterator[Panel]:
     per_year = model._project.clock.per_year
-    for product, flows in overview.cash_flows(model, run).items():
-        yearly = {name: np.add.reduceat(each, np.arange(0, len(each), per_year)) for name, each in flows.items()}
-        note = "The total of all points, with every random at its central value."
-        yield Panel(f"Cash flows of {product}", [charts.over_time(yearly, "", "year")], notes=[note])
+    for block, names in overview.flows_behind(model, run).items():
+        panel = Panel(f"Cash flows of {block}")
+        try:
+            flows = overview.cash_flows(model, run, block, names)
+        except ThieleError as error:
+            # A product may have no value without the margins or scenarios that its results are under.
+            panel.notes.append(f"They cannot be drawn: {error.args[0].message}")
+        else:
+            yearly = {name: np.add.reduceat(each, np.arange(0, len(each), per_year)) for name, each in flows.items()}
+            panel.charts.append(charts.over_time(yearly, "", "year"))
+            panel.notes.append("The total of all points, with every random at its central value.")
+        yield panel
 
 
 def _sensitivities(found: Sensitivities, title: str) -> Iterator[Panel]:
@@ -102,8 +112,10 @@ def of_run(model: Model, run: Run, title: str, of: str | None) -> str:
     in_sets = {name for shown in sets for name in shown.names}
     headline = [name for name in run if not run.axes(name)]
     panels = [Panel("Results", tables=[singles(run, headline)])] if headline else []
-    panels += [_panel(run, shown.title, shown.unit, shown.names) for shown in sets]
-    panels += [_panel(run, *run._caption(name), [name]) for name in run if run.axes(name) and name not in in_sets]
+    panels += [_panel(model, run, shown.title, shown.unit, shown.names) for shown in sets]
+    panels += [
+        _panel(model, run, *run._caption(name), [name]) for name in run if run.axes(name) and name not in in_sets
+    ]
     panels += _cash_flows(model, run)
     if (found := overview.sensitivities(model, run, of)) is not None:
         panels += _sensitivities(found, run._caption(found.of)[0])

@@ -101,3 +101,36 @@ def test_wrong_names(load):
     assert "'b' is not a result" in error_of(lambda: load('b = 1\nshow b as "B"'))
     spec = 'product p { points from "p.csv" identified by number { n: number } }'
     assert "no column 'number' to identify" in error_of(lambda: load(spec, p=POINTS))
+
+
+def report_of(command, tmp_path, spec, **files):
+    write(tmp_path, spec, **files)
+    command("run spec.thiele --out r.html")
+    return (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("name", "under"), [("", ""), ("views", "under views")])
+def test_a_report_weighs_scenarios(command, tmp_path, name, under):
+    spec = f"""
+        table w[k] {{ 1: 1, 2: 3 }}
+        scenarios {name} 2 weighted by w[scenario] {"{ }" if name else ""}
+        result x = (200 - 100 * scenario) {under}
+    """
+    page = report_of(command, tmp_path, spec)
+    assert re.search(r"mean</td><td>25\.0*</td>", page)
+    # The window is 10/16 wide, and runs from 3/16 to 13/16. The last 1/16 of it is at 100.
+    assert re.search(r"50%</td><td>10\.0*</td>", page)
+
+
+def test_a_report_draws_treaties_and_says_what_it_cannot_draw(command, tmp_path):
+    spec = """
+        timeline annual for 2 years
+        assume size = 0
+        margin real { size = 1 }
+        product p { outgo cost = (1 / size) at end }
+        treaty x covers p { income back = 3 at end }
+        result y = (sum(total(p.cost)) + sum(x.cash_flow)) under real
+    """
+    page = report_of(command, tmp_path, spec)
+    assert re.search(r"Cash flows of p</h2>\s*<p>They cannot be drawn.*division by zero", page)
+    assert re.search(r"Cash flows of x</h2>\s*<svg", page)

@@ -92,7 +92,7 @@ def test_a_rate_that_runs_out_is_a_fault_after_every_cover_has_ended(load):
         "cte(pv(total(p.x at end), 1%), 90%)",
         "total(mean(sum(p.x)))",
         "mean(final(p.x) + sum(p.x))",
-        pytest.param("mean(final(total(p.pooled)))", marks=pytest.mark.slow),
+        "mean(final(total(p.pooled)))",
     ],
 )
 def test_a_fault_is_found_among_many_points_and_scenarios(tmp_path, result):
@@ -113,6 +113,22 @@ def test_a_fault_is_found_among_many_points_and_scenarios(tmp_path, result):
     assert "in 'p.x'" in message
     assert "p.csv, line 4323 (P4321), step 7, scenario 150" in message
     assert "more point" not in message
+
+
+def test_a_fault_that_spoils_every_point_is_probed_for_once(load, monkeypatch):
+    spec = """
+        timeline annual for 2 years
+        product p {
+          points from "p.csv" { n: int }
+          pooled = 1 / (n - 77) + prev(total(pooled), 0)
+        }
+        result y = final(total(p.pooled))
+    """
+    model, runs = load(spec, p="n\n" + "\n".join(map(str, range(200)))), []
+    compute = model._project.compute
+    monkeypatch.setattr(model._project, "compute", lambda *given: runs.append(given) or compute(*given))
+    assert "line 79" in error_of(model.run)
+    assert len(runs) < 10
 
 
 def test_independent_faults_are_reported_together_and_counted(load):
