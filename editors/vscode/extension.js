@@ -1,8 +1,9 @@
+const { workspace } = require("vscode");
 const { LanguageClient } = require("vscode-languageclient/node");
 
 const client = new LanguageClient(
   "thiele",
-  { command: "thiele", args: ["lsp"] },
+  { command: workspace.getConfiguration("thiele").get("path"), args: ["lsp"] },
   { documentSelector: [{ scheme: "file", language: "thiele" }] },
 );
 
