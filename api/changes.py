@@ -1,16 +1,25 @@
 """Splits the move in a result among the inputs that changed, by integrating its derivatives from old to new."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 
-from thiele.compiler.jumps import jumps_moved
+from thiele.compiler.graph import Node
+from thiele.compiler.jumps import inputs_of, jumps_moved
+from thiele.dsl.diagnostics import ThieleError
 from thiele.model import Model
-from thiele.runtime.settings import Floats
+from thiele.runtime.blending import blended_output, key_order, share_of, successor_of
+from thiele.runtime.integrating import integrate
+from thiele.runtime.project import Project
+from thiele.runtime.settings import Floats, Settings
+from thiele.runtime.tables import Table
 
-_NODES = 5
-_MOST_PANELS = 8
-_CLOSE_ENOUGH = 1e-9
+_TRIAL_SHARE = 2**-0.5
+"""Irrational, so that no whole number lies there."""
 
 
 @dataclass
@@ -20,63 +29,120 @@ class Change:
     new: float
     parts: dict[str, float]
     other: float
-    """From whatever is not the value of an assumption or a cell: formulas, points, scenarios, a table's keys."""
+    """From whatever is not the value of an assumption or a cell: formulas, points, the seed, and `unsplit`."""
     remainder: float
     """From jumps, and from the error of integrating across a kink."""
     jumps: list[str]
     """The changed inputs that can move a jump."""
+    unsplit: list[str]
+    """The changed tables that the old spec cannot read."""
+    audit: dict[str, Any]
 
 
-def _new_values(old: Model, new: Model) -> dict[str, Floats]:
-    """The inputs that both have and that differ, with each table's cells in the old order."""
-    before, after = old._project, new._project
-    found = {}
-    for name, values in before.defaults.values.items():
-        moved = after.defaults.values.get(name)
-        if moved is None or moved.shape != values.shape:
+class _Path:
+    """A straight line from some settings, on which these inputs go to their targets."""
+
+    def __init__(self, project: Project, output: Node, start: Settings, targets: Mapping[str, Floats]) -> None:
+        self._project, self._output, self._start, self._targets = project, output, start, targets
+        self.value = cache(self._value)
+
+    def _at(self, share: float) -> Settings:
+        values = self._start.values
+        moved = {name: values[name] + share * (end - values[name]) for name, end in self._targets.items()}
+        return _with(self._start, self._targets if share == 1 else moved)
+
+    def _value(self, share: float) -> float:
+        return float(self._project.run([self._output], self._at(share)).values[0])
+
+    def rates(self, share: float) -> Floats:
+        slopes = self._project.run([self._output], self._at(share), list(self._targets)).gradients
+        moves = {name: end - self._start.values[name] for name, end in self._targets.items()}
+        found = [np.sum(np.where(move == 0, 0, slopes.get(name, 0) * move)) for name, move in moves.items()]
+        return np.nan_to_num(found, nan=0, posinf=0, neginf=0)
+
+    def is_passable(self) -> bool:
+        try:
+            self.value(_TRIAL_SHARE)
+        except ThieleError:
+            return False
+        return True
+
+
+def _with(settings: Settings, values: Mapping[str, Floats]) -> Settings:
+    return replace(settings, values={**settings.values, **values})
+
+
+def _in_order_of(old: Table, new: Table) -> Floats | None:
+    """The new table's values, if it has the same cells as the old."""
+    names, (old_cells, new_cells) = [key.name for key in old.keys], (table.cell_keys() for table in (old, new))
+    places = {tuple(cell): place for place, cell in enumerate(new_cells)}
+    if names != [key.name for key in new.keys] or places.keys() != set(map(tuple, old_cells)):
+        return None
+    return new.values[[places[tuple(cell)] for cell in old_cells]]
+
+
+def _differences(old: Project, new: Project) -> tuple[dict[str, Floats], dict[str, Table]]:
+    """The new values of the inputs that keep their cells, and the tables that do not."""
+    values, tables = {}, {}
+    for name, before in old.defaults.values.items():
+        after = new.defaults.values.get(name)
+        if after is None or after.ndim != before.ndim:
             continue
-        if values.ndim:
-            old_keys, new_keys = (list(map(tuple, each.data.tables[name].cell_keys())) for each in (before, after))
-            if set(old_keys) != set(new_keys):
-                continue
-            places = {key: place for place, key in enumerate(new_keys)}
-            moved = moved[[places[key] for key in old_keys]]
-        if not np.array_equal(moved, values):
-            found[name] = moved
-    return found
+        if before.ndim and (after := _in_order_of(old.data.tables[name], new.data.tables[name])) is None:
+            tables[name] = new.data.tables[name]
+        elif not np.array_equal(after, before):
+            values[name] = after
+    return values, tables
+
+
+@contextmanager
+def _noting(note: str) -> Iterator[None]:
+    try:
+        yield
+    except ThieleError as error:
+        raise type(error)(*(replace(each, notes=(*each.notes, note)) for each in error.args)) from None
 
 
 def explain_change(
     old: Model, new: Model, of: str, under: list[str], scenarios: int | None = None, seed: int | None = None
 ) -> Change:
-    output, target = old._single(of, under)[0], _new_values(old, new)
-    new._single(of, under)
-    first, last = (model.run(of, under=under, scenarios=scenarios, seed=seed)[of] for model in (old, new))
-    settings, project = old._settings(None, scenarios, seed, None), old._project
-    moves = {name: values - settings.values[name] for name, values in target.items()}
-    reached = float(project.run([output], replace(settings, values={**settings.values, **target})).values[0])
+    runs = {}
+    for side, model in (("old", old), ("new", new)):
+        with _noting(f"in the {side} spec, {model._files()[0]}"):
+            model._single(of, under)
+            runs[side] = model.run(of, under=under, scenarios=scenarios, seed=seed)
+    project, output, start = old._project, old._single(of, under)[0], old._settings(None, scenarios, seed, None)
+    (targets, tables), used, jumps = _differences(project, new._project), inputs_of(output), jumps_moved(output)
+    orders = {name: key_order(project.data.tables[name], table) for name, table in tables.items() if name in used}
+    if successors := {name: (tables[name], order) for name, order in orders.items() if order}:
+        output = blended_output(project, of, old._world(under), successors)
+        for name in successors:
+            start = _with(start, {share_of(name): np.asarray(0.0), successor_of(name): tables[name].values})
 
-    def rates(share: float) -> Floats:
-        values = {**settings.values, **{name: settings.values[name] + share * move for name, move in moves.items()}}
-        slopes = project.run([output], replace(settings, values=values), list(moves)).gradients
-        found = [np.sum(np.where(move == 0, 0, slopes.get(name, 0) * move)) for name, move in moves.items()]
-        return np.nan_to_num(found, nan=0, posinf=0, neginf=0)
+    def is_passable(name: str, target: Floats) -> bool:
+        return _Path(project, output, start, {name: target}).is_passable()
 
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    parts, panels = np.zeros(len(moves)), 1
-    while moves and panels <= _MOST_PANELS:
-        earlier = parts
-        shares = ((np.arange(panels)[:, None] + (nodes + 1) / 2) / panels).ravel()
-        parts = np.tile(weights, panels) / (2 * panels) @ np.array([rates(share) for share in shares])
-        if np.abs(parts - earlier).max() <= _CLOSE_ENOUGH * np.abs(parts).max():
-            break
-        panels *= 2
+    blends = {share_of(name): name for name in successors if is_passable(share_of(name), np.asarray(1.0))}
+    # A term or an age has no value between whole numbers. It changes all at once, halfway.
+    leaps = {name: end for name, end in targets.items() if name in jumps and not is_passable(name, end)}
+    gliding = {name: end for name, end in targets.items() if name not in leaps} | dict.fromkeys(blends, np.asarray(1.0))
+    paths = [_Path(project, output, each, gliding) for each in (start, _with(start, leaps))]
+    legs = [(paths[0], 0, 0.5), (paths[1], 0.5, 1)] if leaps else [(paths[1], 0, 1)]
+    with _noting("this is the old spec, with assumptions on their way to the new"):
+        reached = paths[1].value(1)
+        found = np.sum([integrate(*leg) for leg in legs], axis=0).tolist() if gliding else []
+    parts = {blends.get(name, name): part for name, part in zip(gliding, found, strict=True)} | dict.fromkeys(
+        leaps, 0.0
+    )
+    first, last = (run[of] for run in runs.values())
     return Change(
         of,
         first,
         last,
-        dict(zip(moves, parts.tolist(), strict=True)),
+        parts,
         other=last - reached,
-        remainder=reached - first - float(parts.sum()),
-        jumps=[name for name in jumps_moved(output) if name in moves],
+        remainder=reached - first - sum(found),
+        jumps=[name for name in jumps if name in parts],
+        unsplit=[name for name in orders if name not in parts],
+        audit={side: run.audit for side, run in runs.items()},
     )

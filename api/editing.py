@@ -2,13 +2,17 @@
 
 import re
 from importlib.resources import files
+from itertools import pairwise, takewhile
 from pathlib import Path
 
 from thiele.compiler.describe import by
 from thiele.compiler.names import Scope
 from thiele.dsl import statements as st
+from thiele.dsl.build_expressions import span_of
 from thiele.dsl.diagnostics import Diagnostic, ThieleError
 from thiele.dsl.formatting import formatted
+from thiele.dsl.layout import mark_ends, statement_around, unclosed_brackets
+from thiele.dsl.parse import lex
 from thiele.dsl.source import Source, Span
 from thiele.dsl.syntax_errors import KEYWORDS, RESERVED
 from thiele.runtime.imports import MOST_BYTES
@@ -34,6 +38,38 @@ def path_of(span: Span) -> Path:
     return Path(str(files("thiele.specs").joinpath(name))) if span.source.is_library else Path(name)
 
 
+def _block_around(text: str, offset: int) -> str | None:
+    above = re.sub(r'"[^"\n]*"|#.*', "", text[:offset])
+    blocks = _BLOCK.findall(above)
+    return blocks[-1] if blocks and above.count("{") > above.count("}") else None
+
+
+def _local_meaning(source: Source, offset: int, word: str) -> tuple[str, Span] | None:
+    """A function's parameter, or a key, which hides any other meaning within its statement."""
+    tokens = lex(source.text)
+    tokens = mark_ends(tokens, unclosed_brackets(tokens))
+    here = next(
+        (
+            n
+            for n, token in enumerate(tokens)
+            if token == word and (token.start_pos or 0) <= offset <= (token.end_pos or 0)
+        ),
+        None,
+    )
+    if here is None:
+        return None
+    start, stop = statement_around(tokens, here)
+    statement = list(takewhile(lambda token: token != "{", tokens[start:stop]))
+    parameters = list(takewhile(lambda token: token != ")", statement[2:])) if statement[:1] == ["function"] else []
+    for before, token in pairwise(parameters):
+        if token == word and before in ("(", ","):
+            return f"{word}: a parameter of {statement[1]}", span_of(source, token)
+    for before, token, after in zip(statement, statement[1:], statement[2:], strict=False):
+        if token == word and after == "in" and before in ("for", "[", ",", "with"):
+            return f"{word}: a key", span_of(source, token)
+    return None
+
+
 class Document:
     """While the text has errors, names keep the meaning that they had when it last had none."""
 
@@ -49,17 +85,32 @@ class Document:
         return self._project.warnings
 
     def _scope(self, text: str, offset: int) -> Scope:
-        above = re.sub(r'"[^"\n]*"|#.*', "", text[:offset])
-        blocks = _BLOCK.findall(above)
-        if not self._project or not blocks or above.count("{") <= above.count("}"):
+        if not self._project or not (block := _block_around(text, offset)):
             return Scope()
-        return next(iter(self._project.names.members.get(blocks[-1], ())), Scope((f"{blocks[-1]}.", "")))
+        return next(iter(self._project.names.members.get(block, ())), Scope((f"{block}.", "")))
+
+    def _template_names(self, text: str, offset: int) -> dict[str, st.Statement]:
+        """A template has no values of its own, only the statements that its users take."""
+        templates = self._project.names.spec.all(st.Template) if self._project else ()
+        around = (each for each in templates if each.name == _block_around(text, offset))
+        body = [statement for template in around for statement in template.body]
+        return {each.name: each for each in body if isinstance(each, st.Definition)} | {
+            each.target.name: each for each in body if isinstance(each, st.Change)
+        }
+
+    def _in_template(self, text: str, offset: int, word: str) -> tuple[str, Span] | None:
+        found = self._template_names(text, offset).get(word)
+        return (f"{word}: its axes depend on what extends this template", found.span) if found else None
 
     def meaning(self, text: str, offset: int) -> tuple[str, Span] | None:
         """A line about the name at a place, and where it is defined."""
         word = next((match[0] for match in _NAME.finditer(text) if match.start() <= offset <= match.end()), "")
+        if local := _local_meaning(Source(str(self._path), text), offset, word):
+            return local
         if not (project := self._project):
             return None
+        if own := self._in_template(text, offset, word):
+            return own
         if entry := project.names.find(word, self._scope(text, offset)):
             if table := project.data.tables.get(entry.name):
                 keys = ", ".join(key.name for key in table.keys)
@@ -84,4 +135,5 @@ class Document:
             inside = (name.removeprefix(p) for name in names.entries for p in prefixes if name.startswith(p))
             found |= {name.partition(".")[0] for name in inside if " " not in name}
             found |= set() if owner else {*names.margins, *names.functions[False], *names.functions[True]}
+            found |= set() if owner else {*self._template_names(text, offset)}
         return sorted(name for name in found if not name.startswith("_"))

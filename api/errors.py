@@ -1,5 +1,11 @@
 """The errors and warnings that Thiele raises."""
 
-from thiele.dsl.diagnostics import CallError, ThieleError, ThieleWarning, fault, printable, wrong_call
+import warnings
 
-__all__ = ["CallError", "ThieleError", "ThieleWarning", "fault", "printable", "wrong_call"]
+from thiele.dsl.diagnostics import CallError, Diagnostic, ThieleError, ThieleWarning, fault, printable, wrong_call
+
+__all__ = ["CallError", "ThieleError", "ThieleWarning", "fault", "printable", "warn", "wrong_call"]
+
+
+def warn(message: str, *notes: str) -> None:
+    warnings.warn(ThieleWarning(str(Diagnostic(message, None, notes, "warning"))), stacklevel=2)

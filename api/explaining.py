@@ -2,23 +2,35 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from thiele.compiler.context import margins_of
-from thiele.compiler.graph import Node, unless_solving
+from thiele.compiler.graph import Index, Node, unless_solving
 from thiele.compiler.order import post_order
-from thiele.dsl.diagnostics import did_you_mean, wrong_call
+from thiele.dsl.diagnostics import did_you_mean, listed, wrong_call
 from thiele.model import Model
 from thiele.runtime.audit import Basis, audit_record
 from thiele.runtime.plain.places import At
-from thiele.runtime.tracing import Line, Tracer
+from thiele.runtime.points import Points
+from thiele.runtime.tracing import Focus, Line, Tracer, is_named
+from thiele.runtime.wording import applied_margins
 
-__all__ = ["Explanation", "Line"]
+__all__ = ["NO_VALUE", "Explanation", "Line", "Projection"]
 
+NO_VALUE = "n/a"
 _MOST_KEYS = 12
+
+
+@dataclass
+class Projection:
+    columns: dict[str, list[Any]]
+    """A cell is None outside its formula's cover, and NO_VALUE at a fault."""
+    constants: dict[str, Any]
+    """The values behind the columns that do not vary by step."""
+    notes: list[str]
 
 
 class Explanation:
@@ -36,87 +48,137 @@ class Explanation:
         seed: int | None,
     ) -> None:
         self._project = project = model._project
-        name = f"{name}.cash_flow" if name in project.names.products else name
+        self._name = name = f"{name}.cash_flow" if f"{name}.cash_flow" in project.names.entries else name
         settings = model._settings(changes, scenarios, seed, None)
         output = model._outputs([name], under)[0][name]
+        if step is None and output.axes.step and (product := project.names.entries[name].scope.product):
+            # A policy's projection is all of it, whatever the name itself reads.
+            outputs = model._outputs([name, *self._values_of(model, product)], under)[0]
+        else:
+            outputs = {name: output}
         self._basis = Basis(settings, list(changes), list(under), [], [])
-        self._formulas = [node for node in post_order([output], unless_solving) if node.op == "formula"]
-        self._root = output.args[0]
+        self._formulas = [
+            node for node in post_order(outputs.values(), unless_solving) if is_named(node, project.names)
+        ]
+        self._root = outputs[name].args[0]
+        sets = {index: None for node in self._formulas for index in node.axes.indexes if index.is_scenarios}
         if step is not None and not 0 <= step < project.clock.steps:
             raise wrong_call(f"there is no step {step}: they run from 0 to {project.clock.steps - 1}")
-        if scenario is not None and not 1 <= scenario <= settings.scenarios:
-            raise wrong_call(f"there is no scenario {scenario}: they run from 1 to {settings.scenarios:,}")
+        self._check_scenario(scenario, settings.scenarios, list(sets))
         self._product, row = self._find(point)
-        self._tracer = Tracer(project, output, settings, At(scenario and scenario - 1, row, step))
-        self._at = At((scenario or 1) - 1, row or 0, step)
+        focus = Focus(self._product, row, step, scenario and scenario - 1)
+        self._tracer = Tracer(project, list(outputs.values()), self._basis, focus)
+        self._is_scenario_chosen, self._scenario = scenario is not None, (scenario or 1) - 1
+        self._at = At(self._scenario, row or 0, step, tuple((index, self._scenario) for index in sets))
+        self._shown = self._find_shown(settings.scenarios)
         self.has_tree = step is not None or not self._root.axes.step
-        self.has_projection = step is None and (point is not None or self._root.axes.step)
+        has_columns = any(node.axes.step for node in self._shown.values())
+        self.has_projection = step is None and (self._root.axes.step or (point is not None and has_columns))
+        if self._root.axes.step:
+            self._check_cover(step)
+
+    @staticmethod
+    def _values_of(model: Model, product: str) -> list[str]:
+        entries = model._project.names.entries
+        own = (entries[name] for name in model._values if name.startswith(f"{product}."))
+        return [entry.name for entry in own if entry.role != "check" and not entry.is_keyed]
+
+    def _check_scenario(self, scenario: int | None, count: int, sets: list[Index]) -> None:
+        own = [len(index) for index in self._root.axes.indexes if index.is_scenarios]
+        own += [count] * self._root.axes.scenario
+        most = min(own) if own else max([count, *map(len, sets)])
+        if scenario is not None and not 1 <= scenario <= most:
+            raise wrong_call(f"there is no scenario {scenario}: they run from 1 to {most:,}")
+
+    def _check_cover(self, step: int | None) -> None:
         covered = self._tracer.steps(self._root, self._at)
-        if step is not None and self._root.axes.step and step not in covered:
+        if not covered:
+            raise wrong_call("this point is covered on no step of the timeline", "its sums and present values are 0")
+        if step is not None and step not in covered:
             raise wrong_call(
                 f"this point is not covered on step {step}, but from {covered.start} to {covered.stop - 1}"
             )
 
     @property
     def audit(self) -> dict[str, Any]:
-        return audit_record(self._project, self._basis)
+        return audit_record(self._project, self._basis, [self._name])
 
     def _find(self, point: str | None) -> tuple[str | None, int | None]:
         own, everyone = self._root.axes.points, self._project.data.points
         if point is None:
             if own and len(everyone[own]) > 1:
                 example = f"choose one with, for example: --point {everyone[own].names()[0]}"
-                raise wrong_call(f"'{self._root.attr.name}' varies by point", example)
+                raise wrong_call(f"'{self._name}' varies by point", example)
             return own, 0 if own else None
         products = [own] if own else dict.fromkeys(node.axes.points for node in self._formulas if node.axes.points)
-        names = {product: everyone[product].names().cast(pl.String) for product in products}
-        found = [(product, row) for product, each in names.items() for row in (each == point).arg_true()]
+        found = [(product, row) for product in products for row in _rows_called(everyone[product], point)]
         if len(found) > 1:
             places = [everyone[product].describe(row) for product, row in found[:5]]
-            raise wrong_call(f"several points are called '{point}'", *places)
+            advice = 'choose one by its line or row, as in --point "line 2"'
+            if len({product for product, _ in found}) > 1:
+                advice = "explain a name of the product that you mean"
+            raise wrong_call(f"several points are called '{point}'", *places, advice)
         if not found:
-            known = [each for series in names.values() for each in series.head(10_000)]
-            raise wrong_call(
-                f"no point behind '{self._root.attr.name}' is called '{point}'", *did_you_mean(point, known)
-            )
+            names = (everyone[product].names().cast(pl.String).head(10_000) for product in products)
+            notes = did_you_mean(point, itertools.chain(*names))
+            if unnamed := [f"'{product}'" for product in products if everyone[product].identifiers() is None]:
+                notes = (f"points of {listed(unnamed)} go by their lines, unless 'identified by' names a column",)
+            raise wrong_call(f"no point behind '{self._name}' is called '{point}'", *notes)
         return found[0]
 
     def tree(self, depth: int) -> list[Line]:
-        indexes = self._root.axes.indexes
-        places = list(itertools.islice(np.ndindex(*map(len, indexes)), _MOST_KEYS + 1))
-        trees = (self._tracer.tree(self._root, self._at.moved(indexes, place), depth) for place in places[:_MOST_KEYS])
+        free = [index for index in self._root.axes.indexes if not (index.is_scenarios and self._is_scenario_chosen)]
+        places = list(itertools.islice(np.ndindex(*map(len, free)), _MOST_KEYS + 1))
+        trees = (self._tracer.tree(self._root, self._at.moved(free, place), depth) for place in places[:_MOST_KEYS])
         return [*itertools.chain(*trees), *[Line(0, "... and its other keys")] * (len(places) > _MOST_KEYS)]
 
     @property
     def scenario(self) -> int | None:
         """The one that the projection follows, if that matters."""
-        return self._at.on("scenario") + 1 if any(node.axes.scenario for node in self._columns.values()) else None
+        return self._scenario + 1 if any(n.axes.scenario or n.axes.indexes for n in self._shown.values()) else None
 
-    @property
-    def _columns(self) -> dict[str, Node]:
-        entries, columns = self._project.names.entries, {}
+    def _find_shown(self, scenarios: int) -> dict[str, Node]:
+        entries, shown = self._project.names.entries, {}
         for node in self._formulas:
             axes, name = node.axes, node.attr.name
-            is_plain = " " not in name and not axes.indexes and entries[name].role != "table"
-            if is_plain and axes.step and axes.points in (None, self._product):
+            counts = [len(index) * index.is_scenarios for index in axes.indexes] + [scenarios] * axes.scenario
+            is_plain = " " not in name and entries[name].role != "table" and all(self._scenario < n for n in counts)
+            if is_plain and axes.points in (None, self._product):
                 # The last of a name in each world has all its margins' changes.
-                columns[" under ".join([node.attr.label, *reversed(margins_of(node.world))])] = node
-        places = {name: entries[node.attr.name].statement.span.start for name, node in columns.items()}
-        return {
-            name: columns[name]
-            for name in sorted(columns, key=lambda n: (n.count(" under "), "cash_flow" in n, places[n]))
-        }
+                shown[" under ".join([node.attr.label, *applied_margins(node.world)])] = node
 
-    def projection(self) -> dict[str, list[Any]]:
-        """A column for each formula that varies by step. It is None where the formula has no value."""
-        columns = self._columns
+        def order(label: str) -> tuple[int, bool, int]:
+            return label.count(" under "), "cash_flow" in label, entries[shown[label].attr.name].statement.span.start
+
+        return {label: shown[label] for label in sorted(shown, key=order)}
+
+    def projection(self) -> Projection:
+        columns = {name: node for name, node in self._shown.items() if node.axes.step}
         if not columns:
-            raise wrong_call(f"no formula behind '{self._root.attr.name}' varies by step alone", "give --step")
+            raise wrong_call(f"no formula behind '{self._name}' varies by step alone, so it has no projection")
         covers = {name: self._tracer.steps(node, self._at) for name, node in columns.items()}
         own = [covers[name] for name, node in columns.items() if node.axes.points] or list(covers.values())
         steps = range(min(each.start for each in own), max(each.stop for each in own))
+        faults: dict[str, str] = {}
+
+        def cell(name: str, step: int | None) -> Any:
+            value = self._tracer.value(self._shown[name], self._at._replace(step=step))
+            if not isinstance(value, Exception):
+                return value
+            where = f", first on step {step}" * (step is not None)
+            faults.setdefault(name, f"{name} has no value{where}: {value.args[0]}")
+            return NO_VALUE
+
         table: dict[str, list[Any]] = {"step": list(steps)}
-        for name, node in columns.items():
-            values = (self._tracer.value(node, self._at._replace(step=n)) if n in covers[name] else None for n in steps)
-            table[name + "_" * (name == "step")] = [None if isinstance(each, Exception) else each for each in values]
-        return table
+        for name in columns:
+            table[name + "_" * (name == "step")] = [cell(name, n) if n in covers[name] else None for n in steps]
+        constants = {name: cell(name, None) for name in self._shown if name not in columns}
+        return Projection(table, constants, list(faults.values()))
+
+
+def _rows_called(points: Points, text: str) -> list[int]:
+    rows = (points.names().cast(pl.String) == text).arg_true().to_list()
+    word, _, number = text.partition(" ")
+    if not rows and points.sheet and word in ("line", "row") and number.isdecimal():
+        return [int(row) for row in np.flatnonzero(points.sheet.row_numbers == int(number))]
+    return rows

@@ -19,6 +19,7 @@ from thiele.compiler.jumps import inputs_of, jumps_moved
 from thiele.compiler.names import Entry, Scope
 from thiele.compiler.order import post_order
 from thiele.compiler.plan import Request
+from thiele.compiler.reach import idle_treaties
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic, ThieleWarning, did_you_mean, listed, wrong_call
 from thiele.dsl.numbers import EXAMPLES, read_number
@@ -56,6 +57,16 @@ def _several(names: NameOrNames) -> list[str]:
 
 def _margins(under: NameOrNames | None) -> list[str]:
     return [under] if isinstance(under, str) else list(under or ())
+
+
+def _basis(
+    settings: Settings,
+    changes: Mapping[str, Any] | None,
+    under: NameOrNames,
+    checks: list[str],
+    found: list[Diagnostic],
+) -> Basis:
+    return Basis(replace(settings, dealer=None, progress=None), list(changes or ()), _margins(under), checks, found)
 
 
 @contextmanager
@@ -110,11 +121,11 @@ class Model:
             outcome = self._project.run(list(outputs.values()), settings)
             asked = {name: outputs[name] for name in names}
             cautions = self._cautions(list(asked.values()), settings, set, under, checks)
-        _warn(found := [*notices, *outcome.warnings, *cautions])
-        basis = Basis(
-            replace(settings, dealer=None, progress=None), list(set or ()), _margins(under), due * checks, found
+        idle = idle_treaties(self._project.names, list(outputs.values())) if results is None else []
+        _warn(found := [*notices, *outcome.warnings, *cautions, *idle])
+        return Run(
+            self._project, asked, outcome.values[: len(names)], _basis(settings, set, under, due * checks, found)
         )
-        return Run(self._project, asked, outcome.values[: len(names)], basis)
 
     def sensitivities(
         self,
@@ -149,8 +160,10 @@ class Model:
             Diagnostic(f"the derivative by '{name}' is flagged", None, (why,), "warning")
             for name, why in found.flags.items()
         ]
-        _warn([*notices, *found.warnings, *flags])
-        return Sensitivities(self._project, settings, of, found)
+        _warn(warned := [*notices, *found.warnings, *flags])
+        return Sensitivities(
+            self._project, _basis(settings, set, under, self._project.data_checks * checks, warned), of, found
+        )
 
     def function(
         self, result: str, *, under: NameOrNames = (), scenarios: int | None = None, seed: int | None = None

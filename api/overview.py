@@ -52,8 +52,8 @@ def _total(output: Node) -> Node:
 
 
 def weights(model: Model, run: Run, name: str) -> Floats | None:
-    """Those of the scenarios that are a result's first axis, if the spec gives any."""
-    return _weights(model, run, run._axes[name].shown[0])
+    """Those of a result's scenarios, if the spec gives any."""
+    return _weights(model, run, run._axes[name].shown[run._dimensions(name).index("scenario")])
 
 
 def _weights(model: Model, run: Run, dim: Dim) -> Floats | None:

@@ -11,13 +11,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from thiele.compiler.graph import Dim, Index, Node
+from thiele.compiler.graph import OUTPUT_SHIFTS, Dim, Index, Node
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import CallError, Diagnostic, did_you_mean, listed
 from thiele.runtime.audit import Basis, audit_record
 from thiele.runtime.derivatives import Derivatives
 from thiele.runtime.project import Project
-from thiele.runtime.settings import Floats, Settings
+from thiele.runtime.settings import Floats
 
 
 class _NotHere(CallError, KeyError):
@@ -71,7 +71,7 @@ class Run(_Named):
     @property
     def audit(self) -> dict[str, Any]:
         """What it takes to repeat the run: versions, settings, and a hash of each input."""
-        return audit_record(self._project, self._basis)
+        return audit_record(self._project, self._basis, list(self))
 
     def frame(self, name: str) -> pl.DataFrame:
         """A result with a column for each dimension's labels, and then `value`."""
@@ -148,10 +148,13 @@ class Run(_Named):
 
 
 def _decoded(node: Node, array: Floats, labels: list[str]) -> Any:
-    if node.kind not in ("label", "date"):
+    if node.kind not in OUTPUT_SHIFTS:
         return _plain(array)
-    codes = array.astype(np.int64)
-    decoded = codes.astype("datetime64[D]") if node.kind == "date" else np.array([*labels, ""])[codes]
+    codes = (array - OUTPUT_SHIFTS[node.kind]).astype(np.int64)
+    if node.kind == "date":
+        decoded = np.where(array == 0, np.datetime64("NaT"), codes.astype("datetime64[D]"))
+    else:
+        decoded = np.array([*labels, ""])[codes]
     return decoded if array.ndim else decoded.item()
 
 
@@ -166,9 +169,9 @@ class Sensitivities(_Named):
     Where no derivative can be had it is NaN, and `flags` says why.
     """
 
-    def __init__(self, project: Project, settings: Settings, of: str, found: Derivatives) -> None:
+    def __init__(self, project: Project, basis: Basis, of: str, found: Derivatives) -> None:
         super().__init__({name: _plain(slope) for name, slope in found.slopes.items()})
-        self._project, self._settings = project, settings
+        self._project, self._basis, self._settings = project, basis, basis.settings
         self.of = of
         self.value = found.value + 0.0
         self.flags = found.flags
@@ -176,6 +179,11 @@ class Sensitivities(_Named):
         self.smoothed = {name: Estimate(*map(_plain, pair)) for name, pair in found.smoothed.items()}
         """Filled only if the result rests on a percentile."""
         self._smoothed_sums = found.smoothed_sums
+
+    @property
+    def audit(self) -> dict[str, Any]:
+        """What it takes to repeat the run: versions, settings, and a hash of each input."""
+        return audit_record(self._project, self._basis, [self.of])
 
     def cells(self, table: str) -> list[dict[str, Any]]:
         """The key, value and derivative of each cell of a table."""
@@ -193,6 +201,12 @@ class Sensitivities(_Named):
 
     def _is_table(self, name: str) -> bool:
         return name in self._project.data.tables
+
+    def _key_names(self, table: str) -> list[str]:
+        return [key.name for key in self._project.data.tables[table].keys]
+
+    def _is_ultimate(self, table: str, first_key: str | None) -> bool:
+        return first_key == "ultimate" and self._project.data.tables[table].cell_names is not None
 
     def _keys(self, name: str) -> list[str]:
         if self._is_table(name):

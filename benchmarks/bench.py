@@ -84,9 +84,9 @@ class Bench:
             engines += [self.peer(name, 10_000, runs=1, python=PEER_PYTHON) for name in ("gaspatchio", "halley")]
         ours, numba, slopes, lifelib, *others = self.race(work, engines)
         self.agree(*engines)
-        self.at_least(work, "times lifelib", lifelib.each / ours.each, 1000)
-        self.at_least(work, "times heavylight", min(engine.each for engine in others[:2]) / ours.each, 100)
-        self.at_least(work, "times Numba", numba.each / ours.each, 2)
+        self.at_least(work, "times as fast as lifelib", lifelib.each / ours.each, 1000)
+        self.at_least(work, "times as fast as heavylight", min(engine.each for engine in others[:2]) / ours.each, 100)
+        self.at_least(work, "times as fast as Numba", numba.each / ours.each, 2)
         self.at_most(work, "MB", ours.megabytes, 1000)
         work = f"Its {slopes.details['derivatives']} derivatives"
         self.at_most(work, f"Numba valuations ({slopes.best / ours.best:.1f} of Thiele's)", slopes.best / numba.best, 4)
@@ -97,7 +97,7 @@ class Bench:
         ours = Engine("thiele", OURS, (self.spec, FLOWS, {"term": self.policies(MILLION)}), MILLION)
         _, numba = self.race(work, [ours, self.peer("numba", MILLION, "four_flows")])
         self.agree(ours, numba)
-        self.at_least(work, "times Numba", numba.best / ours.best, 1)
+        self.at_least(work, "times as fast as Numba", numba.best / ours.best, 1)
 
     def shocked(self, name, count, scenarios=None, **options):
         inputs = {"term": self.policies(count), "on_monthly": self.policies(count)}
@@ -112,7 +112,7 @@ class Bench:
                 work, [self.shocked(name, 1000, runs=runs), self.peer("numba", 1000, name, runs=runs)], 3
             )
             self.agree(ours, numba)
-            self.at_least(work, "times Numba", numba.best / ours.best, target)
+            self.at_least(work, "times as fast as Numba", numba.best / ours.best, target)
 
     def guarantee(self):
         work, folder = "CashValue_ME_EX4", self.folder / "guarantee"
@@ -122,7 +122,7 @@ class Bench:
             work, [ours, Engine("lifelib", "benchmarks.guarantee.lifelib_model:valuation", (), 9, 1)], 3
         )
         self.agree(ours, lifelib)
-        self.at_least(work, "times lifelib", lifelib.best / ours.best, 200)
+        self.at_least(work, "times as fast as lifelib", lifelib.best / ours.best, 200)
 
     def universal_life(self):
         work, count = "Guaranteed universal life", 100_000

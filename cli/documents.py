@@ -11,6 +11,8 @@ from thiele.curvature import Curvature
 def _listed(value: Any) -> Any:
     """Nested lists, with null where a number is missing."""
     array = np.asarray(value)
+    if array.dtype.kind == "M":
+        return np.where(np.isnat(array), np.array(None), array.astype(str)).tolist()
     if array.dtype.kind != "f":
         return array.astype(str).tolist()
     return array.tolist() if np.isfinite(array).all() else np.where(np.isfinite(array), array, np.array(None)).tolist()
@@ -26,6 +28,15 @@ def of_run(run: Run) -> dict[str, Any]:
         if axes.indexes
     }
     return {"results": {name: _listed(value) for name, value in run.items()}} | ({"keys": keys} if keys else {})
+
+
+def of_saved_run(run: Run) -> dict[str, Any]:
+    points = {
+        name: run._labels(name)[dims.index("point")].to_list()
+        for name in run
+        if "point" in (dims := run._dimensions(name))
+    }
+    return of_run(run) | {"points": points, "audit": run.audit}
 
 
 def of_sensitivities(found: Sensitivities) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The commands and their options."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +13,7 @@ from thiele.cli import authoring, documents, tables, tracing
 from thiele.cli.interrupts import run_interruptibly
 from thiele.cli.options import (
     Cluster,
+    Document,
     Input,
     Json,
     NoChecks,
@@ -25,13 +27,15 @@ from thiele.cli.options import (
     reporting,
 )
 from thiele.cli.progress import progress_bar
-from thiele.cli.saving import check_destination, save
+from thiele.cli.reports import workbook
+from thiele.cli.saving import check_destination, check_document, save, save_document
 from thiele.curvature import curvature
 from thiele.errors import printable, wrong_call
 
 app = typer.Typer(
     help="Thiele compiles life-insurance models: reserves, their distribution, and every derivative.",
     add_completion=False,
+    rich_markup_mode=None,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
@@ -112,7 +116,7 @@ def run(
             if as_json:
                 print_json(documents.of_run(found))
             else:
-                tables.print_run(found)
+                tables.print_run(model, found)
 
 
 @app.command()
@@ -134,9 +138,11 @@ def sens(
     no_checks: NoChecks = False,
     cluster: Cluster = None,
     as_json: Json = False,
+    out: Document = None,
 ) -> None:
     """Differentiate a result by every assumption and table."""
     with reporting():
+        check_document(out)
         values = pairs("--set", changes)
         model = thiele.load(spec, pairs("--input", inputs))
         with progress_bar() as progress:
@@ -152,12 +158,18 @@ def sens(
                 progress=progress,
             )
         bends = curvature(model, found, under or []) if second else None
-        if as_json:
-            print_json(documents.of_sensitivities(found) | (documents.of_curvature(bends) if bends else {}))
-        else:
-            tables.print_sensitivities(found, cells)
-            if bends:
-                tables.print_curvature(bends)
+        document = documents.of_sensitivities(found) | (documents.of_curvature(bends) if bends else {})
+        try:
+            if out:
+                book = partial(workbook.of_sensitivities, found, bends)
+                save_document(out, document | {"audit": found.audit}, book, model._files())
+        finally:
+            if as_json:
+                print_json(document)
+            else:
+                tables.print_sensitivities(found, cells)
+                if bends:
+                    tables.print_curvature(bends)
 
 
 @app.command("tables")

@@ -13,28 +13,47 @@ import polars as pl
 from thiele import Model, Run
 from thiele.cli import documents
 from thiele.cli.interrupts import scratch, uninterrupted
-from thiele.errors import fault, wrong_call
+from thiele.cli.reports import workbook
+from thiele.errors import fault, warn, wrong_call
 
 Writers = dict[Path, Callable[[Path], object]]
 
 
 def check_destination(path: Path) -> None:
+    _check_name(path)
     if path.suffix.lower() not in ("", ".json", ".xlsx", ".html", ".parquet") and not path.is_dir():
         choices = "give a .xlsx, .html or .json file, a folder for CSV files, or a folder whose name ends in .parquet"
         raise wrong_call(f"--out cannot write a {path.suffix} file", choices)
 
 
+def check_document(path: Path | None) -> None:
+    if path:
+        _check_name(path)
+        if path.suffix.lower() not in (".json", ".xlsx"):
+            raise wrong_call("here --out takes a .xlsx or .json file")
+
+
+def _check_name(path: Path) -> None:
+    if path.name.lower() in (".json", ".xlsx", ".html", ".parquet", ".csv"):
+        raise wrong_call(f"--out needs a name before the ending, as in results{path.name}")
+
+
+def save_document(path: Path, document: dict[str, Any], book: Callable[[], bytes], inputs: list[Path]) -> None:
+    is_json = path.suffix.lower() == ".json"
+    write_whole(
+        path, {path: partial(_write_json, document) if is_json else lambda file: file.write_bytes(book())}, inputs
+    )
+
+
 def save(model: Model, run: Run, path: Path, of: str | None) -> None:
     writers: Writers
-    # The libraries for workbooks and charts are slow to import, so each waits until it is needed.
     match path.suffix.lower():
         case ".json":
-            writers = {path: partial(_write_json, documents.of_run(run) | {"audit": run.audit})}
+            writers = {path: partial(_write_json, documents.of_saved_run(run))}
         case ".xlsx":
-            from thiele.cli.reports import workbook
-
             writers = {path: lambda file: file.write_bytes(workbook.of_run(run))}
         case ".html":
+            # The library for charts is slow to import.
             from thiele.cli.reports import page
 
             text = page.of_run(model, run, model._files()[0].name, of)
@@ -43,7 +62,24 @@ def save(model: Model, run: Run, path: Path, of: str | None) -> None:
             kind, write = ("parquet", _write_parquet) if ending == ".parquet" else ("csv", _write_csv)
             writers = {path / f"{name}.{kind}": partial(write, run, name) for name in run}
             writers[path / "audit.json"] = partial(_write_json, run.audit)
+            _warn_of_leftovers(path, [*writers, *model._files()])
     write_whole(path, writers, model._files())
+
+
+def _warn_of_leftovers(folder: Path, own: list[Path]) -> None:
+    """They would pass for this run's results, but are not this command's to delete."""
+    known = {file.resolve() for file in own}
+    left = [
+        file.name
+        for kind in ("csv", "parquet")
+        for file in sorted(folder.glob(f"*.{kind}"))
+        if file.resolve() not in known
+    ]
+    if left and (folder / "audit.json").exists():
+        warn(
+            f"{folder} also holds files that are not from this run, and that its audit record does not cover",
+            ", ".join(left),
+        )
 
 
 def write_whole(path: Path, writers: Writers, inputs: list[Path]) -> None:

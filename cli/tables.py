@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from rich import box
@@ -10,14 +10,16 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from thiele import Run, Sensitivities
+from thiele import Model, Run, Sensitivities, overview
 from thiele.catalogue import Listing
-from thiele.cli.reports.layout import alike
+from thiele.cli.reports.effects import ranked_rows
+from thiele.cli.reports.layout import Grid, alike
+from thiele.cli.reports.spread import Spread, summary
 from thiele.curvature import Curvature
 from thiele.errors import printable
 
 MOST_ROWS = 40
-_COLUMNS_TOGETHER = 6
+COLUMNS_TOGETHER = 6
 
 
 def formatted(values: Sequence[Any], together: bool = True) -> list[str]:
@@ -25,7 +27,7 @@ def formatted(values: Sequence[Any], together: bool = True) -> list[str]:
     if not together:
         return [formatted([value])[0] for value in values]
     if not all(isinstance(value, float) for value in values):
-        return [str(value) for value in values]
+        return ["" if value is None else str(value) for value in values]
     finite = [value for value in values if math.isfinite(value)]
     largest = max(map(abs, finite), default=0.0)
     if largest >= 1e15 or 0 < largest < 1e-6:
@@ -35,6 +37,13 @@ def formatted(values: Sequence[Any], together: bool = True) -> list[str]:
     else:
         form = f"z,.{max(2, 5 - math.floor(math.log10(largest)))}f"
     return [format(value, form) if math.isfinite(value) else "n/a" for value in values]
+
+
+def texts_of(table: Grid) -> list[list[str]]:
+    return [
+        [str(cell) for cell in column] if place < table.labels else formatted(column, not table.is_mixed)
+        for place, column in enumerate(table.columns)
+    ]
 
 
 def print_table(headers: Sequence[str], columns: Sequence[Sequence[str]], labels: int, footer: str = "") -> None:
@@ -48,14 +57,21 @@ def print_table(headers: Sequence[str], columns: Sequence[Sequence[str]], labels
     print(f"{footer}\n" if footer else "")
 
 
-def print_run(run: Run) -> None:
+def print_run(model: Model, run: Run) -> None:
     if singles := [name for name in run if not run.axes(name)]:
         print_table(
             ("result", "value"), (singles, formatted([run[name] for name in singles], together=False)), labels=1
         )
     for names in alike(run, [name for name in run if run.axes(name)]):
-        for first in range(0, len(names), _COLUMNS_TOGETHER):
-            _print_arrays(run, run.axes(names[0]), names[first : first + _COLUMNS_TOGETHER])
+        for first in range(0, len(names), COLUMNS_TOGETHER):
+            some = names[first : first + COLUMNS_TOGETHER]
+            is_numeric = all(run[name].dtype.kind == "f" for name in some)
+            if is_numeric and run._dimensions(some[0]) == ("scenario",) and len(run[some[0]]) > MOST_ROWS:
+                table = summary({name: Spread(run[name], overview.weights(model, run, name)) for name in some})
+                footer = f"Of {len(run[some[0]]):,} scenarios; --out or --json gives them all"
+                print_table(table.headers, texts_of(table), 1, footer)
+            else:
+                _print_arrays(run, run.axes(some[0]), some)
     if run._checks:
         print(f"{run._checks:,} check{'s hold' if run._checks > 1 else ' holds'}.")
 
@@ -76,54 +92,12 @@ def _print_arrays(run: Run, axes: tuple[str, ...], names: list[str]) -> None:
     print_table((*axes, *names), columns, len(axes), footer)
 
 
-class _Row(NamedTuple):
-    name: str
-    value: str
-    derivative: float
-    effect: float
-    smoothed: tuple[float, float] | None
-    flagged: bool
-
-
-def _rows(found: Sensitivities, name: str, by_cell: bool) -> list[_Row]:
-    values, slopes, flagged = found._input(name), np.asarray(found[name]), name in found.flags
-    smoothed = found.smoothed.get(name)
-    if not slopes.ndim:
-        return [_Row(name, f"{values:,.10g}", float(slopes), float(values * slopes) / 100, smoothed, flagged)]
-    if not by_cell:
-        count = f"{len(values):,} {'cell' if found._is_table(name) else 'point'}{'s' * (len(values) != 1)}"
-        return [
-            _Row(
-                name,
-                count,
-                float(slopes.sum()),
-                float(np.nan_to_num(values) @ slopes) / 100,
-                found._smoothed_sums.get(name),
-                flagged,
-            )
-        ]
-    keys = found._keys(name)
-    return [
-        _Row(
-            f"{name}[{keys[i]}]",
-            f"{values[i]:,.10g}",
-            float(slopes[i]),
-            float(values[i] * slopes[i]) / 100,
-            (float(smoothed.estimate[i]), float(smoothed.standard_error[i])) if smoothed else None,
-            flagged,
-        )
-        for i in np.flatnonzero((slopes != 0) | (smoothed.estimate != 0 if smoothed else False)).tolist()
-    ]
-
-
 def print_sensitivities(found: Sensitivities, by_cell: bool) -> None:
     print(f"{found.of} = {formatted([found.value])[0]}\n")
-    rows = [row for name in found for row in _rows(found, name, by_cell)]
-    # What cannot be had comes first, where it will be seen. Effects equal but for rounding keep their order.
-    rows.sort(key=lambda row: -float(f"{abs(row.effect):.9g}") if math.isfinite(row.effect) else -math.inf)
+    rows = ranked_rows(found, by_cell)
     columns = {
         "input": [row.name + " *" * row.flagged for row in rows],
-        "value": [row.value for row in rows],
+        "value": [row.value if isinstance(row.value, str) else f"{row.value:,.10g}" for row in rows],
         "effect of +1%": formatted([row.effect for row in rows]),
         "derivative": formatted([row.derivative for row in rows], together=False),
     }

@@ -1,26 +1,27 @@
 """The commands that account for a number: `explain` and `change`."""
 
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import thiele
 from thiele.changes import explain_change
-from thiele.cli.options import Input, Json, Scenarios, Seed, Set, Spec, Under, pairs, print_json, reporting
-from thiele.cli.saving import write_whole
-from thiele.cli.tables import formatted, print_table
+from thiele.cli.options import Document, Input, Json, Scenarios, Seed, Set, Spec, Under, pairs, print_json, reporting
+from thiele.cli.reports import workbook
+from thiele.cli.reports.effects import change_notes, change_rows
+from thiele.cli.saving import check_document, save_document, write_whole
+from thiele.cli.tables import COLUMNS_TOGETHER, formatted, print_table
 from thiele.errors import printable, wrong_call
-from thiele.explaining import Explanation, Line
-
-_COLUMNS_TOGETHER = 6
+from thiele.explaining import NO_VALUE, Explanation, Line, Projection
 
 
 def explain(
     spec: Spec,
     name: Annotated[str, typer.Argument(metavar="NAME", help="Any value, or a product.")],
-    point: Annotated[str | None, typer.Option(metavar="ID", help="The policy's identifier, or its line.")] = None,
+    point: Annotated[str | None, typer.Option(metavar="ID", help='The policy\'s identifier, or "line 2".')] = None,
     step: Annotated[int | None, typer.Option(metavar="N", help="The step, from 0.")] = None,
     scenario: Annotated[int | None, typer.Option(metavar="N", help="The scenario, from 1.")] = None,
     depth: Annotated[int, typer.Option(metavar="N", min=0, help="How many levels of the tree.")] = 2,
@@ -51,8 +52,6 @@ def explain(
             print(*(printable(text) for line in found.tree(depth) for text in _texts(line)), sep="\n", end="\n\n")
         title = name + f", point {point}" * bool(point) + f", scenario {found.scenario}" * bool(found.scenario)
         if out:
-            from thiele.cli.reports import workbook
-
             book = workbook.of_projection(title, found.projection(), found.audit)
             write_whole(out, {out: lambda file: file.write_bytes(book)}, model._files())
         elif found.has_projection:
@@ -71,16 +70,20 @@ def _texts(line: Line) -> list[str]:
     return [head, *[f"{indent}  {line.formula}"] * bool(line.formula)]
 
 
-def _print_projection(title: str, columns: dict[str, list[Any]]) -> None:
+def _print_projection(title: str, found: Projection) -> None:
     print(printable(title), end="\n\n")
+    if found.constants:
+        print_table(("name", "value"), (list(found.constants), formatted(list(found.constants.values()), False)), 1)
     texts = {}
-    for name, values in columns.items():
-        known = iter(formatted([value for value in values if value is not None]))
-        texts[name] = ["" if value is None else next(known) for value in values]
+    for name, values in found.columns.items():
+        known = iter(formatted([value for value in values if value not in (None, NO_VALUE)]))
+        texts[name] = [value or "" if value in (None, NO_VALUE) else next(known) for value in values]
     step, *names = texts
-    for first in range(0, len(names), _COLUMNS_TOGETHER):
-        headers = [step, *names[first : first + _COLUMNS_TOGETHER]]
+    for first in range(0, len(names), COLUMNS_TOGETHER):
+        headers = [step, *names[first : first + COLUMNS_TOGETHER]]
         print_table(headers, [texts[name] for name in headers], labels=1)
+    for note in found.notes:
+        print(printable(f"{NO_VALUE}: {note}"))
 
 
 def change(
@@ -91,20 +94,20 @@ def change(
     scenarios: Scenarios = None,
     seed: Seed = None,
     as_json: Json = False,
+    out: Document = None,
 ) -> None:
     """Split the move in a result among the assumptions and tables that changed."""
     with reporting():
-        found = explain_change(thiele.load(old), thiele.load(new), of, under or [], scenarios, seed)
-        if as_json:
-            return print_json(asdict(found))
-        parts = sorted(found.parts.items(), key=lambda part: -abs(part[1]))
-        rows = [
-            (f"{of}, old", found.old),
-            *((f"  {name}" + " *" * (name in found.jumps), part) for name, part in parts),
-            ("  formulas, points and keys", found.other),
-            ("  remainder", found.remainder),
-            (f"{of}, new", found.new),
-        ]
-        names, values = zip(*rows, strict=True)
-        jumps = "* It can move a jump, whose effect is in the remainder." * bool(found.jumps)
-        return print_table(("", "value"), (names, formatted(values)), labels=1, footer=jumps)
+        check_document(out)
+        models = thiele.load(old), thiele.load(new)
+        found = explain_change(*models, of, under or [], scenarios, seed)
+        try:
+            if out:
+                inputs = [file for model in models for file in model._files()]
+                save_document(out, asdict(found), partial(workbook.of_change, found), inputs)
+        finally:
+            if as_json:
+                print_json({key: value for key, value in asdict(found).items() if key != "audit"})
+            else:
+                names, values = zip(*change_rows(found), strict=True)
+                print_table(("", "value"), (names, formatted(values)), labels=1, footer="\n".join(change_notes(found)))

@@ -103,7 +103,8 @@ def _check_node(node: Node, report: Report) -> None:
         report.error("the step that 'on_step' reads cannot itself vary by step", node.args[1].span)
     elif node.op == "total" and not products:
         margins = [f"that is so under {listed(margins_of(node.world))}"] * bool(margins_of(node.world))
-        report.error("'total' adds up points, but this does not vary by point", node.args[0].span, *margins)
+        advice = margins or ["if it is already for the whole block, as a treaty's cash_flow is, leave out 'total'"]
+        report.error("'total' adds up points, but this does not vary by point", node.args[0].span, *advice)
 
 
 def warn_of_totals(graph: Graph, report: Report) -> None:

@@ -108,6 +108,7 @@ class Expansion:
                 product=entry.scope.product if formula else None,
                 margin=changers[-1] if changers else None,
                 must_flow=formula is not None and formula.role in ("income", "outgo"),
+                keys=keys,
             )
             context = context_of(entry, world, self.names, keys)
             node = self._instances[identity] = self.node("formula", entry.statement.span, context, attr=layer)

@@ -24,6 +24,9 @@ World = tuple[Applied, ...]
 
 Kind = Literal["number", "label", "date", "unknown"]
 
+OUTPUT_SHIFTS: dict[Kind, float] = {"label": 1, "date": 1e7}
+"""An output is 0 outside its cover. These are added to a label's code or a date's day, so that 0 means none."""
+
 TRANSPARENT = frozenset({"name", "formula", "world", "at", "keyed", "output"})
 DELAYS = frozenset({"prev", "next"})
 RUNNING = frozenset({"cumulative", "prospective"})
@@ -130,6 +133,8 @@ class Layer(NamedTuple):
     must_flow: bool = False
     part: str | None = None
     """For one part of a flow that has several: when in the step it is paid."""
+    keys: tuple["Node", ...] = ()
+    """For a cell of a table of data."""
 
     @property
     def label(self) -> str:

@@ -13,6 +13,7 @@ from thiele.compiler.graph import (
     CONDITIONS,
     DELAYS,
     DISCOUNTING,
+    OUTPUT_SHIFTS,
     OVER_KEYS,
     OVER_SCENARIOS,
     SCALAR,
@@ -144,10 +145,8 @@ class Lowering:
         if not args:
             return self._leaf(node)
         if op == "output":
-            # Outside its cover a number shows as 0, and a label as none, whose code is -1.
-            return p.output(
-                p("select", self._series.holds(self._window(node)), args[0], -(node.kind == "label")), node.axes
-            )
+            value = p("add", args[0], OUTPUT_SHIFTS[node.kind]) if node.kind in OUTPUT_SHIFTS else args[0]
+            return p.output(p("select", self._series.holds(self._window(node)), value, 0), node.axes)
         if op in TRANSPARENT:
             return args[0]
         if op in CONDITIONS:

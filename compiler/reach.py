@@ -2,8 +2,10 @@
 
 from thiele.compiler.context import GIVEN, SOLVING
 from thiele.compiler.graph import Graph, Node, inputs
+from thiele.compiler.names import Names
 from thiele.compiler.order import post_order, reversed_edges
-from thiele.dsl.diagnostics import Report
+from thiele.dsl import statements as st
+from thiele.dsl.diagnostics import Diagnostic, Report
 from thiele.dsl.source import Span
 
 
@@ -44,3 +46,18 @@ def warn_of_idle_margins(graph: Graph, report: Report) -> None:
     for (span, margin), does_work in works.items():
         if not does_work:
             report.warn(f"margin '{margin}' changes nothing in this value", span)
+
+
+def idle_treaties(names: Names, outputs: list[Node]) -> list[Diagnostic]:
+    """A treaty changes nothing by itself, which may surprise its writer."""
+    read = {node.attr.name.partition(".")[0] for node in post_order(outputs, inputs) if node.op == "formula"}
+    return [
+        Diagnostic(
+            f"no result reads treaty '{treaty.name}', so all are before it",
+            treaty.span,
+            (f"its value to the ceding company is pv({treaty.name}.cash_flow, ...)",),
+            "note",
+        )
+        for treaty in names.spec.all(st.Treaty)
+        if treaty.name not in read
+    ]

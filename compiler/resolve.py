@@ -12,6 +12,14 @@ from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Report, counted, did_you_mean, listed
 
 _OTHER_NAMES = {"ln": "log", "average": "mean", "stdev": "sd", "npv": "pv", "cumsum": "cumulative", "int": "floor"}
+_OPERATOR_FORMS = {
+    "if": "if condition then a else b",
+    "and": "a and b",
+    "or": "a or b",
+    "not": "not a",
+    "mod": "a mod b",
+    "power": "a ^ b",
+}
 
 Problem = tuple[str, ...]
 """A message and its notes, or nothing."""
@@ -163,6 +171,8 @@ class Resolution:
             notes = did_you_mean(_OTHER_NAMES.get(name.lower(), name), known)
             if (entry := self._names.find(name, scope, table=True)) and entry.takes_keys:
                 notes = (f"a table is read with square brackets: {name}[...]",)
+            elif name.lower() in _OPERATOR_FORMS:
+                notes = (f"write: {_OPERATOR_FORMS[name.lower()]}",)
             elif name in st.PARAMETERS:
                 notes = (f"a distribution has a statement of its own: random name = {name}(...) per year",)
             return (f"there is no function '{name}'", *notes)

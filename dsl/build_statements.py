@@ -234,7 +234,9 @@ class Builder(ExpressionBuilder):
 
     def column(self, items: Items) -> st.Column:
         default = _literal(items[-1]) if _has(items, "EQUALS") else None
-        return self._define(st.Column, [None, items[0]], default=default, may_be_empty=_has(items, "EMPTY"), **items[2])
+        header = _text(_after(items, "FROM")) if _has(items, "FROM") else items[0]
+        fields = {"default": default, "may_be_empty": _has(items, "EMPTY"), "header": header, **items[2]}
+        return self._define(st.Column, [None, items[0]], **fields)
 
     def points(self, items: Items) -> st.Points:
         path, options = _text(items[2]), self._options(items, "identified", *_ANY_FILE)

@@ -180,6 +180,7 @@ class Column(Definition):
     type: Literal["number", "int", "text", "date", "bool"]
     labels: tuple[str, ...] = ()
     may_be_empty: bool = False
+    header: str
     default: FiniteFloat | str | None = None
 
     @model_validator(mode="after")

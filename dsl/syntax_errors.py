@@ -102,6 +102,10 @@ def _what_follows_a_value(before: list[Token]) -> str:
 
 def _hint(found: Token, before: list[Token], expected: set[str]) -> str | None:
     last = before[-1].type if before else ""
+    if expected == {"COLON"} and before[0] == before[-1] and found.type in ("NAME", "LPAR", "NUMBER"):
+        return 'a name is one word: write date_of_birth: date, or born: date from "Date of Birth"'
+    if len(before) and found.type in ("PLUS", "MINUS", "STAR", "SLASHES") and "CHANGES" in expected:
+        return f"a line of a margin is written with '{found}=', as in: mortality *= 110%"
     if found.type == "IF" and last in _OPERATORS:
         return "an 'if' inside a calculation needs brackets: (if ... then ... else ...)"
     if found in RESERVED and "NAME" in expected and last not in _OPERATORS and "LPAR" not in expected:

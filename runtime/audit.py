@@ -25,15 +25,17 @@ class Basis(NamedTuple):
     warnings: list[Diagnostic]
 
 
-def audit_record(project: Project, basis: Basis) -> dict[str, Any]:
+def audit_record(project: Project, basis: Basis, results: list[str]) -> dict[str, Any]:
     settings, checks = basis.settings, project.names.declared(st.Check)
     return {
         "format": FORMAT,
         "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+        "results": results,
         "seed": settings.seed,
         "scenarios": settings.scenarios,
         "set": {name: settings.values[name].tolist() for name in basis.changed},
         "under": basis.under,
+        "inputs": project.data.replacements,
         "files": [{"path": path, "sha256": digest} for path, digest in project.hashes.items()],
         "frames": [{"name": name, "sha256": _hash_of_values(project, name)} for name in project.data.frames],
         "checks": [checks[name].title or " ".join(checks[name].span.text.split()) for name in basis.checks],
@@ -48,6 +50,7 @@ def _hash_of_values(project: Project, name: str) -> str:
     else:
         columns = project.data.points[name].columns
         parts = [
+            project.data.points[name].names().to_list(),
             list(columns),
             *(each if isinstance(each, np.ndarray) else each.to_list() for each in columns.values()),
         ]

@@ -10,7 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from thiele.compiler.bounds import FINITE, TRUTH, Bounds
-from thiele.compiler.catalogue import KeyValues
+from thiele.compiler.catalogue import KeyValues, TableShape
 from thiele.compiler.grids import Grid, KeyType
 from thiele.compiler.names import Names
 from thiele.dsl import statements as st
@@ -34,9 +34,13 @@ _WHOLE_LIMITS = (2**11, 2**20, 2**53)
 class Dataset:
     def __init__(self, names: Names, inputs: Mapping[str, Any], report: Report) -> None:
         self.tables: dict[str, Table] = {}
+        self.shapes: dict[str, TableShape] = {}
         self.points: dict[str, Points] = {}
         self.files: list[Path] = []
-        self.frames = [name for name, given in inputs.items() if not isinstance(given, str | PathLike)]
+        self.replacements = {
+            name: str(Path(given)) for name, given in inputs.items() if isinstance(given, str | PathLike)
+        }
+        self.frames = [name for name in inputs if name not in self.replacements]
         self._inputs, self._report, self._spellings = inputs, report, Spellings(names.spec.quoted)
         self._columns = names.declared(st.Column)
         self._codes: dict[str, int] = {}
@@ -56,23 +60,21 @@ class Dataset:
         for name in [*names.products, *tables]:
             try:
                 if name in tables:
-                    self.tables[name] = self._table(name, tables[name])
+                    self.add_table(name, self._table(name, tables[name]))
                 elif name in files:
                     points = files[name]
-                    wanted = Wanted(name, points.span, points.options, [column.name for column in points.columns])
+                    wanted = Wanted(name, points.span, points.options, [column.header for column in points.columns])
                     sheet = self._sheet(self._source(name, points.span, points.path), wanted)
                     self.points[name] = read_points(name, points, sheet, self._spellings, report)
                 else:
                     self.points[name] = Points(name)
             except ThieleError as error:
                 report.absorb(error)
-        self.shapes = {name: table.shape for name, table in self.tables.items()}
-        for table in self.tables.values():
-            for label in (
-                *(table.labels or ()),
-                *(text for key in table.keys if not key.is_numeric for text in key.texts),
-            ):
-                self.label_code(label)
+
+    def add_table(self, name: str, table: Table) -> None:
+        self.tables[name], self.shapes[name] = table, table.shape
+        for label in (*(table.labels or ()), *(text for key in table.keys if not key.is_numeric for text in key.texts)):
+            self.label_code(label)
 
     def _source(self, name: str, span: Span, written: str) -> Any:
         source = self._inputs[name] if name in self._inputs else beside(span, written)

@@ -43,13 +43,23 @@ class Guided(Evaluator):
         self._probe = cache(_probe)
         # Through a total that feeds back, every point leads to the same question.
         self._faulty = cache(self._find_faulty)
-        nodes = post_order(roots, unless_solving)
+        self._compiled: dict[Node, Floats] = {}
+        self.take_in(roots, settings)
+
+    def take_in(self, roots: list[Node], settings: Settings) -> None:
+        """Prepare for more values. The settings may know more unknowns than before."""
+        self.settings = settings
+        nodes = [node for node in post_order(roots, unless_solving) if node not in self._compiled]
         wide = [node for node in nodes if node.op in _GUIDED and not (node.axes.points and node.axes.step)]
         wide = [node for node in wide if len(Evaluator.members(self, node, At())) > _FEW_MEMBERS]
-        self._compiled = dict(zip(wide, compute(tuple(map(_output_of, wide)), settings) if wide else [], strict=True))
+        self._compiled.update(
+            zip(wide, self._compute(tuple(map(_output_of, wide)), settings) if wide else [], strict=True)
+        )
 
     def rule(self, node: Node, at: At) -> Rule:
-        array = self.settings.known.get(Input("trial", node.attr)) if node.op == "solve" else self._compiled.get(node)
+        array = self._compiled.get(node)
+        if node.op == "solve" or (node.op == "trial" and node not in self.trials):
+            array = self.settings.known.get(Input("trial", node.attr if node.op == "solve" else node))
         if array is not None and np.isfinite(value := array[at.within(node)]):
             return Dual(float(value))
         return (yield from super().rule(node, at))

@@ -22,6 +22,8 @@ class Points:
     product: str
     sheet: Sheet | None = None
     columns: dict[str, Column] = field(default_factory=dict)
+    defaulted: set[str] = field(default_factory=set)
+    """The columns that the file lacks."""
 
     def __len__(self) -> int:
         return len(self.sheet) if self.sheet else 1
@@ -57,6 +59,8 @@ def read_points(product: str, declared: st.Points, sheet: Sheet, spellings: Spel
     for column in declared.columns:
         try:
             points.columns[column.name] = _read_column(column, declared, sheet, spellings, report)
+            if sheet.column(column.header) is None:
+                points.defaulted.add(column.name)
         except ThieleError as error:
             report.absorb(error)
     return points
@@ -73,16 +77,19 @@ def _warn_of_repeats(points: Points, report: Report) -> None:
 
 
 def _read_column(column: st.Column, declared: st.Points, sheet: Sheet, spellings: Spellings, report: Report) -> Column:
-    series = sheet.column(column.name)
+    series = sheet.column(column.header)
     if series is None:
-        unused = set(sheet.headers) - {other.name for other in declared.columns}
-        missing, guess = f"{sheet.name} has no column '{column.name}'", did_you_mean(column.name, unused)
+        taken = {plain_header(other.header) for other in declared.columns}
+        unused = [header for header in sheet.headers if plain_header(header) not in taken]
+        missing, guess = f"{sheet.name} has no column '{column.header}'", did_you_mean(column.header, unused)
         if column.default is None:
-            raise fault(missing, column.span, *(guess or (sheet.contents,)))
+            kind = " | ".join(f'"{label}"' for label in column.labels) or column.type
+            advice = f'to read it from another column, write: {column.name}: {kind} from "its header"'
+            raise fault(missing, column.span, *(guess or (sheet.contents,)), *[advice] * bool(unused))
         shown = f'"{column.default}"' if isinstance(column.default, str) else plain_number(column.default)
         report.add(Diagnostic(f"{missing}, so every point takes the default, {shown}", column.span, guess, "note"))
         series = pl.repeat(column.default, len(sheet), eager=True)
-    cells = Cells(sheet, column.name, series, column.span)
+    cells = Cells(sheet, column.header, series, column.span)
     if column.type == "text":
         return cells.labels(column.wanted, spellings, column.labels, column.may_be_empty)
     if column.type in ("date", "bool"):

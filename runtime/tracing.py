@@ -1,15 +1,18 @@
 """Follows one value down through the named values that went into it."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from thiele.compiler.context import margins_of
-from thiele.compiler.graph import OVER_SCENARIOS, OVER_STEPS, TRANSPARENT, Node, reduced
+from thiele.compiler.context import GIVEN, SOLVING, margins_of
+from thiele.compiler.graph import OVER_SCENARIOS, OVER_STEPS, Node, reduced
+from thiele.compiler.names import Names
 from thiele.dsl import statements as st
+from thiele.dsl.diagnostics import counted, listed
+from thiele.runtime.audit import Basis
 from thiele.runtime.diagnose import Guided
 from thiele.runtime.plain.dates import as_date
 from thiele.runtime.plain.dual import Undefined
@@ -17,7 +20,7 @@ from thiele.runtime.plain.evaluator import Evaluator
 from thiele.runtime.plain.lookups import find_cell, shown
 from thiele.runtime.plain.places import Asked, At, Fault, bare
 from thiele.runtime.project import Project
-from thiele.runtime.settings import Settings
+from thiele.runtime.wording import applied_margins, one_line, written
 
 MOST_ALIKE = 4
 
@@ -32,12 +35,20 @@ class Line:
     source: str = ""
 
 
+class Focus(NamedTuple):
+    """A total, a statistic or a sum over steps shows this member, or else its first few."""
+
+    product: str | None
+    point: int | None
+    step: int | None
+    scenario: int | None
+
+
 class Tracer:
-    def __init__(self, project: Project, root: Node, settings: Settings, focus: At) -> None:
-        """A total, a statistic or a sum over steps shows the member in `focus`, or else its first few."""
-        self._project, self._focus = project, focus
-        settings = project.solved([root], settings, with_slopes=False)
-        self._evaluator = Guided(project.clock, project.data, settings, project.compute, [root])
+    def __init__(self, project: Project, roots: list[Node], basis: Basis, focus: Focus) -> None:
+        self._project, self._focus, self._changed = project, focus, basis.changed
+        settings = project.solved(roots, basis.settings, with_slopes=False)
+        self._evaluator = Guided(project.clock, project.data, settings, project.compute, roots)
 
     def value(self, node: Node, at: At) -> Any:
         """A number, a label or a date; or the fault, where there is none."""
@@ -76,34 +87,53 @@ class Tracer:
         waiting, seen, notes = [(_body(node), at.of(_body(node)))], set(), list[str]()
         while waiting:
             asked = waiting.pop()
-            if asked[0].op == "formula":
+            if is_named(asked[0], self._project.names):
                 found.append(asked)
             elif asked not in seen:
                 seen.add(asked)
                 waiting += [(each, place.of(each)) for each, place in reversed(self._read_by(*asked, notes))]
         counts: Counter[Node] = Counter()
         parts: list[Asked | str] = []
-        for asked in dict.fromkeys(found):
+        for asked in {self._identity(*each): each for each in found}.values():
             counts[asked[0]] += 1
             parts += [asked] * (counts[asked[0]] <= MOST_ALIKE)
         notes += [f"{n - MOST_ALIKE:,} more of {each.attr.label}" for each, n in counts.items() if n > MOST_ALIKE]
         return parts + [f"... and {note}" for note in dict.fromkeys(notes)]
 
+    def _identity(self, node: Node, at: At) -> object:
+        """An interpolation reads each of its cells from both sides, but they are one cell."""
+        return (self._cell_name(node, at), node.world, node.attr.margin, at) if node.attr.keys else (node, at)
+
+    def _equation(self, solve: Node, at: At) -> list[Asked]:
+        """Its two sides, at the root."""
+        if isinstance(self.value(solve, at), Exception):
+            return []
+        equation = solve.args[:1]
+        self._evaluator.take_in(equation, self._project.solved(equation, self._evaluator.settings, with_slopes=False))
+        return [(equation[0], at)]
+
+    def _members(self, node: Node, at: At, notes: list[str]) -> list[Asked]:
+        (dim,), members, focus = reduced(node), Evaluator.members(self._evaluator, node, at), self._focus
+        product = node.args[0].axes.points if node.op == "total" else None
+        chosen = focus.point if product else focus.scenario
+        if product and focus.product not in (None, product):
+            kept: Sequence[int] = []
+        elif not product and dim not in node.args[0].axes.dims:
+            return [(node.args[0], at)]
+        else:
+            kept = [chosen] if chosen is not None and chosen in members else members[:MOST_ALIKE]
+        if left := len(members) - len(kept):
+            noun = "more " * bool(kept) + ("point" if product else "scenario")
+            notes.append(counted(left, noun) + f" of {product}" * bool(product))
+        places = (at.moved([dim], [each]) for each in kept)
+        return [(node.args[0], each) for each in places if at.step is None or at.step in self.steps(node.args[0], each)]
+
     def _read_by(self, node: Node, at: At, notes: list[str]) -> list[Asked]:
         """What the evaluator asks for, so a branch that is not taken is not shown."""
-        if node.op == "solve":
-            return []
+        if node.op in ("solve", "trial"):
+            return self._equation(node, at) if node.op == "solve" else []
         if node.op == "total" or (node.op in OVER_SCENARIOS - {"in_scenario", "scenario_count"}):
-            (dim,), members = reduced(node), Evaluator.members(self._evaluator, node, at)
-            chosen = getattr(self._focus, dim) if isinstance(dim, str) else None
-            places = [
-                at.moved([dim], [each])
-                for each in ([chosen] if chosen is not None and chosen in members else members[:MOST_ALIKE])
-            ]
-            if left := len(members) - len(places):
-                notes.append(f"{left:,} more {'point' if node.op == 'total' else 'scenario'}{'s' * (left > 1)}")
-            within = [place for place in places if at.step is None or at.step in self.steps(node.args[0], place)]
-            return [(node.args[0], place) for place in within]
+            return self._members(node, at, notes)
         rule, answer, asked = self._evaluator.rule(node, at), None, []
         try:
             while True:
@@ -119,49 +149,76 @@ class Tracer:
         return asked
 
     def _line(self, depth: int, node: Node, at: At) -> Line:
-        project, layer = self._project, node.attr
-        line = Line(depth, layer.label, self.value(node, at), self._place(node, at))
-        entry, body = project.names.entries[layer.name], _body(node)
-        statement, line.source = entry.statement, f"{node.span.source.name}:{node.span.line}"
-        change = project.names.margins.get(layer.margin, {}).get(layer.name)
-        if change:
-            line.formula = f"{change.change.operator} {change.change.expr.span.text}"
-        elif layer.margin:
-            line.source = f"as '{layer.margin}' has it"
-        elif body.op == "lookup":
-            self._name_cell(line, body, at)
-        elif entry.role == "column" and (sheet := project.data.points[node.axes.points or ""].sheet):
-            line.source = sheet.place(at.on("point"))
-        elif entry.role == "derived":
-            line.formula, line.source = f"= {_written(body)}", f"implied by {line.source}"
-        elif isinstance(statement, st.Formula):
-            line.formula = f"= {statement.expr.span.text}"
-        elif entry.role in ("random", "solve"):
-            line.formula = statement.span.whole_line.strip()
-        line.formula = " ".join(line.formula.split())
-        return line
+        name = self._cell_name(node, at) if node.attr.keys else node.attr.label
+        formula, source = self._definition(node, at)
+        source = source or f"{node.span.source.name}:{node.span.line}"
+        return Line(depth, name, self.value(node, at), self._place(node, at), one_line(formula), source)
 
-    def _name_cell(self, line: Line, lookup: Node, at: At) -> None:
+    def _definition(self, node: Node, at: At) -> tuple[str, str | None]:
+        """The formula of a value, and its source if that is not the place of the formula."""
+        names, layer, body = self._project.names, node.attr, _body(node)
+        entry, margin = names.entries[layer.name], layer.margin or ""
+        if change := names.margins.get(margin, {}).get(layer.name):
+            return f"{change.change.operator} {change.change.expr.span.text}", None
+        if margin.endswith(GIVEN):
+            return f"= {body.span.text}", f"{body.span.source.name}:{body.span.line}"
+        if margin:
+            return "", "as solved" if margin.startswith(SOLVING) else f"as '{margin}' has it"
+        if layer.name in self._changed:
+            return "", "--set"
+        if body.op == "lookup":
+            return "", self._cell_source(body, at)
+        if entry.role == "column":
+            points, line = (
+                self._project.data.points[node.axes.points or ""],
+                f"{node.span.source.name}:{node.span.line}",
+            )
+            is_read = layer.name.rpartition(".")[2] not in points.defaulted
+            return "", points.sheet.place(at.on("point")) if points.sheet and is_read else f"the default, {line}"
+        if entry.role == "derived":
+            return f"= {written(body)}", f"implied by {node.span.source.name}:{node.span.line}"
+        if isinstance(entry.statement, st.Formula):
+            return f"= {entry.statement.expr.span.text}", None
+        return entry.statement.span.whole_line if entry.role in ("random", "solve") else "", None
+
+    def _keys(self, keys: Sequence[Node], at: At) -> list[Any]:
+        return [bare(self._evaluator.value(key, at)) for key in keys]
+
+    def _cell_name(self, node: Node, at: At) -> str:
+        try:
+            return f"{node.attr.label}[{', '.join(map(shown, self._keys(node.attr.keys, at)))}]"
+        except Fault:
+            return str(node.attr.label)
+
+    def _cell_source(self, lookup: Node, at: At) -> str | None:
         table = self._project.data.tables[lookup.attr]
         try:
-            keys = [bare(self._evaluator.value(key, at)) for key in lookup.args]
-            line.name += f"[{', '.join(map(shown, keys))}]"
-            cell = find_cell(table, keys)
+            cell = find_cell(table, self._keys(lookup.args, at))
         except (Fault, Undefined):
-            return
+            return None
         if table.cell_names:
-            which = getattr(table.statement, "identity", table.name)
-            line.source = f"SOA table {which}, cell {', '.join(table.cell_names[cell])}"
-        else:
-            place = table.place(int(np.flatnonzero(table.cells == cell)[0]))
-            line.source = place if table.sheet else f"{table.statement.span.source.name}, {place}"
+            which = self._project.data.replacements.get(table.name) or getattr(table.statement, "identity", table.name)
+            return f"SOA table {which}, cell {', '.join(table.cell_names[cell])}"
+        place = table.place(int(np.flatnonzero(table.cells == cell)[0]))
+        return place if table.sheet else f"{table.statement.span.source.name}, {place}"
 
     def _place(self, node: Node, at: At) -> str:
         places = [f"{index.name} {shown(index.values[place])}" for index, place in at.keys]
         if node.axes.points:
             places.append(f"point {self._project.data.points[node.axes.points].names()[at.on('point')]}")
         places += [f"step {at.step}"] * node.axes.step + [f"scenario {at.on('scenario') + 1}"] * node.axes.scenario
-        return ", ".join(places + [f"under {margin}" for margin in reversed(margins_of(node.world))])
+        changers = [each for each in margins_of(node.world) if node.attr.name in self._project.names.margins[each]]
+        to_come = changers[changers.index(node.attr.margin) + 1 :] if node.attr.margin in changers else changers
+        if to_come:
+            return ", ".join([*places, f"before the change by {listed(to_come)}"])
+        return ", ".join(places + [f"under {margin}" for margin in applied_margins(node.world)])
+
+
+def is_named(node: Node, names: Names) -> bool:
+    """A named set of scenarios marks its own draws and numbers as formulas, but no spec can name them."""
+    return node.op == "formula" and not (
+        node.attr.margin in names.scenario_sets and node.args[0].op in ("draw", "index")
+    )
 
 
 def _body(formula: Node) -> Node:
@@ -170,26 +227,3 @@ def _body(formula: Node) -> Node:
     while body.op == "name" and body.args[0].op == "formula" and " " in body.args[0].attr.name:
         body = body.args[0].args[0]
     return body
-
-
-def _written(node: Node, nested: bool = False, levels: int = 30) -> str:
-    """The text of a formula that a statement implies."""
-    while node.op in TRANSPARENT - {"formula"}:
-        node = node.args[0]
-    if node.op == "formula":
-        name = str(node.attr.label).removeprefix(f"{node.attr.product}.")
-        return f"'{name}'" if " " in node.attr.name else name
-    if node.op == "zero":
-        return "0"
-    if not node.args or not levels:
-        return shown(node.attr) if node.op in ("number", "label") else "..." if node.args else node.op
-    parts = [_written(arg, not node.op[0].isalpha(), levels - 1) for arg in node.args]
-    if node.op == "if":
-        text = "if {} then {} else {}".format(*parts)
-    elif node.op == "neg":
-        text = f"-{_written(node.args[0], True, levels - 1)}"
-    elif node.op[0].isalpha():
-        return f"{node.op}({', '.join(parts)})"
-    else:
-        text = f" {node.op} ".join(parts)
-    return f"({text})" if nested else text

@@ -8,6 +8,7 @@ from typing import Any, Concatenate, ParamSpec
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -16,11 +17,13 @@ from thiele.cli.reports.spread import Spread
 P = ParamSpec("P")
 
 _COLOURS = ["#1f5f8b", "#d1722c", "#3f8f5b", "#a23b52", "#6b5ca5", "#7a6a53", "#2a9fb0", "#777777"]
+_BARS = 51
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "thiele",
     "text.parse_math": False,
     "font.size": 9,
+    "axes.titlesize": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
@@ -61,9 +64,15 @@ def over_time(axes: Axes, series: Mapping[str, Any], unit: str, per: str = "step
 
 @_chart
 def histograms(axes: Axes, series: Mapping[str, Spread], marks: Mapping[str, float], unit: str) -> None:
-    edges = np.histogram_bin_edges(np.concatenate([each.values for each in series.values()]), bins=50).tolist()
-    for name, spread in series.items():
-        axes.hist(spread.values, edges, weights=100 * spread.shares, alpha=0.55, label=name)
+    values = np.concatenate([each.values for each in series.values()])
+    low, high = values.min(), values.max()
+    if high - low <= 1e-9 * (size := max(abs(low), abs(high))):
+        # They are equal but for rounding, and share the middle bar.
+        low, high = low - 0.01 * (size or 1), high + 0.01 * (size or 1)
+    edges = np.linspace(low, high, _BARS + 1).tolist()
+    for colour, (name, spread) in zip(_COLOURS, series.items(), strict=False):
+        style: Any = {"histtype": "stepfilled", "facecolor": (colour, 0.25), "edgecolor": colour, "label": name}
+        axes.hist(spread.values, edges, weights=100 * spread.shares, **style)
     for place, (name, value) in enumerate(marks.items(), start=len(series)):
         axes.axvline(value, color=_COLOURS[place % len(_COLOURS)], ls="--", label=name)
     axes.set(xlabel=unit, ylabel="probability, %")
@@ -74,23 +83,34 @@ def histograms(axes: Axes, series: Mapping[str, Spread], marks: Mapping[str, flo
 
 @_chart
 def tornado(axes: Axes, effects: Mapping[str, float]) -> None:
-    for sign, label in ((1, "up 1%"), (-1, "down 1%")):
+    for sign, label in ((1, "up"), (-1, "down")):
         axes.barh(list(effects), [sign * effect for effect in effects.values()], label=label)
     axes.invert_yaxis()
-    axes.set_xlabel("effect, to first order")
+    axes.set_xlabel("effect of moving each input by 1% of its value, to first order")
     axes.xaxis.set_major_locator(MaxNLocator(6))
     axes.xaxis.set_major_formatter(_FIGURES)
     axes.legend(loc="lower right")
 
 
 @_chart
-def heat_map(axes: Axes, cells: Mapping[tuple[float, float], float], keys: tuple[str, str]) -> None:
-    rows, columns = (sorted({key[side] for key in cells}) for side in (0, 1))
-    values = np.array([[cells.get((row, column), np.nan) for column in columns] for row in rows])
-    largest = np.nanmax(np.abs(values))
-    image = axes.imshow(values, "RdBu_r", vmin=-largest, vmax=largest, aspect="auto", interpolation="none")
-    for axis, labels, name in ((axes.yaxis, rows, keys[0]), (axes.xaxis, columns, keys[1])):
-        places = range(0, len(labels), len(labels) // 12 + 1)
-        axis.set_ticks(places, [f"{labels[place]:g}" for place in places])
-        axis.set_label_text(name)
+def bars(axes: Axes, slopes: Mapping[str, float], key: str, heading: str) -> None:
+    axes.bar(range(len(slopes)), list(slopes.values()))
+    _label_places(axes.xaxis, key, list(slopes))
+    axes.set(ylabel="derivative", title=heading)
+    axes.yaxis.set_major_formatter(_FIGURES)
+
+
+@_chart
+def heat_map(axes: Axes, slopes: Any, keys: Mapping[str, list[str]], heading: str) -> None:
+    largest = np.nanmax(np.abs(slopes))
+    image = axes.imshow(slopes, "RdBu_r", vmin=-largest, vmax=largest, aspect="auto", interpolation="none")
+    for axis, (name, labels) in zip((axes.yaxis, axes.xaxis), keys.items(), strict=True):
+        _label_places(axis, name, labels)
+    axes.set_title(heading)
     axes.figure.colorbar(image, ax=axes, format=_FIGURES, label="derivative")
+
+
+def _label_places(axis: Axis, name: str, labels: list[str]) -> None:
+    places = range(0, len(labels), len(labels) // 12 + 1)
+    axis.set_ticks(places, [labels[place] for place in places])
+    axis.set_label_text(name)

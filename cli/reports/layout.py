@@ -1,5 +1,6 @@
 """Lays results out as tables, the way that papers print them."""
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,11 +16,26 @@ class Grid(NamedTuple):
     labels: int
     """How many of the columns are labels."""
     rows_left_out: int = 0
+    is_mixed: bool = False
+    """Whether a column holds numbers of different kinds, so that each takes its own format."""
+
+
+def titles(run: Run, names: list[str], shared_unit: str | None = None) -> list[str]:
+    """All different. Each gives its unit, unless that is the shared one or has a column of its own."""
+    captions = [run._caption(name) for name in names]
+    uses = Counter(title for title, _ in captions)
+    return [
+        title
+        + f" [{name}]" * (uses[title] > 1)
+        + f" ({unit})" * (shared_unit is not None and unit not in ("", shared_unit))
+        for name, (title, unit) in zip(names, captions, strict=True)
+    ]
 
 
 def singles(run: Run, names: list[str]) -> Grid:
-    titles, units = zip(*map(run._caption, names), strict=True)
-    return Grid(["result", "value", "unit"], [list(titles), [run[name] for name in names], list(units)], 1)
+    values, units = [run[name] for name in names], [run._caption(name)[1] for name in names]
+    columns = [titles(run, names), values, *[units] * any(units)]
+    return Grid(["result", "value", "unit"][: len(columns)], columns, 1, is_mixed=True)
 
 
 def alike(run: Run, names: list[str]) -> list[list[str]]:
@@ -31,7 +47,7 @@ def alike(run: Run, names: list[str]) -> list[list[str]]:
     return list(groups.values())
 
 
-def grid(run: Run, names: list[str], most_rows: int, most_across: int = _MOST_ACROSS) -> Grid:
+def grid(run: Run, names: list[str], most_rows: int, most_across: int = _MOST_ACROSS, unit: str = "") -> Grid:
     """Several results stand side by side. One alone, with several axes, has its last across the page."""
     axes, labels, shape = list(run.axes(names[0])), run._labels(names[0]), np.shape(run[names[0]])
     if not axes:
@@ -41,7 +57,7 @@ def grid(run: Run, names: list[str], most_rows: int, most_across: int = _MOST_AC
         headers = [f"{last} {label}" for label in labels.pop()]
         values = run[names[0]].reshape(-1, shape[-1]).T
     else:
-        headers, values = [run._caption(name)[0] for name in names], [run[name].ravel() for name in names]
+        headers, values = titles(run, names, unit), [run[name].ravel() for name in names]
     count = min(len(values[0]), most_rows)
     places = np.unravel_index(np.arange(count), shape[: len(axes)])
     columns = [each.gather(place).to_list() for each, place in zip(labels, places, strict=True)]
@@ -49,10 +65,12 @@ def grid(run: Run, names: list[str], most_rows: int, most_across: int = _MOST_AC
 
 
 def audit_rows(audit: dict[str, Any]) -> list[tuple[str, str]]:
+    """All but the checks and warnings."""
     rows = [(name, str(audit[name])) for name in ("format", "seed", "scenarios")]
     rows += [(f"version of {name}", number) for name, number in audit["versions"].items()]
     rows += [(f"set {name}", str(value)) for name, value in audit["set"].items()]
     rows += [("under", margin) for margin in audit["under"]]
+    rows += [(f"input {name}", path) for name, path in audit["inputs"].items()]
     return rows + [
         (f"SHA-256 of {each.get('path') or each['name']}", each["sha256"]) for each in audit["files"] + audit["frames"]
     ]

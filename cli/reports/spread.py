@@ -1,8 +1,13 @@
 """Summaries of values by scenario, which agree with the language's own `mean` and `percentile`."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from thiele.cli.reports.layout import Grid
+
+_LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
 class Spread(NamedTuple):
@@ -26,3 +31,9 @@ class Spread(NamedTuple):
         above = np.cumsum(shares, axis=0) - level * (1 - width)
         inside = np.clip(above, 0, width) - np.clip(above - shares, 0, width)
         return np.sum(np.take_along_axis(self.values, order, 0) * inside, axis=0) / width
+
+
+def summary(series: Mapping[str, Spread]) -> Grid:
+    rows = ["mean", *(f"{level:.0%}" for level in _LEVELS)]
+    columns = [[float(x) for x in (each.mean(), *map(each.percentile, _LEVELS))] for each in series.values()]
+    return Grid(["", *series], [rows, *columns], 1)

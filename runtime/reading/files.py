@@ -44,6 +44,9 @@ def fingerprint(name: str, data: bytes) -> None:
 
 def read_bytes(path: Path, span: Span | None, most: int = MOST_DATA_BYTES) -> bytes:
     try:
+        if path.is_dir():
+            specs = [f"did you mean '{each}'?" for each in sorted(path.glob("*.thiele"))[:1] if span is None]
+            raise fault(f"{path} is a folder, and not a file", span, *specs)
         if path.is_char_device() or path.stat().st_size > most:
             raise fault(f"{path} is larger than the limit for such a file, {most:,} bytes", span)
         data = path.read_bytes()

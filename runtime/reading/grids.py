@@ -38,8 +38,8 @@ class Grid:
 
 
 def plain_header(text: str) -> str:
-    """`Issue Age` and `issue-age` are `issue_age`."""
-    return re.sub(r"[\s_-]+", "_", text.strip()).casefold()
+    """`Issue Age` and `issue-age` are `issue_age`. Signs stay, since `Rate (%)` is in other units than `rate`."""
+    return re.sub(r"[\s_()./-]+", " ", text).strip().replace(" ", "_").casefold()
 
 
 def find_header(rows: Sequence[Sequence[str]], headers: Collection[str]) -> tuple[int, int]:

@@ -37,7 +37,7 @@ class Sheet:
         return len(self.row_numbers)
 
     def column(self, name: str) -> pl.Series | None:
-        """Letter case, spaces and hyphens do not count, unless they tell two columns apart."""
+        """Letter case, spaces and punctuation do not count, unless they tell two columns apart."""
         loose = [i for i, header in enumerate(self.headers) if plain_header(header) == plain_header(name)]
         found = [i for i in loose if self.headers[i] == name] or loose
         if len(found) > 1:

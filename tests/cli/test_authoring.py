@@ -10,14 +10,14 @@ from pygls.lsp.client import LanguageClient
 from tests.helpers import ROOT
 from thiele.dsl.parse import lex
 from thiele.dsl.syntax_errors import KEYWORDS, RESERVED
-from thiele.editing import laid_out
+from thiele.editing import Document, laid_out
 
 
 @pytest.mark.parametrize("template", ["term", "annuity", "universal_life"])
 @pytest.mark.filterwarnings("error::thiele.ThieleWarning")
 def test_a_new_project_runs(command, template):
     command(f"new here --template {template}")
-    assert "1 check holds" in command("run here/model.thiele --scenarios 20")
+    assert "checks hold" in command("run here/model.thiele --scenarios 20 --under prudent")
     command("fmt --check here/model.thiele")
     assert "already there" in command("new here", 1)
 
@@ -86,3 +86,33 @@ def test_the_language_server(tmp_path):
     assert "'wrong' is not defined" in error.message
     assert error.range.start == lsp.Position(3, 22)
     assert {"x", "y", "in_force"} <= {item.label for item in completions}
+
+
+@pytest.mark.parametrize(
+    ("word", "meaning", "line"),
+    [
+        ("x * 2", "x: a parameter of f", 2),
+        ("x for", "x: a key", 3),
+        ("x + 1", "x: its axes depend", 4),
+        ("x - 1", "x: ", 1),
+    ],
+)
+def test_a_local_name_hides_the_files_own(tmp_path, word, meaning, line):
+    text = "x = 1\nfunction f(w, x = 1) = x * 2\ny = sum(x for x in 1..3)\ntemplate z { x = 5; y = x + 1 }\nz2 = x - 1"
+    document = Document(tmp_path / "a.thiele")
+    assert document.check(text) == []
+    said, span = document.meaning(text, text.index(word))
+    assert (said.startswith(meaning), span.line) == (True, line)
+
+
+def test_universal_life_with_an_empty_account_has_no_cover(command, tmp_path):
+    command("new here --template universal_life")
+    (tmp_path / "p.csv").write_text("issue_age,face,annual_premium,months_in_force,opening_account\n55,500000,0,0,0")
+    found = command("run here/model.thiele --input ul=p.csv --result best_estimate --json")
+    assert json.loads(found)["results"]["best_estimate"] == 0
+
+
+def test_a_starter_refuses_a_rate_without_its_per_cent(command):
+    command("new here")
+    assert "such as 4%" in command("run here/model.thiele --set interest=4 --result reserve", 1)
+    assert "did you mean 'here/model.thiele'" in command("run here", 1).replace("\\", "/")

@@ -1,39 +1,15 @@
 import hashlib
 import json
 import re
-import shutil
-import subprocess
 
 import openpyxl
 import polars as pl
 import pytest
+from typer.testing import CliRunner
 
 import thiele
 from tests.helpers import error_of, write
-
-SPEC = """
-timeline annual for 2 years
-scenarios 5 seed 3
-assume a = 2
-table q[age, duration] { 40, 1: 10%, 40, 2: 20% }
-product p {
-  points from "p.csv" identified by contract { n: number }
-  outgo cost = a * n * q[40, year] at end
-}
-result y = sum(total(p.cost))
-result grid = p.n * (t + 1)
-result spread = a * scenario
-result doubled = 2 * spread
-show y as "<i>Cost</i> $1$" in "=euros"
-show spread, doubled, y as "Both: a/b"
-check "positive": y > 0
-"""
-POINTS = "id,Contract,n\n1,=1+1,3\n2,<b>x</b>,1\n"
-
-
-@pytest.fixture
-def spec(tmp_path):
-    return write(tmp_path, SPEC, p=POINTS)
+from thiele.cli.main import app
 
 
 def test_a_workbook(command, spec):
@@ -76,61 +52,65 @@ def test_the_audit_record(command, spec, tmp_path):
     assert one == same != other
 
 
-def test_a_report(command, spec, tmp_path):
-    command("run spec.thiele --out r.html")
-    page = (tmp_path / "r.html").read_text(encoding="utf-8")
-    for title in ("Both: a/b", "Cash flows of p", "What moves", "by each cell of q", "Holds: positive", "Audit record"):
-        assert title in page
-    assert page.count("<svg") == 4
-    assert re.search(r"75%</td><td>8\.0*</td><td>16\.0*</td>", page)
-    assert not re.search(r"<[bi]>|<script|(src|href)=\"(?!#|data:)", page)
-    assert "needs --out" in command("run spec.thiele --of y", 2)
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
-def test_a_browser_shows_text_as_text(command, spec, tmp_path):
-    command("run spec.thiele --out r.html")
-    options = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--dump-dom"]
-    browser = ["chromium", *options, f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "r.html").as_uri()]
-    shown = subprocess.run(browser, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert shown.count("<svg") == 4
-    assert '<td class="label">&lt;b&gt;x&lt;/b&gt;</td>' in shown
-
-
 def test_wrong_names(load):
     assert "'b' is not a result" in error_of(lambda: load('b = 1\nshow b as "B"'))
     spec = 'product p { points from "p.csv" identified by number { n: number } }'
-    assert "no column 'number' to identify" in error_of(lambda: load(spec, p=POINTS))
+    assert "no column 'number' to identify" in error_of(lambda: load(spec, p="n\n1"))
 
 
-def report_of(command, tmp_path, spec, **files):
-    write(tmp_path, spec, **files)
-    command("run spec.thiele --out r.html")
-    return (tmp_path / "r.html").read_text(encoding="utf-8")
+def test_the_audit_record_says_what_each_input_replaced(tmp_path):
+    spec = write(tmp_path, "table a[k] { 1: 1 }\ntable b[k] { 1: 2 }\nresult x = a[1] - b[1]", t="k,value\n1,5")
+    for name in "ab":
+        assert thiele.load(spec, {name: tmp_path / "t.csv"}).run().audit["inputs"] == {name: str(tmp_path / "t.csv")}
 
 
-@pytest.mark.parametrize(("name", "under"), [("", ""), ("views", "under views")])
-def test_a_report_weighs_scenarios(command, tmp_path, name, under):
-    spec = f"""
-        table w[k] {{ 1: 1, 2: 3 }}
-        scenarios {name} 2 weighted by w[scenario] {"{ }" if name else ""}
-        result x = (200 - 100 * scenario) {under}
-    """
-    page = report_of(command, tmp_path, spec)
-    assert re.search(r"mean</td><td>25\.0*</td>", page)
-    # The window is 10/16 wide, and runs from 3/16 to 13/16. The last 1/16 of it is at 100.
-    assert re.search(r"50%</td><td>10\.0*</td>", page)
+def test_the_audit_record_covers_the_identifiers_of_a_frame(spec):
+    frames = (pl.DataFrame({"contract": list(ids), "n": [1, 2]}) for ids in ("ab", "ba"))
+    one, other = (thiele.load(spec, {"p": frame}).run("a").audit for frame in frames)
+    assert one != other
 
 
-def test_a_report_draws_treaties_and_says_what_it_cannot_draw(command, tmp_path):
-    spec = """
-        timeline annual for 2 years
-        assume size = 0
-        margin real { size = 1 }
-        product p { outgo cost = (1 / size) at end }
-        treaty x covers p { income back = 3 at end }
-        result y = (sum(total(p.cost)) + sum(x.cash_flow)) under real
-    """
-    page = report_of(command, tmp_path, spec)
-    assert re.search(r"Cash flows of p</h2>\s*<p>They cannot be drawn.*division by zero", page)
-    assert re.search(r"Cash flows of x</h2>\s*<svg", page)
+def test_saved_json_names_the_points(command, spec, tmp_path):
+    command("run spec.thiele --out r.json")
+    assert json.loads((tmp_path / "r.json").read_text())["points"] == {"grid": ["=1+1", "<b>x</b>"]}
+
+
+def test_files_of_an_earlier_run_are_pointed_out(command, spec, tmp_path):
+    command("run spec.thiele --out r")
+    said = CliRunner().invoke(app, ["run", "spec.thiele", "--result", "y", "--out", "r"]).stderr
+    assert "not from this run" in said
+    assert "doubled.csv, grid.csv, spread.csv\n" in said
+    assert json.loads((tmp_path / "r" / "audit.json").read_text())["results"] == ["y"]
+
+
+def test_sensitivities_are_saved(command, spec, tmp_path):
+    command("sens spec.thiele --of y --wrt q --wrt p.n --out s.xlsx")
+    book = openpyxl.load_workbook("s.xlsx")
+    assert list(book["q"].values)[2:4] == [("age", "duration", "value", "derivative"), ("40", "1", 0.1, 8)]
+    assert list(book["p.n"].values)[3] == ("=1+1", 3, pytest.approx(0.6))
+    command("sens spec.thiele --of y --second --out s.xlsx")
+    assert list(openpyxl.load_workbook("s.xlsx")["Second"].values)[3][:3] == ("a", 0, 8)
+    command("sens spec.thiele --of y --out s.json")
+    assert json.loads((tmp_path / "s.json").read_text())["audit"]["results"] == ["y"]
+
+
+def test_a_date_or_label_outside_its_cover_is_empty(command, tmp_path):
+    write(
+        tmp_path, 'timeline annual for 2 years from "1970-01-01"\nproduct p { expire on step 1; result d = step_date }'
+    )
+    assert json.loads(command("run spec.thiele --json --out r"))["results"]["p.d"] == [["1970-01-01", None]]
+    assert pl.read_csv("r/p.d.csv")["value"].to_list() == ["1970-01-01", None]
+    assert "None" not in command("run spec.thiele --out r.xlsx")
+    write(
+        tmp_path, 'timeline annual for 2 years\nproduct p { expire on step 1; result d = if t > 5 then "a" else "b" }'
+    )
+    assert json.loads(command("run spec.thiele --json"))["results"]["p.d"] == [["b", ""]]
+
+
+def test_many_scenarios_are_summarised_on_screen(command, tmp_path):
+    write(tmp_path, "scenarios 101\nresult x = scenario - 1")
+    assert re.search(r"95% +95\.?0*\s+99% +99\.?0*\s+Of 101 scenarios", command("run spec.thiele"))
+
+
+def test_an_ending_alone_is_no_name(command, spec):
+    assert "results.xlsx" in command("run spec.thiele --out .xlsx", 2)

@@ -1,5 +1,4 @@
-import json
-import math
+import re
 
 import openpyxl
 import pytest
@@ -74,33 +73,94 @@ def test_wrong_calls(explain, line, message):
     assert message in explain(line, 2)
 
 
+TWO_PRODUCTS = """
+timeline annual for 2 years
+assume a = 2
+table q[age] interpolate age { 40: 10%, 50: 20% }
+product p {
+  points from "p.csv" { age: int, count: number = 3 }
+  rate = q[age]
+  odd = count / t
+  unread = 7 * t
+}
+product other { points from "other.csv" { n: number } }
+margin add { assume load = 1; a += load; q *= 2 }
+grown = a * t
+gap = (grown under add(load: 1)) - (grown under add(load: 3))
+both = a * total(p.rate) + total(other.n)
+solve share in 0..9 where share * total(other.n) == a
+product priced { points from "other.csv" { n: number }; solve root in 0..9 where root * root == n + 7 }
+"""
+
+
 @pytest.fixture
-def change(command, tmp_path):
-    def between(old, new):
-        (tmp_path / "old.thiele").write_text(old)
-        (tmp_path / "new.thiele").write_text(new)
-        return json.loads(command("change old.thiele new.thiele --of x --json"))
-
-    return between
+def trace(command, tmp_path):
+    write(tmp_path, TWO_PRODUCTS, p="id,age\nA,45\nB,40\nB,50", other="n\n2\n9")
+    return lambda line, status=0: command(f"explain spec.thiele {line}", status)
 
 
-def test_a_change_shares_a_cross_effect_evenly(change):
-    spec = "assume a = {}\nassume c = {}\ntable q[k] {{ {} }}\nresult x = a * q[1] + exp(c) + {}"
-    found = change(spec.format(1, 0, "1: 2, 2: 9", 0), spec.format(3, 1, "2: 0, 1: 6", 5))
-    assert found["parts"] == pytest.approx({"a": 2 * 4, "q": 4 * 2, "c": math.e - 1})
-    assert (found["other"], found["remainder"]) == pytest.approx((5, 0), abs=1e-12)
+def test_sources_are_where_values_come_from(trace):
+    assert "p.count is 3  (point A)  [the default, spec.thiele:5]" in trace("p.odd --point A --step 1")
+    assert "a is 9  [--set]" in trace("both --set a=9")
+    text = trace("p.rate --point A --under add")
+    assert text.count("q[40] is 0.2  (point A, under add)") == 1
+    assert "q[40] is 0.1  (point A, before the change by add)" in text
 
 
-def test_a_jump_is_left_in_the_remainder(change):
-    spec = "assume a = {}\nresult x = a + (if a > 1 then 10 else 0)"
-    found = change(spec.format(0), spec.format(2))
-    assert (found["parts"]["a"], found["remainder"]) == pytest.approx((2, 10))
-    assert found["jumps"] == ["a"]
+def test_a_point_is_followed_in_its_own_product_only(trace):
+    text = trace("both --point A --depth 1")
+    assert "other.n is" not in text
+    for part in ("p.rate is 0.15  (point A)", "2 more points of p", "2 points of other"):
+        assert part in text
 
 
-def test_second_derivatives(command, tmp_path):
-    inputs = "assume a = 2\nassume b = 3\nassume c = 1\ntable q[k] { 1: 5 }\n"
-    write(tmp_path, inputs + "result x = a ^ 3 * q[1] + max(b, 0) ^ 2 + floor(c)")
-    found = json.loads(command("sens spec.thiele --of x --second --json"))
-    assert found["second"]["a"] == pytest.approx({"a": 60, "b": 0, "c": None, "q": 12})
-    assert (found["second"]["b"]["b"], found["kinked"]) == (2, ["b"])
+def test_a_point_is_found_by_its_line(trace):
+    assert '--point "line 2"' in trace("p.rate --point B", 2)
+    assert trace("p.rate --point 'line 4'").startswith("p.rate is 0.2 ")
+    assert "'identified by'" in trace("other.n --point X", 2)
+
+
+def test_a_tree_goes_through_an_equation(trace):
+    text = trace("share")
+    assert "other.n is 9  (point 3)  [other.csv, line 3]" in text
+    assert "a is 2 " in text
+    assert "priced.root is 4  (point 3)  [as solved]" in trace("priced.root --point 3")
+
+
+def test_a_projection_is_whole_and_shows_its_faults(trace):
+    text = trace("p.odd --point A")
+    assert "p.unread" in text
+    assert re.search(r"p\.rate +0\.15", text)
+    assert "n/a: p.odd has no value, first on step 0: division by zero" in text
+
+
+def test_a_projection_tells_the_arguments_of_a_margin_apart(trace):
+    trace("gap --out a.xlsx")
+    headers, _, second = list(openpyxl.load_workbook("a.xlsx")["Projection"].values)[2:]
+    assert dict(zip(headers, second, strict=True)) == {
+        "step": 1,
+        "gap": -2,
+        "grown under add(load: 1)": 3,
+        "grown under add(load: 3)": 5,
+    }
+
+
+def test_a_scenario_of_a_named_set(command, tmp_path):
+    spec = """
+        timeline annual for 2 years
+        random z = normal(mean: 5, sd: 0) per scenario
+        scenarios tests 7
+        path = cumulative(z * scenario)
+        result x = path under tests
+    """
+    write(tmp_path, spec)
+    tree = command("explain spec.thiele x --scenario 7 --step 1 --depth 9")
+    assert tree.startswith("x is 70  (tests 7, step 1)")
+    assert set(re.findall(r"z is (\S+)", tree)) == {"5"}
+    assert re.search(r"1 +20 +20", command("explain spec.thiele x --scenario 2"))
+    assert "from 1 to 7" in command("explain spec.thiele x --scenario 8", 2)
+
+
+def test_a_point_with_no_cover(explain, tmp_path):
+    (tmp_path / "p.csv").write_text("age,term\n42,0")
+    assert "covered on no step" in explain("p", 2)

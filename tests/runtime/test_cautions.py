@@ -34,3 +34,16 @@ def test_a_doubtful_run_warns(load, changes, message):
         model.run(set={"q": 1})
     with pytest.warns(thiele.ThieleWarning, match=message):
         model.run(set=changes)
+
+
+def test_a_treaty_that_no_result_reads(load):
+    spec = """
+        timeline annual for 1 year
+        product p { outgo claims = 1 at end }
+        treaty idle covers p { income back = claims }
+        treaty used covers p { income back = claims }
+        result x = total(p.cash_flow) + used.cash_flow
+    """
+    with pytest.warns(thiele.ThieleWarning, match="no result reads treaty 'idle'") as caught:
+        load(spec).run()
+    assert len(caught) == 1

@@ -120,3 +120,18 @@ def test_a_very_long_field_does_not_hide_a_fault(load):
 def test_a_pandas_series_is_a_table(tmp_path):
     rates = pd.Series([0.1, 0.2], index=pd.Index([1, 2], name="k"))
     assert thiele.load(write(tmp_path, 'table q[k] from "q.csv"\nresult x = q[2]'), {"q": rates}).run()["x"] == 0.2
+
+
+def test_columns_under_an_offices_own_headers(load):
+    spec = """
+        product p {
+          points from "p.csv" identified by "Policy #" {
+            term_yrs: int, sold: int from "Year", rate: number from "Rate (%)"
+          }
+          result x = term_yrs + sold + rate
+        }
+    """
+    run = load(spec, p="Extract\nPolicy #,Term (yrs),Year,Rate (%)\nA,20,2000,5").run()
+    assert run.frame("p.x").rows() == [("A", 2025)]
+    message = error_of(lambda: load('product p { points from "p.csv" { rate: number } }', p="Rate (%)\n5"))
+    assert 'rate: number from "its header"' in message

@@ -1,0 +1,74 @@
+"""The rows that say what moves a result, for the screen and for a workbook."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from thiele import Sensitivities
+from thiele.changes import Change
+
+
+class Row(NamedTuple):
+    name: str
+    value: float | str
+    derivative: float
+    effect: float
+    smoothed: tuple[float, float] | None
+    flagged: bool
+
+
+def _rows(found: Sensitivities, name: str, by_cell: bool) -> list[Row]:
+    values, slopes, flagged = found._input(name), np.asarray(found[name]), name in found.flags
+    smoothed = found.smoothed.get(name)
+    if not slopes.ndim:
+        return [Row(name, float(values), float(slopes), float(values * slopes) / 100, smoothed, flagged)]
+    if not by_cell:
+        count = f"{len(values):,} {'cell' if found._is_table(name) else 'point'}{'s' * (len(values) != 1)}"
+        return [
+            Row(
+                name,
+                count,
+                float(slopes.sum()),
+                float(np.nan_to_num(values) @ slopes) / 100,
+                found._smoothed_sums.get(name),
+                flagged,
+            )
+        ]
+    keys = found._keys(name)
+    return [
+        Row(
+            f"{name}[{keys[i]}]",
+            float(values[i]),
+            float(slopes[i]),
+            float(values[i] * slopes[i]) / 100,
+            (float(smoothed.estimate[i]), float(smoothed.standard_error[i])) if smoothed else None,
+            flagged,
+        )
+        for i in np.flatnonzero((slopes != 0) | (smoothed.estimate != 0 if smoothed else False)).tolist()
+    ]
+
+
+def ranked_rows(found: Sensitivities, by_cell: bool) -> list[Row]:
+    """What cannot be had comes first, where it will be seen. Effects equal but for rounding keep their order."""
+    rows = (row for name in found for row in _rows(found, name, by_cell))
+    return sorted(rows, key=lambda row: -float(f"{abs(row.effect):.9g}") if math.isfinite(row.effect) else -math.inf)
+
+
+def change_rows(found: Change) -> list[tuple[str, float]]:
+    parts = sorted(found.parts.items(), key=lambda part: -abs(part[1]))
+    return [
+        (f"{found.of}, old", found.old),
+        *((f"  {name}" + " *" * (name in found.jumps), part) for name, part in parts),
+        ("  remainder", found.remainder),
+        ("  other changes", found.other),
+        (f"{found.of}, new", found.new),
+    ]
+
+
+def change_notes(found: Change) -> list[str]:
+    notes = ["* It can move a jump, whose effect is in the remainder."] * bool(found.jumps)
+    if found.unsplit or abs(found.other) > 1e-9 * max(abs(found.old), abs(found.new)):
+        tables = f", and to {', '.join(found.unsplit)}, whose keys differ" * bool(found.unsplit)
+        notes.append(f"Other changes are any to formulas, points or scenarios{tables}.")
+    return notes

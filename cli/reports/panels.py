@@ -1,0 +1,78 @@
+"""The panels of a report that show results."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from thiele import Model, Run, ThieleError, overview
+from thiele.cli.reports import charts
+from thiele.cli.reports.layout import Grid, alike, grid, titles
+from thiele.cli.reports.spread import Spread, summary
+
+_MOST_ROWS = 120
+_MOST_ACROSS = 24
+_MOST_DRAWN = 8
+
+
+@dataclass
+class Panel:
+    title: str
+    charts: list[str] = field(default_factory=list)
+    tables: list[Grid] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def _series(model: Model, run: Run, name: str, title: str) -> dict[tuple[str, ...], dict[str, Any]]:
+    """A result as a series for each of its keys, by what they vary by; or nothing, if it cannot be drawn."""
+    values, dimensions = np.asarray(run[name]), run._dimensions(name)
+    keys = [place for place, dim in enumerate(dimensions) if dim == "key"]
+    rest, shape = tuple(dim for dim in dimensions if dim != "key"), [values.shape[place] for place in keys]
+    drawable = [("scenario",), ("step",), ("scenario", "step"), *[()] * (not keys)]
+    if values.dtype.kind != "f" or rest not in drawable or np.prod(shape) > _MOST_ACROSS:
+        return {}
+    values, labels, found = np.moveaxis(values, keys, range(len(keys))), run.labels(name), {}
+    weights = overview.weights(model, run, name) if "scenario" in rest else None
+    for places in np.ndindex(*shape):
+        label = ", ".join([title, *(str(labels[key][place]) for key, place in zip(keys, places, strict=True))])
+        found[label] = Spread(values[places], weights) if "scenario" in rest else values[places]
+    return {rest: found}
+
+
+def of_results(model: Model, run: Run, title: str, unit: str, names: list[str]) -> Panel:
+    panel, listed = Panel(title + f" ({unit})" * bool(unit)), []
+    drawn: dict[tuple[str, ...], dict[str, Any]] = {(): {}, ("scenario",): {}, ("step",): {}, ("scenario", "step"): {}}
+    for name, own_title in zip(names, titles(run, names, unit), strict=True):
+        series = _series(model, run, name, own_title)
+        for axes, found in series.items():
+            drawn[axes] |= found
+        # A few scenarios or steps are worth reading one by one.
+        if not series or np.size(run[name]) <= 2 * _MOST_ACROSS:
+            listed.append(name)
+    spread, timed = drawn["scenario",], drawn["step",] | drawn["scenario", "step"]
+    if spread:
+        panel.charts += [charts.histograms(some, drawn[()], unit) for some in _batches(spread)]
+        panel.tables.append(summary(spread))
+    panel.charts += [charts.over_time(some, unit) for some in _batches(timed)]
+    panel.tables += [grid(run, group, _MOST_ROWS, _MOST_ACROSS, unit) for group in alike(run, listed)]
+    return panel
+
+
+def _batches(series: dict[str, Any]) -> list[dict[str, Any]]:
+    """No more in a chart than there are colours."""
+    items = list(series.items())
+    return [dict(items[first : first + _MOST_DRAWN]) for first in range(0, len(items), _MOST_DRAWN)]
+
+
+def of_cash_flows(model: Model, run: Run, block: str, names: list[str]) -> Panel:
+    panel, per_year = Panel(f"Cash flows of {block}"), model._project.clock.per_year
+    try:
+        flows = overview.cash_flows(model, run, block, names)
+    except ThieleError as error:
+        # A product may have no value without the margins or scenarios that its results are under.
+        panel.notes.append(f"They cannot be drawn: {error.args[0].message}")
+    else:
+        yearly = {name: np.add.reduceat(each, np.arange(0, len(each), per_year)) for name, each in flows.items()}
+        panel.charts.append(charts.over_time(yearly, "", "year"))
+        panel.notes.append("The total of all points, with every random at its central value.")
+    return panel

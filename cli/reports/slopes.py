@@ -1,0 +1,90 @@
+"""The panels of a report that show sensitivities."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from thiele import Sensitivities
+from thiele.cli.reports import charts
+from thiele.cli.reports.panels import Panel
+
+_MOST_BARS = 15
+_MOST_TABLES = 8
+_MOST_MAPS = 6
+_NEGLIGIBLE = 1e-9
+
+Range = tuple[float, float]
+Cells = dict[tuple[Range, ...], float]
+
+
+def panels(found: Sensitivities, title: str) -> Iterator[Panel]:
+    effects = {name: float(np.sum(found._input(name) * slopes)) / 100 for name, slopes in found.items()}
+    sizes = {name: abs(effect) for name, effect in effects.items() if math.isfinite(effect)}
+    least = _NEGLIGIBLE * max(sizes.values(), default=0)
+    ranked = sorted((name for name in sizes if sizes[name] > least), key=sizes.__getitem__, reverse=True)
+    bars = {name + " *" * (name in found.flags): effects[name] for name in ranked[:_MOST_BARS]}
+    notes = [f"* {name}: {why}" for name, why in found.flags.items()]
+    notes += [f"And {len(ranked) - len(bars):,} smaller effects, which thiele sens lists."] * (len(ranked) > len(bars))
+    notes += ["Raising no input by 1% of its value moves it. --of chooses another result."] * (not bars)
+    yield Panel(f"What moves {title}", [charts.tornado(bars)] if bars else [], notes=notes)
+    for name in [name for name in ranked if found._is_table(name)][:_MOST_TABLES]:
+        if (panel := _by_cell(found, name, title)).charts:
+            yield panel
+
+
+def _by_cell(found: Sensitivities, table: str, title: str) -> Panel:
+    """A chart for each choice of the keys that are labels, such as sex, or the ultimate part of an SOA table."""
+    keys = found._key_names(table)
+    groups: dict[tuple[str | None, ...], Cells] = defaultdict(dict)
+    for cell in (cell for cell in found.cells(table) if cell["derivative"]):
+        ranges = [_range(text) for text in cell["key"]]
+        labels = tuple(None if span else text for span, text in zip(ranges, cell["key"], strict=True))
+        groups[labels][tuple(span for span in ranges if span)] = cell["derivative"]
+    drawable = [labels for labels in groups if labels.count(None) in (1, 2)]
+    drawable.sort(key=lambda labels: (-labels.count(None), -sum(map(abs, groups[labels].values()))))
+    panel = Panel(f"{title}, by each cell of {table}")
+    for labels in drawable[:_MOST_MAPS]:
+        heading = ", ".join(label for label in labels if label is not None)
+        names = [key for key, label in zip(keys, labels, strict=True) if label is None]
+        names = ["attained age"] if found._is_ultimate(table, labels[0]) else names
+        panel.charts.append(_chart(groups[labels], names, heading))
+    if len(panel.charts) < len(groups):
+        panel.notes.append("Not every cell is drawn. thiele sens --out gives them all.")
+    return panel
+
+
+def _chart(cells: Cells, names: list[str], heading: str) -> str:
+    sides = [_stretches({key[side] for key in cells}) for side in range(len(names))]
+    if len(names) == 1:
+        return charts.bars({_label(span): cells[span,] for (span,) in sorted(cells)}, names[0], heading)
+    values = np.zeros([len(side) for side in sides])
+    lows = [np.array([low for low, _ in side]) for side in sides]
+    for key, slope in cells.items():
+        values[np.ix_(*((low <= each) & (each <= high) for each, (low, high) in zip(lows, key, strict=True)))] = slope
+    return charts.heat_map(
+        values, {name: list(map(_label, side)) for name, side in zip(names, sides, strict=True)}, heading
+    )
+
+
+def _stretches(spans: set[Range]) -> list[Range]:
+    """Rows may band a key differently. These are the bands that none of them divides."""
+    starts = {low for low, _ in spans}
+    starts |= {high + 1 for _, high in spans if any(low <= high < end for low, end in spans)}
+    ends = sorted({high for _, high in spans} | {s - 1 for s in starts if any(low < s <= end for low, end in spans)})
+    return [(start, next((end for end in ends if end >= start), start)) for start in sorted(starts)]
+
+
+def _range(text: str) -> Range | None:
+    low, dots, high = text.partition("..")
+    try:
+        span = float(low), float(high or ("inf" if dots else low))
+    except ValueError:
+        return None
+    return span if math.isfinite(span[0]) else None
+
+
+def _label(span: Range) -> str:
+    low, high = (f"{end:.12g}" if math.isfinite(end) else "" for end in span)
+    return low if low == high else f"{low}..{high}"
