@@ -118,8 +118,9 @@ class Model:
         due = self._checks if results is None else self._project.data_checks
         outputs, notices = self._outputs(names, under, due * checks)
         with _on(cluster, settings) as settings:
-            outcome = self._project.run(list(outputs.values()), settings)
             asked = {name: outputs[name] for name in names}
+            doubts = self._project.doubts(list(asked.values()), settings) if checks else []
+            outcome = self._project.run(list(outputs.values()), settings, doubts=doubts)
             cautions = self._cautions(list(asked.values()), settings, set, under, checks)
         idle = idle_treaties(self._project.names, list(outputs.values())) if results is None else []
         _warn(found := [*notices, *outcome.warnings, *cautions, *idle])
@@ -154,7 +155,8 @@ class Model:
         if checks and self._project.data_checks:
             self._project.run(list(self._project.graph(self._project.data_checks)[0].outputs.values()), settings)
         with _on(cluster, settings) as dealt:
-            found = differentiate(self._project, output, dealt, names)
+            doubts = self._project.doubts([output], settings) if checks else []
+            found = differentiate(self._project, output, dealt, names, doubts)
             notices = [*notices, *self._cautions([output], dealt, set, under, checks)]
         flags = [
             Diagnostic(f"the derivative by '{name}' is flagged", None, (why,), "warning")
@@ -264,7 +266,7 @@ class Model:
             for name in unused
         ]
         quiet = replace(settings, progress=None)
-        return found + (self._project.cautions(outputs, quiet, self._world(under)) if checks else [])
+        return found + (self._project.unfinished_covers(outputs, quiet, self._world(under)) if checks else [])
 
     def _number(self, name: str, under: NameOrNames) -> tuple[Node, list[Diagnostic]]:
         outputs, notices = self._outputs([name], under)

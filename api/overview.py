@@ -1,5 +1,6 @@
 """What a report adds to a run's own results: cash flows, the weights of scenarios, and one result's sensitivities."""
 
+import warnings
 from collections import defaultdict
 
 import numpy as np
@@ -9,6 +10,7 @@ from thiele.compiler.graph import Dim, Index, Node, unless_solving
 from thiele.compiler.names import DETERMINISTIC, WEIGHT
 from thiele.compiler.order import post_order
 from thiele.dsl import statements as st
+from thiele.dsl.diagnostics import ThieleWarning
 from thiele.model import Model
 from thiele.results import Run, Sensitivities
 from thiele.runtime.settings import Floats
@@ -74,6 +76,8 @@ def sensitivities(model: Model, run: Run, of: str | None) -> Sensitivities | Non
     if of is None or not settings.values:
         return None
     changes = {name: settings.values[name] for name in run._basis.changed}
-    return model.sensitivities(
-        of, set=changes, under=run._basis.under, scenarios=settings.scenarios, seed=settings.seed, checks=False
-    )
+    # The run has given its warnings, and the report itself shows the flags.
+    with warnings.catch_warnings(action="ignore", category=ThieleWarning):
+        return model.sensitivities(
+            of, set=changes, under=run._basis.under, scenarios=settings.scenarios, seed=settings.seed, checks=False
+        )

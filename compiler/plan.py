@@ -22,6 +22,8 @@ class Request:
     order: int = 0
     """How many derivatives must be able to pass through a solved value."""
     smooth: bool = False
+    trial: Node | None = None
+    """An unknown that is being sought. What it cannot move gets stages of its own, to be run only once."""
 
 
 @dataclass(eq=False)
@@ -59,7 +61,7 @@ def make_plan(request: Request, clock: Clock, data: Data, tuning: Tuning) -> Pla
     return Plan(
         clock,
         request.scenarios,
-        schedule(p, [*roots, *slopes.values()], tuning.cut, tuning.hold),
+        schedule(p, [*roots, *slopes.values()], tuning.cut, tuning.hold, request.trial),
         results,
         checks,
         alarms,

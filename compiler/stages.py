@@ -9,8 +9,9 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Literal
 
-from thiele.compiler.order import components, post_order
-from thiele.compiler.program import INLINE, Along, Op, Program, closure, sources
+from thiele.compiler.graph import Node
+from thiele.compiler.order import components, post_order, reversed_edges
+from thiele.compiler.program import INLINE, Along, Input, Op, Program, closure, sources
 from thiele.compiler.yearly import by_projection_year
 
 Scenarios = Literal["none", "apart", "together"]
@@ -31,9 +32,15 @@ class Stage:
     """The inputs that change only as a projection year starts. None if nothing is to be held for a year."""
 
 
-def schedule(p: Program, roots: list[Op], cut: bool, hold: bool) -> list[Stage]:
+def schedule(p: Program, roots: list[Op], cut: bool, hold: bool, trial: Node | None) -> list[Stage]:
     horizons = {product: op for product, op in p.horizons.items() if cut and _known_in_advance(op)}
-    levels, couplings = _levels([*roots, *horizons.values()])
+    circles = list(components([*roots, *horizons.values()], sources))
+    levels, couplings = _levels(circles, {})
+    if trial:
+        moving = [op for op in levels if op.name == "input" and op.attr == Input("trial", trial)]
+        moved = set(post_order(moving, reversed_edges(levels, sources).__getitem__))
+        last_steady = max((level for op, level in levels.items() if op not in moved), default=0)
+        levels, couplings = _levels(circles, dict.fromkeys(moving, last_steady + 1))
     wanted: defaultdict[int, dict[Op, None]] = defaultdict(dict)
     for root in roots:
         wanted[levels[root]][root] = None
@@ -71,13 +78,15 @@ def _across_scenarios(op: Op) -> bool:
     return isinstance(op.attr, Along) and op.attr.dim == "scenario"
 
 
-def _levels(roots: list[Op]) -> tuple[dict[Op, int], dict[Op, frozenset[Op]]]:
+def _levels(groups: list[list[Op]], not_before: dict[Op, int]) -> tuple[dict[Op, int], dict[Op, frozenset[Op]]]:
     """The level at which each operation runs, and the circles through `total`, by their members."""
     levels: dict[Op, int] = {}
     usable: dict[Op, int] = {}
     couplings = {}
-    for group in components(roots, sources):
-        earliest = max((usable.get(used, 0) for op in group for used in sources(op)), default=0)
+    for group in groups:
+        earliest = max(
+            (usable.get(used, 0) for op in group for used in sources(op)), default=not_before.get(group[0], 0)
+        )
         with_points = earliest + 1 - earliest % 2
         is_coupled = len(group) > 1 and any(op.adds_points for op in group)
         circle = frozenset(group)

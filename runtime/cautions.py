@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 
 from thiele.compiler.axes import inferred_output
 from thiele.compiler.graph import Clock, Graph, Node
@@ -14,30 +15,37 @@ from thiele.runtime.settings import Compute, Settings
 NEGLIGIBLE_SHARE = 1e-6
 
 
+class Doubt(NamedTuple):
+    """A rate that may be above 1, or below 0, and an output that counts the cases in which it is."""
+
+    probability: Node
+    above: bool
+    counter: Node
+
+    def settle(self, count: float, report: Report) -> None:
+        node = self.probability
+        if count > 0:
+            cases = f"in {count:,.4g} of its cases by {' and '.join(node.axes.without('scenario').names) or 'value'}"
+            notes = [cases + ", on average over the scenarios" * node.axes.scenario] * bool(node.axes.names)
+            notes += ["if it comes from a table per 1,000, add: per 1_000"] * self.above
+            side = "above 1, and counts as 1" if self.above else "below 0, and counts as 0"
+            report.warn(f"the rate of '{node.owner.removesuffix('.q')}' is {side}", node.span, *notes)
+
+
 class Cautions:
     def __init__(self, data: Dataset, clock: Clock, compute: Compute) -> None:
         self._ranges, self._clock, self._compute = Ranges(data, clock), clock, compute
         self._counter = cache(_counter)
 
-    def of_rates(self, rates: Sequence[Node], settings: Settings) -> list[Diagnostic]:
-        """`rates` are the nodes that turn a rate into a probability."""
+    def doubts(self, rates: Sequence[Node], settings: Settings) -> list[Doubt]:
+        """`rates` are the nodes that turn a rate into a probability. The ranges of their inputs clear most."""
         ranges = self._ranges.of(tuple(node.args[0] for node in rates), settings)
-        doubtful = [node for node, (low, high) in zip(rates, ranges, strict=True) if not (low >= 0 and high <= 1)]
-        counters = tuple(self._counter(node, above) for node in doubtful for above in (False, True))
-        counts, report = iter(self._compute(counters, settings) if counters else ()), Report()
-        for node in doubtful:
-            for side, used, count in zip(("below 0", "above 1"), (0, 1), counts, strict=False):
-                if count > 0:
-                    axes = " and ".join(node.axes.without("scenario").names) or "value"
-                    cases = f"in {float(count):,.4g} of its cases by {axes}"
-                    notes = [cases + ", on average over the scenarios" * node.axes.scenario] * bool(node.axes.names)
-                    notes += ["if it comes from a table per 1,000, add: per 1_000"] * used
-                    report.warn(
-                        f"the rate of '{node.owner.removesuffix('.q')}' is {side}, and counts as {used}",
-                        node.span,
-                        *notes,
-                    )
-        return report.warnings
+        return [
+            Doubt(node, above, self._counter(node, above))
+            for node, (low, high) in zip(rates, ranges, strict=True)
+            for above, is_clear in ((False, low >= 0), (True, high <= 1))
+            if not is_clear
+        ]
 
     def may_outlast(self, stop: Node, settings: Settings) -> bool:
         return not self._ranges.of((stop,), settings)[0][1] <= self._clock.steps

@@ -10,6 +10,7 @@ from thiele.compiler.jumps import Jump, inputs_of, jumps_moved
 from thiele.compiler.order import post_order
 from thiele.compiler.program import Input
 from thiele.dsl.diagnostics import Diagnostic
+from thiele.runtime.cautions import Doubt
 from thiele.runtime.project import Project
 from thiele.runtime.settings import Floats, Settings
 
@@ -28,8 +29,10 @@ class Derivatives:
     warnings: list[Diagnostic]
 
 
-def differentiate(project: Project, output: Node, settings: Settings, wrt: Sequence[str]) -> Derivatives:
-    outcome = project.run([output], settings, wrt)
+def differentiate(
+    project: Project, output: Node, settings: Settings, wrt: Sequence[str], doubts: Sequence[Doubt]
+) -> Derivatives:
+    outcome = project.run([output], settings, wrt, doubts)
     jumps = jumps_moved(output)
     found = Derivatives(float(outcome.values[0]), {}, {}, {}, {}, outcome.warnings)
     for name in wrt:

@@ -21,7 +21,7 @@ from thiele.compiler.tiling import FEW_POINTS
 from thiele.compiler.tuning import Tuning
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic, Report, ThieleError, counted
-from thiele.runtime.cautions import Cautions
+from thiele.runtime.cautions import Cautions, Doubt
 from thiele.runtime.dataset import Dataset
 from thiele.runtime.diagnose import Diagnosis
 from thiele.runtime.feeds import Feeds
@@ -90,11 +90,17 @@ class Project:
                     self.data.label_code(node.attr)
         return self._graphs[key]
 
-    def run(self, outputs: Sequence[Node], settings: Settings, wrt: Sequence[str] = ()) -> Outcome:
-        """The outputs, every one finite; and with `wrt`, the derivatives of the only one."""
-        engine = self.engine(Request(tuple(outputs), settings.scenarios, tuple(wrt), int(bool(wrt)), settings.smooth))
-        if self._has_unknowns(tuple(outputs)):
-            settings = self.solved(outputs, settings, with_slopes=bool(wrt))
+    def run(
+        self, outputs: Sequence[Node], settings: Settings, wrt: Sequence[str] = (), doubts: Sequence[Doubt] = ()
+    ) -> Outcome:
+        """The outputs, every one finite; and with `wrt`, the derivatives of the first.
+
+        Doubts are counted in the same passes, since they need most of what the outputs do.
+        """
+        wanted = (*outputs, *(doubt.counter for doubt in doubts))
+        engine = self.engine(Request(wanted, settings.scenarios, tuple(wrt), int(bool(wrt)), settings.smooth))
+        if self._has_unknowns(wanted):
+            settings = self.solved(wanted, settings, with_slopes=bool(wrt))
         plan, arrays = engine.plan, engine.run(settings)
         found = [arrays[plan.outputs[node]] for node in outputs]
         # A bad step of entry or expiry spoils the rest, so it is reported alone.
@@ -108,13 +114,17 @@ class Project:
                 node.axes.names
             )
             report.warn("this flow has several rates of return, and 'irr' gives the one nearest 0", node.span, *where)
+        for doubt in doubts:
+            doubt.settle(float(arrays[plan.outputs[doubt.counter]]), report)
         gradients = {name: arrays[op] for name, op in plan.gradients.items()}
         return Outcome(found, gradients, report.warnings, [node for node in alarms if node.op != "irr"])
 
-    def cautions(self, outputs: Sequence[Node], settings: Settings, world: World) -> list[Diagnostic]:
-        rates, stops = self._watched(tuple(outputs))
-        found = self._cautions.of_rates(rates, settings)
-        for name, stop in stops.items():
+    def doubts(self, outputs: Sequence[Node], settings: Settings) -> list[Doubt]:
+        return self._cautions.doubts(self._watched(tuple(outputs))[0], settings)
+
+    def unfinished_covers(self, outputs: Sequence[Node], settings: Settings, world: World) -> list[Diagnostic]:
+        found = []
+        for name, stop in self._watched(tuple(outputs))[1].items():
             if self._cautions.may_outlast(stop, settings):
                 graph = self.graph([f"{name}.{each}" for each in UNFINISHED], stacked(world, DETERMINISTIC))[0]
                 found += self._cautions.of_cover(name, graph, settings, self.names.products[name].span)
@@ -201,7 +211,7 @@ class _Host:
     def evaluator(self, node: Node, solve: Node) -> Callable[[Known], Any]:
         if node.op == "number" and not solve.axes.dims:
             return lambda _: np.asarray(node.attr)
-        engine = self._project.engine(self._request(node, solve))
+        engine = self._project.engine(replace(self._request(node, solve), trial=solve.attr))
         kept: Kept = {}
         (output,) = engine.plan.outputs.values()
         return lambda known: engine.run(replace(self._settings, known=known), kept)[output]

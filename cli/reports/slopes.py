@@ -11,6 +11,7 @@ from thiele.cli.reports import charts
 from thiele.cli.reports.panels import Panel
 
 _MOST_BARS = 15
+_FEWEST_BARS = 4
 _MOST_TABLES = 8
 _MOST_MAPS = 6
 _NEGLIGIBLE = 1e-9
@@ -25,7 +26,8 @@ def panels(found: Sensitivities, title: str) -> Iterator[Panel]:
     least = _NEGLIGIBLE * max(sizes.values(), default=0)
     ranked = sorted((name for name in sizes if sizes[name] > least), key=sizes.__getitem__, reverse=True)
     bars = {name + " *" * (name in found.flags): effects[name] for name in ranked[:_MOST_BARS]}
-    notes = [f"* {name}: {why}" for name, why in found.flags.items()]
+    flagged = {why: [name for name in found.flags if found.flags[name] == why] for why in found.flags.values()}
+    notes = [f"* {', '.join(names)}: {why}" for why, names in flagged.items()]
     notes += [f"And {len(ranked) - len(bars):,} smaller effects, which thiele sens lists."] * (len(ranked) > len(bars))
     notes += ["Raising no input by 1% of its value moves it. --of chooses another result."] * (not bars)
     yield Panel(f"What moves {title}", [charts.tornado(bars)] if bars else [], notes=notes)
@@ -42,7 +44,11 @@ def _by_cell(found: Sensitivities, table: str, title: str) -> Panel:
         ranges = [_range(text) for text in cell["key"]]
         labels = tuple(None if span else text for span, text in zip(ranges, cell["key"], strict=True))
         groups[labels][tuple(span for span in ranges if span)] = cell["derivative"]
-    drawable = [labels for labels in groups if labels.count(None) in (1, 2)]
+    drawable = [
+        labels
+        for labels, cells in groups.items()
+        if labels.count(None) == 2 or (labels.count(None) == 1 and len(cells) >= _FEWEST_BARS)
+    ]
     drawable.sort(key=lambda labels: (-labels.count(None), -sum(map(abs, groups[labels].values()))))
     panel = Panel(f"{title}, by each cell of {table}")
     for labels in drawable[:_MOST_MAPS]:

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from tests.helpers import close, error_of, plainly
+from thiele.runtime.engine import StageRunner
 
 PRICING = """
 timeline monthly for 10 years
@@ -128,3 +129,18 @@ def test_the_least_whole_number(expect, load):
     spec = 'product p { points from "p.csv" { n: int } }\nresult k = least(k for k in 0..20 where 2 ^ k >= p.n)'
     expect(spec, {"k": [0, 7, 7]}, p="n\n1\n65\n128")
     assert "holds for no k" in error_of(load(spec, p="n\n9999999").run)
+
+
+def test_a_trial_reruns_only_what_the_unknown_moves(load, monkeypatch):
+    spec = """
+        scenarios 50
+        random z = normal(mean: 4, sd: 0) per scenario
+        solve root in 0..9 where root * root == mean(exp(log(z)))
+        result x = root
+    """
+    runs, run = [], StageRunner.run
+    monkeypatch.setattr(StageRunner, "run", lambda self, *given: runs.append(self.stage) or run(self, *given))
+    assert load(spec).run()["x"] == pytest.approx(2)
+    with_draws = [stage for stage in runs if any(op.axes.scenario for op in stage.body)]
+    assert len(runs) > 8
+    assert len(with_draws) <= 2
