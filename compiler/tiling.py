@@ -51,6 +51,16 @@ def stored(stage: Stage, passes: list[Pass], clock: Clock, points: int, scenario
     return sum(size * _cases(axes, points, scenarios) for axes, size in kept)
 
 
+def _even_width(scenarios: int, most: int) -> int:
+    return math.ceil(scenarios / math.ceil(scenarios / most))
+
+
+def _width_without_points(stage: Stage, scenarios: int, tuning: Tuning) -> int:
+    """Keys can make such a stage as large as one with points."""
+    keys = max((_cases(op.axes, 1, 1) for op in stage.body if op.axes.scenario), default=1)
+    return _even_width(scenarios, tuning.block_scenarios or min(_MOST_SCENARIOS * 2, max(4 * _MOST_LANES // keys, 64)))
+
+
 def choose_tiling(
     stage: Stage, passes: list[Pass], clock: Clock, counts: Mapping[str, int], scenarios: int, tuning: Tuning
 ) -> Tiling:
@@ -62,7 +72,7 @@ def choose_tiling(
 
     width = 1 if stage.scenarios == "none" else scenarios
     if not stage.products:
-        return Tiling((), width, 0)
+        return Tiling((), _width_without_points(stage, scenarios, tuning) if stage.scenarios == "apart" else width, 0)
     whole = tuple(_rounded_up(counts[product]) for product in stage.products)
     if stage.scenarios == "apart":
         most = _MOST_SCENARIOS
@@ -70,7 +80,7 @@ def choose_tiling(
             is_large(max(whole), most, 8 * _MOST_LANES) if stage.coupled else is_large(1, most, 2 * _MOST_LANES)
         ):
             most //= 2
-        width = math.ceil(scenarios / math.ceil(scenarios / (tuning.block_scenarios or most)))
+        width = _even_width(scenarios, tuning.block_scenarios or most)
     if stage.coupled:
         return Tiling(whole, width, 0)
     is_small = counts[stage.products[0]] <= FEW_POINTS

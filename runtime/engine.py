@@ -51,6 +51,7 @@ class StageRunner:
         self._blueprint = blueprint_of(stage, plan.clock, tiling, tuning.pin, skimp)
         self._key = key_of(self._blueprint)
         self.shares = self._shares()
+        self.is_dealt = bool(stage.products) or len(self.shares) > 1
         self._shapes = [self._whole.shape(op.axes, with_steps=True) for op in stage.outputs]
 
     def _work(self, counts: dict[str, int]) -> int:
@@ -81,7 +82,7 @@ class StageRunner:
             self._key, self._blueprint, [_BLANK if place in divided else array for place, array in enumerate(inputs)]
         )
         tasks = (self._task(divided, share) for share in self.shares)
-        if not self.stage.products:
+        if not self.is_dealt:
             return job.run(next(tasks))
         totals = [np.zeros(shape) for shape in self._shapes]
         with np.errstate(all="ignore"):
@@ -147,7 +148,7 @@ class Engine:
             if all(known.get(trial) is settings.known.get(trial) for trial in self._trials[stage]):
                 values |= earlier
         runners = [runner for runner in self.runners if runner.stage.outputs[0] not in values]
-        work = sum(len(runner.shares) for runner in runners if runner.stage.products)
+        work = sum(len(runner.shares) for runner in runners if runner.is_dealt)
         done = 0
 
         def tick() -> None:
