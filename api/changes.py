@@ -35,7 +35,7 @@ class Change:
     jumps: list[str]
     """The changed inputs that can move a jump."""
     unsplit: list[str]
-    """The changed tables that the old spec cannot read."""
+    """The tables with other keys or labels, whose effect may be in `other`."""
     audit: dict[str, Any]
 
 
@@ -82,17 +82,30 @@ def _in_order_of(old: Table, new: Table) -> Floats | None:
 
 
 def _differences(old: Project, new: Project) -> tuple[dict[str, Floats], dict[str, Table]]:
-    """The new values of the inputs that keep their cells, and the tables that do not."""
+    """The new values of the numeric inputs that keep their cells, and the other tables that differ."""
     values, tables = {}, {}
     for name, before in old.defaults.values.items():
-        after = new.defaults.values.get(name)
-        if after is None or after.ndim != before.ndim:
-            continue
-        if before.ndim and (after := _in_order_of(old.data.tables[name], new.data.tables[name])) is None:
-            tables[name] = new.data.tables[name]
-        elif not np.array_equal(after, before):
+        if not before.ndim and (after := new.defaults.values.get(name, before)).ndim == 0 and after != before:
             values[name] = after
+    for name, table in old.data.tables.items():
+        if (successor := new.data.tables.get(name)) is None:
+            continue
+        cells = _in_order_of(table, successor)
+        if cells is not None and np.array_equal(_decoded(table, table.values), _decoded(successor, cells)):
+            continue
+        if cells is not None and table.is_assumption and successor.is_assumption:
+            values[name] = cells
+        else:
+            tables[name] = successor
     return values, tables
+
+
+def _decoded(table: Table, values: Floats) -> Any:
+    return values if table.labels is None else np.array(table.labels)[values.astype(int)]
+
+
+def _is_whole(*values: Floats) -> bool:
+    return all(np.array_equal(each, np.round(each)) for each in values)
 
 
 @contextmanager
@@ -123,17 +136,28 @@ def explain_change(
         return _Path(project, output, start, {name: target}).is_passable()
 
     blends = {share_of(name): name for name in successors if is_passable(share_of(name), np.asarray(1.0))}
-    # A term or an age has no value between whole numbers. It changes all at once, halfway.
-    leaps = {name: end for name, end in targets.items() if name in jumps and not is_passable(name, end)}
-    gliding = {name: end for name, end in targets.items() if name not in leaps} | dict.fromkeys(blends, np.asarray(1.0))
-    paths = [_Path(project, output, each, gliding) for each in (start, _with(start, leaps))]
-    legs = [(paths[0], 0, 0.5), (paths[1], 0.5, 1)] if leaps else [(paths[1], 0, 1)]
-    with _noting("this is the old spec, with assumptions on their way to the new"):
-        reached = paths[1].value(1)
+    targets |= dict.fromkeys(blends, np.asarray(1.0))
+
+    def split(leaps: list[str]) -> tuple[dict[str, float], float]:
+        """The parts, and the value at the end. A term or an age has no value between whole numbers, so it leaps."""
+        gliding = {name: end for name, end in targets.items() if name not in leaps}
+        before, after = (
+            _Path(project, output, each, gliding) for each in (start, _with(start, {n: targets[n] for n in leaps}))
+        )
+        legs = [(before, 0, 0.5), (after, 0.5, 1)] if leaps else [(after, 0, 1)]
         found = np.sum([integrate(*leg) for leg in legs], axis=0).tolist() if gliding else []
-    parts = {blends.get(name, name): part for name, part in zip(gliding, found, strict=True)} | dict.fromkeys(
-        leaps, 0.0
-    )
+        return dict(zip((blends.get(n, n) for n in gliding), found, strict=True)) | dict.fromkeys(
+            leaps, 0.0
+        ), after.value(1)
+
+    leaps = [name for name in targets if name in jumps and not is_passable(name, targets[name])]
+    try:
+        parts, reached = split(leaps)
+    except ThieleError:
+        # The trial may have fallen inside a band of a table, and the path into a gap between two.
+        whole = [name for name in targets if name in jumps and _is_whole(targets[name], start.values[name])]
+        with _noting("this is the old spec, with assumptions on their way to the new"):
+            parts, reached = split(list(dict.fromkeys([*leaps, *whole])))
     first, last = (run[of] for run in runs.values())
     return Change(
         of,
@@ -141,8 +165,8 @@ def explain_change(
         last,
         parts,
         other=last - reached,
-        remainder=reached - first - sum(found),
+        remainder=reached - first - sum(parts.values()),
         jumps=[name for name in jumps if name in parts],
-        unsplit=[name for name in orders if name not in parts],
+        unsplit=[name for name in orders if name not in parts or not np.isclose(last, reached, rtol=1e-9, atol=0)],
         audit={side: run.audit for side, run in runs.items()},
     )

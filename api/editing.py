@@ -1,8 +1,9 @@
 """What an editor asks of a spec: its errors, its layout, and the meaning of the name under the cursor."""
 
 import re
+from collections.abc import Sequence
 from importlib.resources import files
-from itertools import pairwise, takewhile
+from itertools import takewhile
 from pathlib import Path
 
 from thiele.compiler.describe import by
@@ -60,14 +61,30 @@ def _local_meaning(source: Source, offset: int, word: str) -> tuple[str, Span] |
         return None
     start, stop = statement_around(tokens, here)
     statement = list(takewhile(lambda token: token != "{", tokens[start:stop]))
-    parameters = list(takewhile(lambda token: token != ")", statement[2:])) if statement[:1] == ["function"] else []
-    for before, token in pairwise(parameters):
-        if token == word and before in ("(", ","):
-            return f"{word}: a parameter of {statement[1]}", span_of(source, token)
-    for before, token, after in zip(statement, statement[1:], statement[2:], strict=False):
-        if token == word and after == "in" and before in ("for", "[", ",", "with"):
+    brackets = _open_brackets(statement)
+    around = brackets[here - start] if here - start < len(statement) else ()
+    for place in reversed(range(1, len(statement) - 1)):
+        before, token, after = statement[place - 1 : place + 2]
+        if token != word:
+            continue
+        # The key of a sum holds inside its brackets, and that of a table in the whole statement.
+        reach = tuple(each for each in brackets[place] if statement[each] == "(")
+        if after == "in" and before in ("for", "[", ",", "with") and set(reach) <= set(around):
             return f"{word}: a key", span_of(source, token)
+        is_parameter = statement[0] == "function" and brackets[place] == (2,) and before in ("(", ",")
+        if is_parameter and (2 not in around or place == here - start):
+            return f"{word}: a parameter of {statement[1]}", span_of(source, token)
     return None
+
+
+def _open_brackets(tokens: Sequence[str]) -> list[tuple[int, ...]]:
+    """For each token, the places of the brackets that it stands in."""
+    found: list[tuple[int, ...]] = [()]
+    for place, token in enumerate(tokens):
+        found.append(
+            (*found[-1], place) if token in ("(", "[") else found[-1][:-1] if token in (")", "]") else found[-1]
+        )
+    return found
 
 
 class Document:

@@ -9,10 +9,11 @@ import numpy as np
 import polars as pl
 
 from thiele.compiler.graph import Index, Node, unless_solving
-from thiele.compiler.order import post_order
-from thiele.dsl.diagnostics import did_you_mean, listed, wrong_call
+from thiele.compiler.order import post_order, reversed_edges
+from thiele.dsl.diagnostics import counted, did_you_mean, listed, wrong_call
 from thiele.model import Model
 from thiele.runtime.audit import Basis, audit_record
+from thiele.runtime.plain.lookups import shown
 from thiele.runtime.plain.places import At
 from thiele.runtime.points import Points
 from thiele.runtime.tracing import Focus, Line, Tracer, is_named
@@ -48,6 +49,7 @@ class Explanation:
         seed: int | None,
     ) -> None:
         self._project = project = model._project
+        name, _, keys = (part.strip() for part in name.removesuffix("]").partition("["))
         self._name = name = f"{name}.cash_flow" if f"{name}.cash_flow" in project.names.entries else name
         settings = model._settings(changes, scenarios, seed, None)
         output = model._outputs([name], under)[0][name]
@@ -57,9 +59,10 @@ class Explanation:
         else:
             outputs = {name: output}
         self._basis = Basis(settings, list(changes), list(under), [], [])
-        self._formulas = [
-            node for node in post_order(outputs.values(), unless_solving) if is_named(node, project.names)
-        ]
+        nodes = post_order(outputs.values(), unless_solving)
+        totals = (node for node in nodes if node.op == "total")
+        self._of_all_points = set(post_order(totals, reversed_edges(nodes, unless_solving).__getitem__))
+        self._formulas = [node for node in nodes if is_named(node, project.names)]
         self._root = outputs[name].args[0]
         sets = {index: None for node in self._formulas for index in node.axes.indexes if index.is_scenarios}
         if step is not None and not 0 <= step < project.clock.steps:
@@ -68,8 +71,11 @@ class Explanation:
         self._product, row = self._find(point)
         focus = Focus(self._product, row, step, scenario and scenario - 1)
         self._tracer = Tracer(project, list(outputs.values()), self._basis, focus)
-        self._is_scenario_chosen, self._scenario = scenario is not None, (scenario or 1) - 1
+        self._scenario = (scenario or 1) - 1
         self._at = At(self._scenario, row or 0, step, tuple((index, self._scenario) for index in sets))
+        self._chosen = self._find_keys(keys) if keys else {}
+        self._chosen |= dict.fromkeys(sets, self._scenario) if scenario else {}
+        self._at = self._at.moved(self._chosen, self._chosen.values())
         self._shown = self._find_shown(settings.scenarios)
         self.has_tree = step is not None or not self._root.axes.step
         has_columns = any(node.axes.step for node in self._shown.values())
@@ -122,35 +128,57 @@ class Explanation:
             names = (everyone[product].names().cast(pl.String).head(10_000) for product in products)
             notes = did_you_mean(point, itertools.chain(*names))
             if unnamed := [f"'{product}'" for product in products if everyone[product].identifiers() is None]:
-                notes = (f"points of {listed(unnamed)} go by their lines, unless 'identified by' names a column",)
+                advice = 'to name them by a column, write: points from "..." identified by "its header" { ... }'
+                notes = (f"points of {listed(unnamed)} go by their lines", advice)
             raise wrong_call(f"no point behind '{self._name}' is called '{point}'", *notes)
         return found[0]
 
+    def _find_keys(self, text: str) -> dict[Index, int]:
+        indexes = [index for index in self._root.axes.indexes if not index.is_scenarios]
+        keys = [key.strip().strip('"') for key in text.split(",")]
+        if len(keys) != len(indexes):
+            raise wrong_call(f"'{self._name}' has {counted(len(indexes), 'key')}")
+        places = {}
+        for index, key in zip(indexes, keys, strict=True):
+            known = [shown(value).strip('"') for value in index.values]
+            if key not in known:
+                raise wrong_call(f"'{self._name}' has no {index.name} '{key}'", f"it has {listed(known)}")
+            places[index] = known.index(key)
+        return places
+
     def tree(self, depth: int) -> list[Line]:
-        free = [index for index in self._root.axes.indexes if not (index.is_scenarios and self._is_scenario_chosen)]
+        free = [index for index in self._root.axes.indexes if index not in self._chosen]
         places = list(itertools.islice(np.ndindex(*map(len, free)), _MOST_KEYS + 1))
         trees = (self._tracer.tree(self._root, self._at.moved(free, place), depth) for place in places[:_MOST_KEYS])
-        return [*itertools.chain(*trees), *[Line(0, "... and its other keys")] * (len(places) > _MOST_KEYS)]
+        return [
+            *itertools.chain(*trees),
+            *[Line(0, f"... and its other keys: ask for {self._name}[KEY]")] * (len(places) > _MOST_KEYS),
+        ]
 
     @property
     def scenario(self) -> int | None:
         """The one that the projection follows, if that matters."""
-        return self._scenario + 1 if any(n.axes.scenario or n.axes.indexes for n in self._shown.values()) else None
+        axes = [node.axes for node in self._shown.values()]
+        matters = any(each.scenario or any(index.is_scenarios for index in each.indexes) for each in axes)
+        return self._scenario + 1 if matters else None
 
     def _find_shown(self, scenarios: int) -> dict[str, Node]:
-        entries, shown = self._project.names.entries, {}
+        entries, found = self._project.names.entries, {}
         for node in self._formulas:
             axes, name = node.axes, node.attr.name
-            counts = [len(index) * index.is_scenarios for index in axes.indexes] + [scenarios] * axes.scenario
+            free = [index for index in axes.indexes if index.is_scenarios or index not in self._chosen]
+            counts = [len(index) * index.is_scenarios for index in free] + [scenarios] * axes.scenario
             is_plain = " " not in name and entries[name].role != "table" and all(self._scenario < n for n in counts)
             if is_plain and axes.points in (None, self._product):
                 # The last of a name in each world has all its margins' changes.
-                shown[" under ".join([node.attr.label, *applied_margins(node.world)])] = node
+                label = " under ".join([node.attr.label, *applied_margins(node.world)])
+                is_of_all = self._product is not None and not axes.points and node in self._of_all_points
+                found[label + " (all points)" * is_of_all] = node
 
         def order(label: str) -> tuple[int, bool, int]:
-            return label.count(" under "), "cash_flow" in label, entries[shown[label].attr.name].statement.span.start
+            return label.count(" under "), "cash_flow" in label, entries[found[label].attr.name].statement.span.start
 
-        return {label: shown[label] for label in sorted(shown, key=order)}
+        return {label: found[label] for label in sorted(found, key=order)}
 
     def projection(self) -> Projection:
         columns = {name: node for name, node in self._shown.items() if node.axes.step}

@@ -2,6 +2,7 @@
 
 import warnings
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,21 +29,27 @@ def flows_behind(model: Model, run: Run) -> dict[str, list[str]]:
     return {block: names for block, names in flows.items() if block in read}
 
 
-def cash_flows(model: Model, run: Run, block: str, flows: list[str]) -> dict[str, Floats]:
-    """The total of each flow and of their balance by step, with every random at its centre.
+class CashFlows(NamedTuple):
+    totals: dict[str, Floats]
+    is_mean: bool
+    """Whether they vary by scenario even without randoms, as with a file of scenarios."""
 
-    Any that still varies by scenario, as it does with a file of scenarios, is their mean.
-    """
-    under = [*run._basis.under, DETERMINISTIC]
-    outputs = model._outputs([*flows, f"{block}.cash_flow"], under)[0]
-    totals = {name: _total(node) for name, node in outputs.items()}
+
+def cash_flows(model: Model, run: Run, block: str, flows: list[str]) -> CashFlows:
+    """The total of each flow and of their balance by step, with every random at its centre."""
+    outputs = model._outputs([*flows, f"{block}.cash_flow"], [*run._basis.under, DETERMINISTIC])[0]
+    # A treaty over several products has a copy of each flow for each. Those for the whole block count once.
+    totals = {
+        name.removeprefix(f"{block}.") if node.axes.points else name.rpartition(".")[2]: _total(node)
+        for name, node in outputs.items()
+    }
     values = model._project.run(list(totals.values()), run._basis.settings).values
     found = {}
     for (name, node), array in zip(totals.items(), values, strict=True):
         for dim in node.axes.shown[:-1]:
             array = np.average(array, 0, _weights(model, run, dim))
-        found[name.removeprefix(f"{block}.")] = array
-    return found
+        found[name] = array
+    return CashFlows(found, any(array.ndim > 1 for array in values))
 
 
 def _total(output: Node) -> Node:

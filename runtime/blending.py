@@ -21,9 +21,10 @@ def successor_of(table: str) -> str:
 def key_order(old: Table, new: Table) -> list[int] | None:
     """For each key of the new table, its place in the old. None if one lookup cannot serve both."""
     before, after = ([key.name for key in table.keys] for table in (old, new))
-    if len(before) != len(after) or old.statement.options.interpolate or new.statement.options.interpolate:
+    is_plain = all(table.is_assumption and not table.statement.options.interpolate for table in (old, new))
+    if set(before) != set(after) or not is_plain:
         return None
-    order = [before.index(name) for name in after] if set(before) == set(after) else list(range(len(after)))
+    order = [before.index(name) for name in after]
     fits = all(old.keys[place].is_numeric == key.is_numeric for place, key in zip(order, new.keys, strict=True))
     return order if fits else None
 

@@ -1,5 +1,6 @@
 """The points of one product: its policy file, as typed columns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,6 +22,8 @@ Column = NDArray[np.float64] | pl.Series
 class Points:
     product: str
     sheet: Sheet | None = None
+    naming: Sequence[str] = ()
+    """The headers that may identify the points, the best first."""
     columns: dict[str, Column] = field(default_factory=dict)
     defaulted: set[str] = field(default_factory=set)
     """The columns that the file lacks."""
@@ -29,8 +32,7 @@ class Points:
         return len(self.sheet) if self.sheet else 1
 
     def identifiers(self) -> pl.Series | None:
-        marked = self.sheet and self.sheet.wanted.options.identified
-        for name in [plain_header(marked)] if marked else ["policy_id", "id"]:
+        for name in map(plain_header, self.naming):
             headers = [plain_header(header) for header in self.sheet.headers] if self.sheet else []
             if self.sheet and name in headers and not self.sheet.columns[headers.index(name)].dtype.is_nested():
                 return Cells(self.sheet, name, self.sheet.columns[headers.index(name)], None).text()
@@ -52,8 +54,9 @@ class Points:
 
 
 def read_points(product: str, declared: st.Points, sheet: Sheet, spellings: Spellings, report: Report) -> Points:
-    points = Points(product, sheet)
-    if (marked := declared.options.identified) and points.identifiers() is None:
+    headers, marked = {column.name: column.header for column in declared.columns}, declared.options.identified
+    points = Points(product, sheet, [headers.get(name, name) for name in ([marked] if marked else ["policy_id", "id"])])
+    if marked and points.identifiers() is None:
         report.error(f"{sheet.name} has no column '{marked}' to identify its points", declared.span, sheet.contents)
     _warn_of_repeats(points, report)
     for column in declared.columns:

@@ -119,14 +119,16 @@ class Tracer:
         if product and focus.product not in (None, product):
             kept: Sequence[int] = []
         elif not product and dim not in node.args[0].axes.dims:
-            return [(node.args[0], at)]
+            return [(arg, at) for arg in node.args if dim not in arg.axes.dims]
         else:
             kept = [chosen] if chosen is not None and chosen in members else members[:MOST_ALIKE]
         if left := len(members) - len(kept):
             noun = "more " * bool(kept) + ("point" if product else "scenario")
             notes.append(counted(left, noun) + f" of {product}" * bool(product))
         places = (at.moved([dim], [each]) for each in kept)
-        return [(node.args[0], each) for each in places if at.step is None or at.step in self.steps(node.args[0], each)]
+        within = [each for each in places if at.step is None or at.step in self.steps(node.args[0], each)]
+        # A statistic also reads its level, and each scenario's weight.
+        return [(arg, each) for each in within for arg in node.args]
 
     def _read_by(self, node: Node, at: At, notes: list[str]) -> list[Asked]:
         """What the evaluator asks for, so a branch that is not taken is not shown."""

@@ -22,7 +22,7 @@ def one_line(text: str) -> str:
 
 def written(node: Node, nested: bool = False, levels: int = 30) -> str:
     """The text of a formula that a statement implies."""
-    while node.op in TRANSPARENT - {"formula"} or node.op in ("whole step", "first step"):
+    while node.op in TRANSPARENT - {"formula"} or node.op in ("whole step", "first step", "weight"):
         node = node.args[0]
     if node.op == "formula":
         name = str(node.attr.label).removeprefix(f"{node.attr.product}.")

@@ -69,6 +69,6 @@ def change_rows(found: Change) -> list[tuple[str, float]]:
 def change_notes(found: Change) -> list[str]:
     notes = ["* It can move a jump, whose effect is in the remainder."] * bool(found.jumps)
     if found.unsplit or abs(found.other) > 1e-9 * max(abs(found.old), abs(found.new)):
-        tables = f", and to {', '.join(found.unsplit)}, whose keys differ" * bool(found.unsplit)
+        tables = f", and to the keys or labels of {', '.join(found.unsplit)}" * bool(found.unsplit)
         notes.append(f"Other changes are any to formulas, points or scenarios{tables}.")
     return notes

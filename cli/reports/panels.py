@@ -65,14 +65,19 @@ def _batches(series: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def of_cash_flows(model: Model, run: Run, block: str, names: list[str]) -> Panel:
-    panel, per_year = Panel(f"Cash flows of {block}"), model._project.clock.per_year
+    panel, (steps, per_year) = Panel(f"Cash flows of {block}"), model._project.clock
     try:
         flows = overview.cash_flows(model, run, block, names)
     except ThieleError as error:
         # A product may have no value without the margins or scenarios that its results are under.
         panel.notes.append(f"They cannot be drawn: {error.args[0].message}")
-    else:
-        yearly = {name: np.add.reduceat(each, np.arange(0, len(each), per_year)) for name, each in flows.items()}
-        panel.charts.append(charts.over_time(yearly, "", "year"))
-        panel.notes.append("The total of all points, with every random at its central value.")
+        return panel
+    yearly = {name: np.add.reduceat(each, np.arange(0, steps, per_year)) for name, each in flows.totals.items()}
+    panel.charts.append(charts.over_time(yearly, "", "year"))
+    margins = f"under {' under '.join(run._basis.under)} alone" if run._basis.under else "with no margin"
+    basis = f"The total of all points, {margins}, and with every random at its central value."
+    basis += " It is the mean of the scenarios." * flows.is_mean
+    panel.notes.append(
+        basis + f" The last year has only {steps % per_year} of {per_year} steps." * bool(steps % per_year)
+    )
     return panel

@@ -1,6 +1,7 @@
 """The panels of a report that show sensitivities."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -76,10 +77,11 @@ def _chart(cells: Cells, names: list[str], heading: str) -> str:
 
 def _stretches(spans: set[Range]) -> list[Range]:
     """Rows may band a key differently. These are the bands that none of them divides."""
-    starts = {low for low, _ in spans}
-    starts |= {high + 1 for _, high in spans if any(low <= high < end for low, end in spans)}
-    ends = sorted({high for _, high in spans} | {s - 1 for s in starts if any(low < s <= end for low, end in spans)})
-    return [(start, next((end for end in ends if end >= start), start)) for start in sorted(starts)]
+    starts, ends = {low for low, _ in spans}, {high for _, high in spans}
+    if all(end == math.inf or end.is_integer() for end in starts | ends):
+        starts |= {end + 1 for end in ends if any(low <= end < high for low, high in spans)}
+        ends |= {start - 1 for start in starts if any(low < start <= high for low, high in spans)}
+    return [(start, min(end for end in ends if end >= start)) for start in sorted(starts)]
 
 
 def _range(text: str) -> Range | None:
@@ -88,7 +90,8 @@ def _range(text: str) -> Range | None:
         span = float(low), float(high or ("inf" if dots else low))
     except ValueError:
         return None
-    return span if math.isfinite(span[0]) else None
+    # A code such as 010 is a label.
+    return span if math.isfinite(span[0]) and not re.match(r"0\d", low) else None
 
 
 def _label(span: Range) -> str:

@@ -36,4 +36,5 @@ class Spread(NamedTuple):
 def summary(series: Mapping[str, Spread]) -> Grid:
     rows = ["mean", *(f"{level:.0%}" for level in _LEVELS)]
     columns = [[float(x) for x in (each.mean(), *map(each.percentile, _LEVELS))] for each in series.values()]
-    return Grid(["", *series], [rows, *columns], 1)
+    headers = [name + " (weighted)" * (each.weights is not None) for name, each in series.items()]
+    return Grid(["", *headers], [rows, *columns], 1)

@@ -95,10 +95,16 @@ def test_the_language_server(tmp_path):
         ("x for", "x: a key", 3),
         ("x + 1", "x: its axes depend", 4),
         ("x - 1", "x: ", 1),
+        ("x * sum", "x: ", 1),
+        ("x) + 2", "x: ", 1),
     ],
 )
 def test_a_local_name_hides_the_files_own(tmp_path, word, meaning, line):
-    text = "x = 1\nfunction f(w, x = 1) = x * 2\ny = sum(x for x in 1..3)\ntemplate z { x = 5; y = x + 1 }\nz2 = x - 1"
+    text = """x = 1
+        function f(w = max(1, x) + 2, x = 1) = x * 2
+        y = x * sum(x for x in 1..3)
+        template z { x = 5; y = x + 1 }
+        z2 = x - 1"""
     document = Document(tmp_path / "a.thiele")
     assert document.check(text) == []
     said, span = document.meaning(text, text.index(word))
@@ -116,3 +122,11 @@ def test_a_starter_refuses_a_rate_without_its_per_cent(command):
     command("new here")
     assert "such as 4%" in command("run here/model.thiele --set interest=4 --result reserve", 1)
     assert "did you mean 'here/model.thiele'" in command("run here", 1).replace("\\", "/")
+
+
+def test_the_starters_treaty_works_once_it_is_switched_on(command, tmp_path):
+    command("new here")
+    spec = tmp_path / "here" / "model.thiele"
+    spec.write_text(re.sub(r"# (?=treaty|net_loss|result)", "", spec.read_text()))
+    found = json.loads(command("run here/model.thiele --result reserve --result net_reserve --json"))["results"]
+    assert 0 < found["net_reserve"] < found["reserve"]

@@ -98,3 +98,22 @@ def test_second_derivatives(command, tmp_path):
     found = json.loads(command("sens spec.thiele --of x --second --json"))
     assert found["second"]["a"] == pytest.approx({"a": 60, "b": 0, "c": None, "q": 12})
     assert (found["second"]["b"]["b"], found["kinked"]) == (2, ["b"])
+
+
+def test_a_whole_number_crosses_the_bands_of_a_table(change):
+    spec = "assume rating = {}\ntable q[age] {{ 40..44: 1%, 45..49: 2% }}\nresult x = 1000 * q[40 + rating]"
+    found = change(spec.format(0), spec.format(5))
+    assert (found["parts"], found["remainder"]) == ({"rating": 0}, pytest.approx(10))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "result"),
+    [
+        ('[k] { 1: "a" }', '[k] { 1: "b" }', '3 * (q[1] == "b")'),
+        ("[k] { 1: 2 }", "[k] { 1: 2, 2: 3 }", "sum(q[k] for k in q.k)"),
+        ("[age] { 1: 2 }", "[policy_year] { 1: 5 }", "q[1]"),
+    ],
+)
+def test_a_table_whose_change_has_no_slope_is_named(change, old, new, result):
+    found = change(*(f"table q{table}\nresult x = {result}" for table in (old, new)))
+    assert (sum(found["parts"].values()), found["other"], found["unsplit"]) == (0, 3, ["q"])

@@ -95,3 +95,27 @@ def test_a_heat_map_fills_each_band_and_has_a_chart_for_each_label(command, tmp_
     report_of(command, tmp_path, spec)
     assert drawn["M"] == ([[1, 1, 2], [3, 4, 4]], {"age": ["40", "41..50"], "year": ["1", "2", "3.."]})
     assert drawn["F"][0] == [[5]]
+
+
+def test_cash_flows_count_a_treatys_own_once_and_give_their_basis(command, tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(charts, "over_time", lambda series, *_: drawn.append({k: list(v) for k, v in series.items()}))
+    spec = """
+        timeline quarterly for 6 months
+        scenarios 3
+        product a { outgo claims = 10 at end }
+        product b { outgo claims = 30 at end }
+        treaty x covers a, b { income back = claims / 2; outgo fee = scenario at end }
+        result y = mean(sum(x.cash_flow))
+    """
+    page = report_of(command, tmp_path, spec)
+    assert drawn[-1] == {"a.back": [10], "b.back": [30], "fee": [4], "cash_flow": [36]}
+    assert re.search(r"with no margin.* mean of the scenarios\. The last year has only 2 of 4 steps", page)
+
+
+def test_a_heat_map_of_bands_that_are_not_whole(command, tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(charts, "heat_map", lambda slopes, keys, label: drawn.append(keys))
+    spec = "table q[r, k] { 0..0.02, 1: 1; 0.021..0.05, 1: 1; 0..0.05, 2: 1 }\n"
+    report_of(command, tmp_path, spec + "result x = q[0.01, 1] + q[0.03, 1] + q[0.03, 2]")
+    assert drawn == [{"r": ["0..0.02", "0.021..0.05"], "k": ["1", "2"]}]

@@ -117,7 +117,7 @@ def test_a_point_is_followed_in_its_own_product_only(trace):
 def test_a_point_is_found_by_its_line(trace):
     assert '--point "line 2"' in trace("p.rate --point B", 2)
     assert trace("p.rate --point 'line 4'").startswith("p.rate is 0.2 ")
-    assert "'identified by'" in trace("other.n --point X", 2)
+    assert "identified by" in trace("other.n --point X", 2)
 
 
 def test_a_tree_goes_through_an_equation(trace):
@@ -164,3 +164,30 @@ def test_a_scenario_of_a_named_set(command, tmp_path):
 def test_a_point_with_no_cover(explain, tmp_path):
     (tmp_path / "p.csv").write_text("age,term\n42,0")
     assert "covered on no step" in explain("p", 2)
+
+
+def test_totals_are_marked_in_one_policys_projection(command, tmp_path):
+    spec = """
+        timeline annual for 1 year
+        product p { points from "p.csv" { n: number }; outgo claims = n at end }
+        treaty half covers p { income back = claims / 2 }
+    """
+    write(tmp_path, spec, p="id,n\nA,20\nB,70")
+    assert re.search(
+        r"half.back +half.cash_flow \(all points\)\s+─+\s+0 +20 +10 +45", command("explain spec.thiele half --point A")
+    )
+
+
+def test_a_statistic_shows_its_weights_and_level(command, tmp_path):
+    spec = "table w[k] { 1: 9, 2: 1 }\nassume level = 50%\nscenarios 2 weighted by w[scenario]\n"
+    write(tmp_path, spec + "loss = 100 * scenario\nresult x = cte(loss, level)")
+    text = command("explain spec.thiele x")
+    assert "w[1] is 9  (scenario 1)" in text
+    assert text.count("level is 0.5") == 1
+
+
+def test_one_key_of_a_result(command, tmp_path):
+    write(tmp_path, 'timeline annual for 2 years\nresult x[k in 1..20, plan in ["a", "b"]] = k * t')
+    assert command("explain spec.thiele 'x[15, b]' --step 1").startswith('x is 15  (k 15, plan "b", step 1)')
+    assert re.search(r"\n1 +15", command("explain spec.thiele 'x[15, b]'"))
+    assert "no k '21'" in command("explain spec.thiele 'x[21, b]'", 2)

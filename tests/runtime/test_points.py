@@ -135,3 +135,9 @@ def test_columns_under_an_offices_own_headers(load):
     assert run.frame("p.x").rows() == [("A", 2025)]
     message = error_of(lambda: load('product p { points from "p.csv" { rate: number } }', p="Rate (%)\n5"))
     assert 'rate: number from "its header"' in message
+
+
+@pytest.mark.parametrize(("marked", "name"), [("", "policy_id"), ("identified by ref", "ref")])
+def test_a_renamed_column_identifies_points(load, marked, name):
+    spec = f'product p {{ points from "p.csv" {marked} {{ {name}: text from "Policy No", n: int }} }}'
+    assert load(spec, p="id,Policy No,n\n1,007,5").run("p.n").labels("p.n") == [["007"]]
