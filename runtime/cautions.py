@@ -1,5 +1,6 @@
 """Warns of a run that is legal but probably not meant: rates that are no probabilities, and cover cut short."""
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
@@ -21,6 +22,8 @@ class Doubt(NamedTuple):
     probability: Node
     above: bool
     counter: Node
+    is_unbounded: bool
+    """The rate rests on the projection itself, so no assumption or data is likely to clear it."""
 
     def settle(self, count: float, report: Report) -> None:
         node = self.probability
@@ -41,10 +44,10 @@ class Cautions:
         """`rates` are the nodes that turn a rate into a probability. The ranges of their inputs clear most."""
         ranges = self._ranges.of(tuple(node.args[0] for node in rates), settings)
         return [
-            Doubt(node, above, self._counter(node, above))
+            Doubt(node, above, self._counter(node, above), excess == math.inf)
             for node, (low, high) in zip(rates, ranges, strict=True)
-            for above, is_clear in ((False, low >= 0), (True, high <= 1))
-            if not is_clear
+            for above, excess in ((False, -low), (True, high - 1))
+            if not excess <= 0
         ]
 
     def may_outlast(self, stop: Node, settings: Settings) -> bool:

@@ -95,9 +95,10 @@ class Project:
     ) -> Outcome:
         """The outputs, every one finite; and with `wrt`, the derivatives of the first.
 
-        Doubts are counted in the same passes, since they need most of what the outputs do.
+        A doubt that rests on the projection is counted in its passes. The others come and go with the assumptions,
+        so they are counted apart, where they cannot cause the outputs to be compiled again.
         """
-        wanted = (*outputs, *(doubt.counter for doubt in doubts))
+        wanted = (*outputs, *(doubt.counter for doubt in doubts if doubt.is_unbounded))
         engine = self.engine(Request(wanted, settings.scenarios, tuple(wrt), int(bool(wrt)), settings.smooth))
         if self._has_unknowns(wanted):
             settings = self.solved(wanted, settings, with_slopes=bool(wrt))
@@ -114,8 +115,11 @@ class Project:
                 node.axes.names
             )
             report.warn("this flow has several rates of return, and 'irr' gives the one nearest 0", node.span, *where)
+        apart = tuple(doubt.counter for doubt in doubts if not doubt.is_unbounded)
+        counts = dict(zip(apart, self.compute(apart, replace(settings, progress=None)) if apart else (), strict=True))
         for doubt in doubts:
-            doubt.settle(float(arrays[plan.outputs[doubt.counter]]), report)
+            count = arrays[plan.outputs[doubt.counter]] if doubt.is_unbounded else counts[doubt.counter]
+            doubt.settle(float(count), report)
         gradients = {name: arrays[op] for name, op in plan.gradients.items()}
         return Outcome(found, gradients, report.warnings, [node for node in alarms if node.op != "irr"])
 

@@ -47,3 +47,16 @@ def test_a_treaty_that_no_result_reads(load):
     with pytest.warns(thiele.ThieleWarning, match="no result reads treaty 'idle'") as caught:
         load(spec).run()
     assert len(caught) == 1
+
+
+def test_a_rate_that_rests_on_the_projection_is_counted(load):
+    spec = """
+        timeline annual for 4 years
+        product p { rising = prev(rising, 0) + 40%; decrement deaths rate rising per year }
+        result x = sum(total(p.deaths))
+    """
+    model = load(spec)
+    with pytest.warns(thiele.ThieleWarning, match="(?s)above 1.*in 2 of its cases"):
+        assert model.run()["x"] == pytest.approx(1)
+    with pytest.warns(thiele.ThieleWarning, match="(?s)above 1.*in 2 of its cases"):
+        model.sensitivities("x")
