@@ -124,7 +124,7 @@ def sheet_table(name: str, statement: st.Table, key_names: Sequence[str], sheet:
     cells = [Cells(sheet, header, column, span) for header, column in columns]
     labels = None
     if options.type == "text":
-        values, labels = _coded(spellings.of(pl.concat([each.text() for each in cells])))
+        values, labels = _coded(pl.concat([each.spelled(spellings) for each in cells]))
     else:
         parts = [np.empty(0)]
         for each in cells:

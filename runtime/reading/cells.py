@@ -90,10 +90,16 @@ class Cells:
         self.refuse(values.is_null().to_numpy(), wanted, may_be_empty)
         return values.to_numpy()
 
+    def spelled(self, spellings: Spellings) -> pl.Series:
+        if spellings.garbled:
+            # Such a label would never equal the spec's, and nothing else would say so.
+            self.refuse(self.text().is_in(spellings.garbled).fill_null(False).to_numpy(), "text saved as UTF-8")
+        return spellings.of(self.text())
+
     def labels(
         self, wanted: str, spellings: Spellings, allowed: tuple[str, ...] = (), may_be_empty: bool = False
     ) -> pl.Series:
-        text = (Spellings(allowed) if allowed else spellings).of(self.text())
+        text = self.spelled(Spellings(allowed) if allowed else spellings)
         self.refuse(
             (~text.is_in(allowed).fill_null(False) if allowed else text.is_null()).to_numpy(), wanted, may_be_empty
         )

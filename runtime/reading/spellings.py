@@ -1,16 +1,25 @@
 """Gives one spelling to labels that differ only in letter case or spaces."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 import polars as pl
 
 _MOST_RESPELLED = 100_000
 """A column with more labels than this holds identifiers, and is left as it is."""
+_OTHER_CODE_PAGES = (*(f"cp{n}" for n in (437, 850, 874, 932, 936, 949, 950, *range(1250, 1259))), "mac_roman")
 
 
 def _loosely(label: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+
+
+def _misread(label: str) -> Iterator[str]:
+    """What a label becomes if it is saved in another code page, which no file shows, and read as Windows-1252."""
+    for page in _OTHER_CODE_PAGES:
+        with suppress(UnicodeError):
+            yield label.encode(page).decode("cp1252")
 
 
 class Spellings:
@@ -18,6 +27,9 @@ class Spellings:
 
     def __init__(self, written: Iterable[str]) -> None:
         self._exact = dict.fromkeys(written)
+        self.garbled = sorted(
+            {each for label in self._exact if not label.isascii() for each in _misread(label)} - {*self._exact}
+        )
         self._loose: dict[str, list[str]] = {}
         for label in self._exact:
             self._loose.setdefault(_loosely(label), []).append(label)

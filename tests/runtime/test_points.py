@@ -141,3 +141,12 @@ def test_columns_under_an_offices_own_headers(load):
 def test_a_renamed_column_identifies_points(load, marked, name):
     spec = f'product p {{ points from "p.csv" {marked} {{ {name}: text from "Policy No", n: int }} }}'
     assert load(spec, p="id,Policy No,n\n1,007,5").run("p.n").labels("p.n") == [["007"]]
+
+
+@pytest.mark.parametrize(("label", "page"), [("Муж", "cp1251"), ("mężczyzna", "cp1250"), ("Άνδρας", "cp1253")])
+def test_a_label_in_another_code_page_is_refused(load, tmp_path, label, page):
+    (tmp_path / "p.csv").write_bytes(f"sex\nF\n{label}\n".encode(page))
+    spec = f'product p {{ points from "p.csv" {{ sex: text }}; result is_male = sex == "{label}" }}'
+    message = error_of(lambda: load(spec))
+    assert "saved as UTF-8" in message
+    assert "p.csv, line 3" in message
