@@ -77,8 +77,9 @@ def _weights(model: Model, run: Run, dim: Dim) -> Floats | None:
 
 
 def sensitivities(model: Model, run: Run, of: str | None) -> Sensitivities | None:
-    """Of the named result, or else the first that is a single number."""
-    of = of or next((name for name, value in run.items() if isinstance(value, float)), None)
+    """Of the named result, or else the first single number, taking those that the spec shows before the others."""
+    names = [*(name for shown in run._sets for name in shown.names), *run]
+    of = of or next((name for name in names if isinstance(run[name], float)), None)
     settings = run._basis.settings
     if of is None or not settings.values:
         return None

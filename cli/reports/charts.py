@@ -48,6 +48,7 @@ def _chart(draw: Callable[Concatenate[Axes, P], None]) -> Callable[P, str]:
 @_chart
 def over_time(axes: Axes, series: Mapping[str, Any], unit: str, per: str = "step") -> None:
     """A `Spread` is drawn as its mean, in a band from its 5th to its 95th percentile."""
+    is_spread = any(isinstance(values, Spread) for values in series.values())
     for name, values in series.items():
         spread = values if isinstance(values, Spread) else None
         middle = spread.mean() if spread else values
@@ -59,7 +60,7 @@ def over_time(axes: Axes, series: Mapping[str, Any], unit: str, per: str = "step
     axes.set(xlabel=per, ylabel=unit)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(_FIGURES)
-    axes.legend()
+    axes.figure.legend(loc="outside upper center", ncols=4 if max(map(len, series)) < 16 and not is_spread else 2)
 
 
 @_chart

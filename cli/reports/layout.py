@@ -48,18 +48,20 @@ def alike(run: Run, names: list[str]) -> list[list[str]]:
 
 
 def grid(run: Run, names: list[str], most_rows: int, most_across: int = _MOST_ACROSS, unit: str = "") -> Grid:
-    """Several results stand side by side. One alone, with several axes, has its last across the page."""
-    axes, labels, shape = list(run.axes(names[0])), run._labels(names[0]), np.shape(run[names[0]])
+    """Several results stand side by side. One alone, with several axes, has the last that fits across the page."""
+    axes, labels, shape = list(run.axes(names[0])), run._labels(names[0]), list(np.shape(run[names[0]]))
     if not axes:
         return singles(run, names)
-    if len(names) == 1 and len(axes) > 1 and shape[-1] <= most_across:
-        last = axes.pop()
-        headers = [f"{last} {label}" for label in labels.pop()]
-        values = run[names[0]].reshape(-1, shape[-1]).T
+    fitting = [place for place, size in enumerate(shape) if size <= most_across]
+    if len(names) == 1 and len(axes) > 1 and fitting:
+        across = fitting[-1]
+        headers = [f"{axes[across]} {label}" for label in labels.pop(across)]
+        values = np.moveaxis(run[names[0]], across, 0).reshape(shape[across], -1)
+        del axes[across], shape[across]
     else:
         headers, values = titles(run, names, unit), [run[name].ravel() for name in names]
     count = min(len(values[0]), most_rows)
-    places = np.unravel_index(np.arange(count), shape[: len(axes)])
+    places = np.unravel_index(np.arange(count), shape)
     columns = [each.gather(place).to_list() for each, place in zip(labels, places, strict=True)]
     return Grid(axes + headers, columns + [each[:count].tolist() for each in values], len(axes), len(values[0]) - count)
 

@@ -11,7 +11,9 @@ from thiele.cli.reports.layout import Grid, alike, grid, titles
 from thiele.cli.reports.spread import Spread, summary
 
 _MOST_ROWS = 120
-_MOST_ACROSS = 24
+_MOST_ACROSS = 12
+_MOST_SERIES = 24
+_FEW_VALUES = 48
 _MOST_DRAWN = 8
 
 
@@ -29,7 +31,7 @@ def _series(model: Model, run: Run, name: str, title: str) -> dict[tuple[str, ..
     keys = [place for place, dim in enumerate(dimensions) if dim == "key"]
     rest, shape = tuple(dim for dim in dimensions if dim != "key"), [values.shape[place] for place in keys]
     drawable = [("scenario",), ("step",), ("scenario", "step"), *[()] * (not keys)]
-    if values.dtype.kind != "f" or rest not in drawable or np.prod(shape) > _MOST_ACROSS:
+    if values.dtype.kind != "f" or rest not in drawable or np.prod(shape) > _MOST_SERIES:
         return {}
     values, labels, found = np.moveaxis(values, keys, range(len(keys))), run.labels(name), {}
     weights = overview.weights(model, run, name) if "scenario" in rest else None
@@ -47,7 +49,7 @@ def of_results(model: Model, run: Run, title: str, unit: str, names: list[str]) 
         for axes, found in series.items():
             drawn[axes] |= found
         # A few scenarios or steps are worth reading one by one.
-        if not series or np.size(run[name]) <= 2 * _MOST_ACROSS:
+        if not series or np.size(run[name]) <= _FEW_VALUES:
             listed.append(name)
     spread, timed = drawn["scenario",], drawn["step",] | drawn["scenario", "step"]
     if spread:

@@ -30,7 +30,7 @@ def panels(found: Sensitivities, title: str) -> Iterator[Panel]:
     flagged = {why: [name for name in found.flags if found.flags[name] == why] for why in found.flags.values()}
     notes = [f"* {', '.join(names)}: {why}" for why, names in flagged.items()]
     notes += [f"And {len(ranked) - len(bars):,} smaller effects, which thiele sens lists."] * (len(ranked) > len(bars))
-    notes += ["Raising no input by 1% of its value moves it. --of chooses another result."] * (not bars)
+    notes += ["There is no slope to draw. --of chooses another result."] * (not bars)
     yield Panel(f"What moves {title}", [charts.tornado(bars)] if bars else [], notes=notes)
     for name in [name for name in ranked if found._is_table(name)][:_MOST_TABLES]:
         if (panel := _by_cell(found, name, title)).charts:

@@ -119,3 +119,9 @@ def test_a_heat_map_of_bands_that_are_not_whole(command, tmp_path, monkeypatch):
     spec = "table q[r, k] { 0..0.02, 1: 1; 0.021..0.05, 1: 1; 0..0.05, 2: 1 }\n"
     report_of(command, tmp_path, spec + "result x = q[0.01, 1] + q[0.03, 1] + q[0.03, 2]")
     assert drawn == [{"r": ["0..0.02", "0.021..0.05"], "k": ["1", "2"]}]
+
+
+def test_a_long_last_axis_goes_down_the_page(command, tmp_path):
+    page = report_of(command, tmp_path, "result x[a in 1..2, b in 1..30] = 100 * a + b")
+    assert '<th class="label">b</th><th>a 1</th><th>a 2</th>' in page
+    assert '<td class="label">30</td><td>130</td><td>230</td>' in page

@@ -7,12 +7,19 @@ import thiele
 from tests.helpers import ROOT, close
 
 
+@pytest.fixture(scope="module")
+def model():
+    return thiele.load(ROOT / "specs" / "studies" / "exclusion_test" / "study.thiele")
+
+
+def test_the_reports_ratios_follow_from_its_reserves(model):
+    assert model.run("paper_ratio")["paper_ratio"] == pytest.approx([0.068144, 0.016845, 0.008026, 0.002484], abs=5e-7)
+
+
 @pytest.mark.slow
-def test_findings_on_the_sixteen_scenarios():
-    model = thiele.load(ROOT / "specs" / "studies" / "exclusion_test" / "study.thiele")
-    run = model.run(["ratio", "test_reserve", "paper_ratio", "new_ratio_floored", "new_ratio_by_deficiency"])
+def test_findings_on_the_sixteen_scenarios(model):
+    run = model.run(["ratio", "test_reserve", "new_ratio_floored", "new_ratio_by_deficiency"])
     assert list(run.labels("ratio")[0]) == ["secondary_guarantee", "term", "accumulation", "participating"]
-    assert run["paper_ratio"] == pytest.approx([0.068144, 0.016845, 0.008026, 0.002484], abs=5e-7)
 
     # No product holds equities, so scenarios that share their interest rates give one reserve.
     reserves = run["test_reserve"]

@@ -14,10 +14,10 @@ ANNUITY = [[180_522, 27_400, -65_654], [117_748, 72_142, 49_276], [82_327, 49_88
 TERM = [[5_251_570, 680_378, -1_406_390], [1_767_450, 1_033_673, 657_607], [1_247_184, 722_659, 455_541]]
 
 
-@pytest.mark.slow
-def test_the_study():
-    run = thiele.load(FOLDER / "study.thiele").run()
-    assert run._checks >= 14
+def test_the_deterministic_figures():
+    figures = ["figure_6", "figure_7", "figure_7_cost", "figure_17_cost", "figure_21", "figure_21_cost"]
+    costs = [f"{book}_{cost}_cost" for book in ("annuity", "term") for cost in ("margin", "acquisition")]
+    run = thiele.load(FOLDER / "study.thiele").run([*figures, *costs], checks=False)
 
     found = np.array([run[name] for name in ("figure_6", "figure_7_cost", "figure_17_cost")])
     assert found[:, 1, :3] == pytest.approx(np.array(ANNUITY), abs=0.5)
@@ -28,6 +28,12 @@ def test_the_study():
     assert run["figure_21_cost"][:, 0] == pytest.approx([1_885_198, 2_356_191, 2_944_933], abs=0.5)
     assert run["figure_7"][:, 3] == pytest.approx([7.42, 6.11, 7.46], abs=0.005)
     assert run["figure_21"][:, 3] == pytest.approx([7.42, 7.26, 7.11], abs=0.005)
+
+
+@pytest.mark.slow
+def test_the_study():
+    run = thiele.load(FOLDER / "study.thiele").run()
+    assert run._checks >= 14
 
     # The reference has draws of its own. Its sampling errors are those of 1,000 scenarios, three times those here.
     assert run["spread_of"][:2] == pytest.approx([70_255, 844_124], rel=0.03)

@@ -13,7 +13,6 @@ def study():
     return thiele.load(FOLDER / "study.thiele")
 
 
-@pytest.mark.slow
 def test_the_study_passes_its_own_checks(study):
     run = study.run()
     assert run._checks >= 23
