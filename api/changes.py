@@ -146,9 +146,8 @@ def explain_change(
         )
         legs = [(before, 0, 0.5), (after, 0.5, 1)] if leaps else [(after, 0, 1)]
         found = np.sum([integrate(*leg) for leg in legs], axis=0).tolist() if gliding else []
-        return dict(zip((blends.get(n, n) for n in gliding), found, strict=True)) | dict.fromkeys(
-            leaps, 0.0
-        ), after.value(1)
+        parts = {blends.get(name, name): part for name, part in zip(gliding, found, strict=True)}
+        return parts | dict.fromkeys(leaps, 0.0), after.value(1)
 
     leaps = [name for name in targets if name in jumps and not is_passable(name, targets[name])]
     try:

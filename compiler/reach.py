@@ -53,7 +53,7 @@ def idle_treaties(names: Names, outputs: list[Node]) -> list[Diagnostic]:
     read = {node.attr.name.partition(".")[0] for node in post_order(outputs, inputs) if node.op == "formula"}
     return [
         Diagnostic(
-            f"no result reads treaty '{treaty.name}', so all are before it",
+            f"no result reads treaty '{treaty.name}', so all are gross of it",
             treaty.span,
             (f"its value to the ceding company is pv({treaty.name}.cash_flow, ...)",),
             "note",

@@ -115,3 +115,16 @@ def test_yearly_values_are_held_across_mixed_anniversaries_in_both_directions(tm
     model = tuned(write(tmp_path, spec, p="months\n0\n7\n7\n20\n3"), block_points=2, skimp=False)
     found = model.sensitivities("x")
     close([found.value, found["scale"]], plainly(model, "x", {"scale": np.asarray(1.0)}))
+
+
+def test_scenarios_without_points_are_divided_too(tmp_path):
+    spec = """
+        timeline annual for 3 years
+        scenarios 5_001
+        assume a = 2
+        table w[k] { 1..2: 1, 3..: 10 }
+        result grown[k in 1..4] = cumulative(a * w[k] * scenario)
+    """
+    model, numbers = thiele.load(write(tmp_path, spec)), np.arange(1, 5_002)
+    close(model.run("grown")["grown"], 2 * np.einsum("k,s,t->kst", [1, 1, 10, 10], numbers, [1, 2, 3]))
+    assert any(len(runner.shares) > 1 for each in model._project._engines.values() for runner in each.runners)
