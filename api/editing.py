@@ -81,9 +81,10 @@ def _open_brackets(tokens: Sequence[str]) -> list[tuple[int, ...]]:
     """For each token, the places of the brackets that it stands in."""
     found: list[tuple[int, ...]] = [()]
     for place, token in enumerate(tokens):
-        found.append(
-            (*found[-1], place) if token in ("(", "[") else found[-1][:-1] if token in (")", "]") else found[-1]
-        )
+        if token in ("(", "["):
+            found.append((*found[-1], place))
+        else:
+            found.append(found[-1][:-1] if token in (")", "]") else found[-1])
     return found
 
 

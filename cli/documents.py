@@ -39,7 +39,7 @@ def of_saved_run(run: Run) -> dict[str, Any]:
     return of_run(run) | {"points": points, "audit": run.audit}
 
 
-def of_sensitivities(found: Sensitivities) -> dict[str, Any]:
+def of_sensitivities(found: Sensitivities, bends: Curvature | None) -> dict[str, Any]:
     slopes = {name: _listed(slope) for name, slope in found.items()}
     for name in filter(found._is_table, found):
         slopes[name] = [
@@ -53,9 +53,9 @@ def of_sensitivities(found: Sensitivities) -> dict[str, Any]:
             name: {field: _listed(value) for field, value in estimate._asdict().items()}
             for name, estimate in found.smoothed.items()
         }
+    if bends:
+        document["second"] = {
+            name: {other: _listed(value) for other, value in row.items()} for name, row in bends.second.items()
+        }
+        document["kinked"] = bends.kinked
     return document
-
-
-def of_curvature(bends: Curvature) -> dict[str, Any]:
-    second = {name: {other: _listed(value) for other, value in row.items()} for name, row in bends.second.items()}
-    return {"second": second, "kinked": bends.kinked}

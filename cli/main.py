@@ -158,14 +158,15 @@ def sens(
                 progress=progress,
             )
         bends = curvature(model, found, under or []) if second else None
-        document = documents.of_sensitivities(found) | (documents.of_curvature(bends) if bends else {})
         try:
             if out:
                 book = partial(workbook.of_sensitivities, found, bends)
-                save_document(out, document | {"audit": found.audit}, book, model._files())
+                save_document(
+                    out, documents.of_sensitivities(found, bends) | {"audit": found.audit}, book, model._files()
+                )
         finally:
             if as_json:
-                print_json(document)
+                print_json(documents.of_sensitivities(found, bends))
             else:
                 tables.print_sensitivities(found, cells)
                 if bends:

@@ -12,6 +12,7 @@ from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic
 from thiele.runtime.project import Project
 from thiele.runtime.settings import Settings
+from thiele.runtime.wording import one_line
 
 FORMAT = 1
 _PACKAGES = ("thiele", "jax", "jaxlib", "numpy", "polars", "pymort")
@@ -38,7 +39,7 @@ def audit_record(project: Project, basis: Basis, results: list[str]) -> dict[str
         "inputs": project.data.replacements,
         "files": [{"path": path, "sha256": digest} for path, digest in project.hashes.items()],
         "frames": [{"name": name, "sha256": _hash_of_values(project, name)} for name in project.data.frames],
-        "checks": [checks[name].title or " ".join(checks[name].span.text.split()) for name in basis.checks],
+        "checks": [checks[name].title or one_line(checks[name].span.text) for name in basis.checks],
         "warnings": [str(warning) for warning in (*project.warnings, *basis.warnings)],
     }
 

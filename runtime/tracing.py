@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +48,8 @@ class Focus(NamedTuple):
 class Tracer:
     def __init__(self, project: Project, roots: list[Node], basis: Basis, focus: Focus) -> None:
         self._project, self._focus, self._changed = project, focus, basis.changed
+        # Naming the points reads a whole column, and every line of a tree needs one name.
+        self._point_names = cache(lambda product: project.data.points[product].names())
         settings = project.solved(roots, basis.settings, with_slopes=False)
         self._evaluator = Guided(project.clock, project.data, settings, project.compute, roots)
 
@@ -153,8 +156,9 @@ class Tracer:
     def _line(self, depth: int, node: Node, at: At) -> Line:
         name = self._cell_name(node, at) if node.attr.keys else node.attr.label
         formula, source = self._definition(node, at)
-        source = source or f"{node.span.source.name}:{node.span.line}"
-        return Line(depth, name, self.value(node, at), self._place(node, at), one_line(formula), source)
+        return Line(
+            depth, name, self.value(node, at), self._place(node, at), one_line(formula), source or _line_of(node)
+        )
 
     def _definition(self, node: Node, at: At) -> tuple[str, str | None]:
         """The formula of a value, and its source if that is not the place of the formula."""
@@ -163,7 +167,7 @@ class Tracer:
         if change := names.margins.get(margin, {}).get(layer.name):
             return f"{change.change.operator} {change.change.expr.span.text}", None
         if margin.endswith(GIVEN):
-            return f"= {body.span.text}", f"{body.span.source.name}:{body.span.line}"
+            return f"= {body.span.text}", _line_of(body)
         if margin:
             return "", "as solved" if margin.startswith(SOLVING) else f"as '{margin}' has it"
         if layer.name in self._changed:
@@ -171,14 +175,12 @@ class Tracer:
         if body.op == "lookup":
             return "", self._cell_source(body, at)
         if entry.role == "column":
-            points, line = (
-                self._project.data.points[node.axes.points or ""],
-                f"{node.span.source.name}:{node.span.line}",
-            )
-            is_read = layer.name.rpartition(".")[2] not in points.defaulted
-            return "", points.sheet.place(at.on("point")) if points.sheet and is_read else f"the default, {line}"
+            points = self._project.data.points[node.axes.points or ""]
+            if points.sheet and layer.name.rpartition(".")[2] not in points.defaulted:
+                return "", points.sheet.place(at.on("point"))
+            return "", f"the default, {_line_of(node)}"
         if entry.role == "derived":
-            return f"= {written(body)}", f"implied by {node.span.source.name}:{node.span.line}"
+            return f"= {written(body)}", f"implied by {_line_of(node)}"
         if isinstance(entry.statement, st.Formula):
             return f"= {entry.statement.expr.span.text}", None
         return entry.statement.span.whole_line if entry.role in ("random", "solve") else "", None
@@ -207,7 +209,7 @@ class Tracer:
     def _place(self, node: Node, at: At) -> str:
         places = [f"{index.name} {shown(index.values[place])}" for index, place in at.keys]
         if node.axes.points:
-            places.append(f"point {self._project.data.points[node.axes.points].names()[at.on('point')]}")
+            places.append(f"point {self._point_names(node.axes.points)[at.on('point')]}")
         places += [f"step {at.step}"] * node.axes.step + [f"scenario {at.on('scenario') + 1}"] * node.axes.scenario
         changers = [each for each in margins_of(node.world) if node.attr.name in self._project.names.margins[each]]
         to_come = changers[changers.index(node.attr.margin) + 1 :] if node.attr.margin in changers else changers
@@ -221,6 +223,10 @@ def is_named(node: Node, names: Names) -> bool:
     return node.op == "formula" and not (
         node.attr.margin in names.scenario_sets and node.args[0].op in ("draw", "index")
     )
+
+
+def _line_of(node: Node) -> str:
+    return f"{node.span.source.name}:{node.span.line}"
 
 
 def _body(formula: Node) -> Node:

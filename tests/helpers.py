@@ -61,3 +61,14 @@ def error_of(action):
     with pytest.raises(thiele.ThieleError) as caught:
         action()
     return str(caught.value)
+
+
+def padded(series, length):
+    return np.pad(np.asarray(series, float), (0, length - len(series)))
+
+
+def close_to_lifelib(run, product, policies, series):
+    """Each series of each of lifelib's projections, which are in the order of the points."""
+    for name, cells in series.items():
+        for ours, policy in zip(run[f"{product}.{name}"], policies, strict=True):
+            close(ours, padded([cells(policy, t) for t in range(policy.proj_len())], len(ours)), rel=1e-9)

@@ -9,6 +9,7 @@ import numpy as np
 
 from thiele import Sensitivities
 from thiele.cli.reports import charts
+from thiele.cli.reports.effects import ranked_rows
 from thiele.cli.reports.panels import Panel
 
 _MOST_BARS = 15
@@ -22,17 +23,16 @@ Cells = dict[tuple[Range, ...], float]
 
 
 def panels(found: Sensitivities, title: str) -> Iterator[Panel]:
-    effects = {name: float(np.sum(found._input(name) * slopes)) / 100 for name, slopes in found.items()}
-    sizes = {name: abs(effect) for name, effect in effects.items() if math.isfinite(effect)}
-    least = _NEGLIGIBLE * max(sizes.values(), default=0)
-    ranked = sorted((name for name in sizes if sizes[name] > least), key=sizes.__getitem__, reverse=True)
-    bars = {name + " *" * (name in found.flags): effects[name] for name in ranked[:_MOST_BARS]}
+    rows = [row for row in ranked_rows(found, by_cell=False) if math.isfinite(row.effect)]
+    least = _NEGLIGIBLE * max((abs(row.effect) for row in rows), default=0)
+    ranked = [row for row in rows if abs(row.effect) > least]
+    bars = {row.name + " *" * row.flagged: row.effect for row in ranked[:_MOST_BARS]}
     flagged = {why: [name for name in found.flags if found.flags[name] == why] for why in found.flags.values()}
     notes = [f"* {', '.join(names)}: {why}" for why, names in flagged.items()]
     notes += [f"And {len(ranked) - len(bars):,} smaller effects, which thiele sens lists."] * (len(ranked) > len(bars))
     notes += ["There is no slope to draw. --of chooses another result."] * (not bars)
     yield Panel(f"What moves {title}", [charts.tornado(bars)] if bars else [], notes=notes)
-    for name in [name for name in ranked if found._is_table(name)][:_MOST_TABLES]:
+    for name in [row.name for row in ranked if found._is_table(row.name)][:_MOST_TABLES]:
         if (panel := _by_cell(found, name, title)).charts:
             yield panel
 

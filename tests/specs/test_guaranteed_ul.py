@@ -5,12 +5,11 @@ from pathlib import Path
 
 import lifelib
 import modelx
-import numpy as np
 import pandas as pd
 import pytest
 
 import thiele
-from tests.helpers import ROOT, close
+from tests.helpers import ROOT, close_to_lifelib
 
 FOLDER = Path(lifelib.__file__).parent / "libraries" / "uslib" / "products" / "guaranteed_ul"
 SERIES = {
@@ -61,9 +60,6 @@ def test_sample_and_varied_policies(tmp_path):
     theirs = modelx.read_model(folder / "ULSG_US_S")
     spec = ROOT / "specs" / "examples" / "lifelib" / "guaranteed_ul.thiele"
     run = thiele.load(spec, {"ul": folder / "model_point_table.csv"}).run([f"ul.{name}" for name in SERIES])
-    for name, cells in SERIES.items():
+    for name in SERIES:
         assert run[f"ul.{name}"].any()
-        for ours, point in zip(run[f"ul.{name}"], points.point_id, strict=True):
-            policy = theirs.Projection[point]
-            expected = [cells(policy, t) for t in range(policy.proj_len())]
-            close(ours, np.pad(expected, (0, len(ours) - len(expected))), rel=1e-9)
+    close_to_lifelib(run, "ul", [theirs.Projection[point] for point in points.point_id], SERIES)

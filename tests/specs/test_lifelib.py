@@ -8,16 +8,12 @@ import numpy as np
 import pytest
 
 import thiele
-from tests.helpers import ROOT, close
+from tests.helpers import ROOT, close, close_to_lifelib, padded
 
 LIBRARIES = Path(lifelib.__file__).parent / "libraries"
 SPECS = ROOT / "specs" / "examples" / "lifelib"
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-
-
-def padded(series, length):
-    return np.pad(np.asarray(series, float), (0, length - len(series)))
 
 
 @pytest.mark.slow
@@ -54,11 +50,8 @@ def test_cash_value(varied):
 def compare(folder, spec, product, series):
     theirs = modelx.read_model(LIBRARIES / "uklib" / "products" / folder)
     run = thiele.load(SPECS / spec).run([f"{product}.{name}" for name in series])
-    for row, point in enumerate(theirs.Data.model_point_table().index):
-        policy = theirs.Projection[point]
-        for name, cells in series.items():
-            ours = run[f"{product}.{name}"][row]
-            close(ours, padded([cells(policy, t) for t in range(policy.proj_len())], len(ours)), rel=1e-9)
+    policies = [theirs.Projection[point] for point in theirs.Data.model_point_table().index]
+    close_to_lifelib(run, product, policies, series)
 
 
 @pytest.mark.slow
