@@ -8,8 +8,8 @@ from typing import NamedTuple
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import counted
 from thiele.dsl.source import Source, Span
-from thiele.runtime.reading.soa_files import Part, read_soa_file
-from thiele.runtime.soa import Unsettled, arranged, installed_folder, installed_path
+from thiele.runtime.inputs.readers.soa_files import Part, read_soa_file
+from thiele.runtime.inputs.soa import Unsettled, arranged, installed_folder, installed_path
 
 _HEAD_BYTES = 4_000
 

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from thiele.compiler.graph import Node
-from thiele.compiler.jumps import inputs_of, jumps_moved
+from thiele.compiler.analysis.jumps import inputs_of, jumps_moved
+from thiele.compiler.graph.nodes import Node
 from thiele.dsl.diagnostics import ThieleError
 from thiele.model import Model
-from thiele.runtime.blending import blended_output, key_order, share_of, successor_of
-from thiele.runtime.integrating import integrate
+from thiele.runtime.inputs.tables import Table
 from thiele.runtime.project import Project
 from thiele.runtime.settings import Floats, Settings
-from thiele.runtime.tables import Table
+from thiele.runtime.valuation.blending import blended_output, key_order, share_of, successor_of
+from thiele.runtime.valuation.integrating import integrate
 
 _TRIAL_SHARE = 2**-0.5
 """Irrational, so that no whole number lies there."""

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from thiele.compiler.graph import inputs
-from thiele.compiler.jumps import inputs_of
-from thiele.compiler.order import post_order
+from thiele.compiler.analysis.jumps import inputs_of
+from thiele.compiler.graph.nodes import inputs
+from thiele.compiler.traversal import post_order
 from thiele.dsl.diagnostics import ThieleWarning, wrong_call
 from thiele.model import Model
 from thiele.results import Sensitivities

@@ -6,8 +6,8 @@ from importlib.resources import files
 from itertools import takewhile
 from pathlib import Path
 
-from thiele.compiler.describe import by
-from thiele.compiler.names import Scope
+from thiele.compiler.names.symbols import Scope
+from thiele.compiler.scheduling.describe import by
 from thiele.dsl import statements as st
 from thiele.dsl.build_expressions import span_of
 from thiele.dsl.diagnostics import Diagnostic, ThieleError
@@ -16,9 +16,9 @@ from thiele.dsl.layout import mark_ends, statement_around, unclosed_brackets
 from thiele.dsl.parse import lex
 from thiele.dsl.source import Source, Span
 from thiele.dsl.syntax_errors import KEYWORDS, RESERVED
-from thiele.runtime.imports import MOST_BYTES
+from thiele.runtime.inputs.imports import MOST_BYTES
+from thiele.runtime.inputs.readers.files import decode, read_bytes
 from thiele.runtime.project import Project
-from thiele.runtime.reading.files import decode, read_bytes
 
 __all__ = ["Diagnostic", "Document", "Span", "laid_out", "path_of", "read_text"]
 

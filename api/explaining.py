@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from thiele.compiler.graph import Index, Node, unless_solving
-from thiele.compiler.order import post_order, reversed_edges
+from thiele.compiler.graph.axes import Index
+from thiele.compiler.graph.nodes import Node, unless_solving
+from thiele.compiler.traversal import post_order, reversed_edges
 from thiele.dsl.diagnostics import counted, did_you_mean, listed, wrong_call
 from thiele.model import Model
-from thiele.runtime.audit import Basis, audit_record
-from thiele.runtime.plain.lookups import shown
-from thiele.runtime.plain.places import At
-from thiele.runtime.points import Points
-from thiele.runtime.tracing import Focus, Line, Tracer, is_named
-from thiele.runtime.wording import applied_margins
+from thiele.runtime.diagnosis.tracing import Focus, Line, Tracer, is_named
+from thiele.runtime.diagnosis.wording import applied_margins
+from thiele.runtime.inputs.points import Points
+from thiele.runtime.interpreter.lookups import shown
+from thiele.runtime.interpreter.places import At
+from thiele.runtime.valuation.audit import Basis, audit_record
 
 __all__ = ["NO_VALUE", "Explanation", "Line", "Projection"]
 

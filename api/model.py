@@ -12,22 +12,22 @@ from typing import Any
 
 import numpy as np
 
-from thiele.compiler.context import stacked
-from thiele.compiler.describe import by, describe
-from thiele.compiler.graph import Node, World, as_output, inputs
-from thiele.compiler.jumps import inputs_of, jumps_moved
-from thiele.compiler.names import Entry, Scope
-from thiele.compiler.order import post_order
-from thiele.compiler.plan import Request
-from thiele.compiler.reach import idle_treaties
+from thiele.compiler.analysis.jumps import inputs_of, jumps_moved
+from thiele.compiler.analysis.reach import idle_treaties
+from thiele.compiler.graph.nodes import Node, World, as_output, inputs
+from thiele.compiler.graph.worlds import stacked
+from thiele.compiler.names.symbols import Entry, Scope
+from thiele.compiler.pipeline import Request
+from thiele.compiler.scheduling.describe import by, describe
+from thiele.compiler.traversal import post_order
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic, ThieleWarning, did_you_mean, listed, wrong_call
 from thiele.dsl.numbers import EXAMPLES, read_number
 from thiele.results import Run, Sensitivities
-from thiele.runtime.audit import Basis
-from thiele.runtime.derivatives import differentiate
 from thiele.runtime.project import Project
 from thiele.runtime.settings import Floats, Progress, Settings
+from thiele.runtime.valuation.audit import Basis
+from thiele.runtime.valuation.derivatives import differentiate
 
 NameOrNames = str | Sequence[str]
 
@@ -66,7 +66,7 @@ def _basis(
     checks: list[str],
     found: list[Diagnostic],
 ) -> Basis:
-    return Basis(replace(settings, dealer=None, progress=None), list(changes or ()), _margins(under), checks, found)
+    return Basis(replace(settings, executor=None, progress=None), list(changes or ()), _margins(under), checks, found)
 
 
 @contextmanager
@@ -74,10 +74,10 @@ def _on(cluster: Any, settings: Settings) -> Iterator[Settings]:
     if cluster is None:
         yield settings
     else:
-        from thiele.runtime.cluster import connected
+        from thiele.runtime.execution.cluster import connected
 
-        with connected(cluster) as dealer:
-            yield replace(settings, dealer=dealer)
+        with connected(cluster) as executor:
+            yield replace(settings, executor=executor)
 
 
 class Model:
@@ -119,8 +119,8 @@ class Model:
         outputs, notices = self._outputs(names, under, due * checks)
         with _on(cluster, settings) as settings:
             asked = {name: outputs[name] for name in names}
-            doubts = self._project.doubts(list(asked.values()), settings) if checks else []
-            outcome = self._project.run(list(outputs.values()), settings, doubts=doubts)
+            rate_checks = self._project.rate_checks(list(asked.values()), settings) if checks else []
+            outcome = self._project.run(list(outputs.values()), settings, rate_checks=rate_checks)
             cautions = self._cautions(list(asked.values()), settings, set, under, checks)
         idle = idle_treaties(self._project.names, list(outputs.values())) if results is None else []
         _warn(found := [*notices, *outcome.warnings, *cautions, *idle])
@@ -154,10 +154,10 @@ class Model:
             self._require(name, movable, "an assumption, a table or a numeric column")
         if checks and self._project.data_checks:
             self._project.run(list(self._project.graph(self._project.data_checks)[0].outputs.values()), settings)
-        with _on(cluster, settings) as dealt:
-            doubts = self._project.doubts([output], settings) if checks else []
-            found = differentiate(self._project, output, dealt, names, doubts)
-            notices = [*notices, *self._cautions([output], dealt, set, under, checks)]
+        with _on(cluster, settings) as dispatched:
+            rate_checks = self._project.rate_checks([output], settings) if checks else []
+            found = differentiate(self._project, output, dispatched, names, rate_checks)
+            notices = [*notices, *self._cautions([output], dispatched, set, under, checks)]
         flags = [
             Diagnostic(f"the derivative by '{name}' is flagged", None, (why,), "warning")
             for name, why in found.flags.items()

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thiele.compiler.axes import inferred_output
-from thiele.compiler.graph import Dim, Index, Node, unless_solving
-from thiele.compiler.names import DETERMINISTIC, WEIGHT
-from thiele.compiler.order import post_order
+from thiele.compiler.analysis.axis_inference import inferred_output
+from thiele.compiler.graph.axes import Dim, Index
+from thiele.compiler.graph.nodes import Node, unless_solving
+from thiele.compiler.names.symbols import DETERMINISTIC, WEIGHT
+from thiele.compiler.traversal import post_order
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import ThieleWarning
 from thiele.model import Model

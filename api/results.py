@@ -11,13 +11,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from thiele.compiler.graph import OUTPUT_SHIFTS, Dim, Index, Node
+from thiele.compiler.graph.axes import Dim, Index
+from thiele.compiler.graph.nodes import OUTPUT_SHIFTS, Node
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import CallError, Diagnostic, did_you_mean, listed
-from thiele.runtime.audit import Basis, audit_record
-from thiele.runtime.derivatives import Derivatives
 from thiele.runtime.project import Project
 from thiele.runtime.settings import Floats
+from thiele.runtime.valuation.audit import Basis, audit_record
+from thiele.runtime.valuation.derivatives import Derivatives
 
 
 class _NotHere(CallError, KeyError):

@@ -4,7 +4,7 @@ import numpy as np
 
 import thiele
 from benchmarks.engines import timed
-from thiele.runtime.feeds import Feeds
+from thiele.runtime.execution.input_arrays import InputArrays
 
 
 def valuation(spec, results, inputs=None, scenarios=None):
@@ -15,12 +15,12 @@ def valuation(spec, results, inputs=None, scenarios=None):
         return np.concatenate([np.ravel(run[name]) for name in results])
 
     value.details = {"sort": 0}
-    sort = Feeds.sort
+    sort = InputArrays.sort
 
     def timed_sort(*arguments):
         value.details["sort"] += timed(lambda: sort(*arguments))[0]
 
-    Feeds.sort = timed_sort
+    InputArrays.sort = timed_sort
     return value
 
 

@@ -57,9 +57,9 @@ def valuation(points, count):
 def cells(spec, results, inputs):
     """The formulas by policy and month that the results need, times the months that the policies are covered for."""
     import thiele
-    from thiele.compiler.graph import inputs as operands
-    from thiele.compiler.order import post_order
-    from thiele.compiler.products import EXPIRE_STEP
+    from thiele.compiler.graph.nodes import inputs as operands
+    from thiele.compiler.names.products import EXPIRE_STEP
+    from thiele.compiler.traversal import post_order
 
     model, (product,) = thiele.load(spec, inputs), inputs
     nodes = post_order(tuple(model._project.graph(results)[0].outputs.values()), operands)

@@ -1,1 +1,1 @@
-"""A spec to JAX functions, one pass a file."""
+"""Statements in, JAX functions out. Each folder is a phase, and imports only the phases before it."""

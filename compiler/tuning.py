@@ -11,13 +11,13 @@ class Tuning:
     """Move functions of a looked-up value, or of a small whole number, onto a table."""
     sum_by_point: bool = True
     """Sum each point over its steps, and total afterwards."""
-    cut: bool = True
+    cut_at_horizon: bool = True
     """Sort the points, and stop each block at its own horizon."""
-    hold: bool = True
+    hold_yearly: bool = True
     """Work out once a year what changes only once a year."""
-    pin: bool = True
+    materialise: bool = True
     """Stop XLA from recomputing a term for each of its users."""
-    skimp: bool = True
+    quick_compile: bool = True
     """Compile a stage with very little work in a third of the time, by not optimising it."""
     block_points: int | None = None
     block_scenarios: int | None = None

@@ -1,1 +1,1 @@
-"""Points and tables in; blocks run; results and derivatives out."""
+"""A spec's path in; checked results and derivatives out. Each folder imports only those before it."""

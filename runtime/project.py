@@ -8,30 +8,32 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from thiele.compiler.analyse import build_graph, check_spec
-from thiele.compiler.context import stacked
-from thiele.compiler.declare import declare
-from thiele.compiler.graph import Axes, Graph, Node, World, as_output, covers_used, inputs, unless_solving
-from thiele.compiler.keys import scenario_count
-from thiele.compiler.names import DETERMINISTIC
-from thiele.compiler.order import post_order
-from thiele.compiler.plan import Plan, Request, make_plan
-from thiele.compiler.products import UNFINISHED
-from thiele.compiler.tiling import FEW_POINTS
+from thiele.compiler.analysis.analyse import build_graph, check_spec
+from thiele.compiler.expansion.keys import scenario_count
+from thiele.compiler.graph.axes import Axes
+from thiele.compiler.graph.nodes import Graph, Node, World, as_output, covers_used, inputs, unless_solving
+from thiele.compiler.graph.worlds import stacked
+from thiele.compiler.names.declare import declare
+from thiele.compiler.names.products import UNFINISHED
+from thiele.compiler.names.symbols import DETERMINISTIC
+from thiele.compiler.pipeline import Request, make_plan
+from thiele.compiler.scheduling.plan import Plan
+from thiele.compiler.scheduling.tiling import FEW_POINTS
+from thiele.compiler.traversal import post_order
 from thiele.compiler.tuning import Tuning
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic, Report, ThieleError, counted
-from thiele.runtime.cautions import Cautions, Doubt
-from thiele.runtime.dataset import Dataset
-from thiele.runtime.diagnose import Diagnosis
-from thiele.runtime.feeds import Feeds
-from thiele.runtime.imports import read_spec
-from thiele.runtime.reading.files import fingerprints
+from thiele.runtime.diagnosis.faults import Diagnosis
+from thiele.runtime.diagnosis.run_warnings import RateCheck, RunWarnings
+from thiele.runtime.execution.input_arrays import InputArrays
+from thiele.runtime.execution.solving import Known, solved, solves_in
+from thiele.runtime.inputs.dataset import Dataset
+from thiele.runtime.inputs.imports import read_spec
+from thiele.runtime.inputs.readers.files import fingerprints
 from thiele.runtime.settings import Floats, Settings
-from thiele.runtime.solving import Known, solved, solves_in
 
 if TYPE_CHECKING:
-    from thiele.runtime.engine import Engine, Kept
+    from thiele.runtime.execution.engine import Engine, Kept
 
 _MOST_ENGINES = 64
 
@@ -72,11 +74,11 @@ class Project:
         values = {name: np.asarray(assume.value) for name, assume in self.names.declared(st.Assume).items()}
         values |= {name: table.values for name, table in self.data.tables.items() if table.is_assumption}
         self.defaults = Settings(values, scenarios, int(stated.seed or 0) if stated else 0)
-        self._feeds = Feeds(self.data, self.clock)
+        self._input_arrays = InputArrays(self.data, self.clock)
         self._graphs: dict[Hashable, tuple[Graph, list[Diagnostic]]] = {}
         self._engines: dict[Request, Engine] = {}
         self.as_output = cache(as_output)
-        self._cautions, self._watched = Cautions(self.data, self.clock, self.compute), cache(self._find_watched)
+        self._cautions, self._watched = RunWarnings(self.data, self.clock, self.compute), cache(self._find_watched)
         self._has_unknowns = cache(lambda outputs: bool(solves_in(outputs)))
 
     def graph(self, outputs: Sequence[str], world: World = ()) -> tuple[Graph, list[Diagnostic]]:
@@ -91,14 +93,18 @@ class Project:
         return self._graphs[key]
 
     def run(
-        self, outputs: Sequence[Node], settings: Settings, wrt: Sequence[str] = (), doubts: Sequence[Doubt] = ()
+        self,
+        outputs: Sequence[Node],
+        settings: Settings,
+        wrt: Sequence[str] = (),
+        rate_checks: Sequence[RateCheck] = (),
     ) -> Outcome:
         """The outputs, every one finite; and with `wrt`, the derivatives of the first.
 
         A doubt that rests on the projection is counted in its passes. The others come and go with the assumptions,
         so they are counted apart, where they cannot cause the outputs to be compiled again.
         """
-        wanted = (*outputs, *(doubt.counter for doubt in doubts if doubt.is_unbounded))
+        wanted = (*outputs, *(doubt.counter for doubt in rate_checks if doubt.is_unbounded))
         engine = self.engine(Request(wanted, settings.scenarios, tuple(wrt), int(bool(wrt)), settings.smooth))
         if self._has_unknowns(wanted):
             settings = self.solved(wanted, settings, with_slopes=bool(wrt))
@@ -115,16 +121,16 @@ class Project:
                 node.axes.names
             )
             report.warn("this flow has several rates of return, and 'irr' gives the one nearest 0", node.span, *where)
-        apart = tuple(doubt.counter for doubt in doubts if not doubt.is_unbounded)
+        apart = tuple(doubt.counter for doubt in rate_checks if not doubt.is_unbounded)
         counts = dict(zip(apart, self.compute(apart, replace(settings, progress=None)) if apart else (), strict=True))
-        for doubt in doubts:
+        for doubt in rate_checks:
             count = arrays[plan.outputs[doubt.counter]] if doubt.is_unbounded else counts[doubt.counter]
             doubt.settle(float(count), report)
         gradients = {name: arrays[op] for name, op in plan.gradients.items()}
         return Outcome(found, gradients, report.warnings, [node for node in alarms if node.op != "irr"])
 
-    def doubts(self, outputs: Sequence[Node], settings: Settings) -> list[Doubt]:
-        return self._cautions.doubts(self._watched(tuple(outputs))[0], settings)
+    def rate_checks(self, outputs: Sequence[Node], settings: Settings) -> list[RateCheck]:
+        return self._cautions.rate_checks(self._watched(tuple(outputs))[0], settings)
 
     def unfinished_covers(self, outputs: Sequence[Node], settings: Settings, world: World) -> list[Diagnostic]:
         found = []
@@ -156,12 +162,12 @@ class Project:
             diagnosis.report.raise_errors()
 
     def function(self, output: Node, settings: Settings) -> Callable[[Mapping[str, Any]], Any]:
-        from thiele.runtime.pure import pure_function
+        from thiele.runtime.execution.pure import pure_function
 
         def planner(node: Node, order: int) -> Plan:
             return self.plan(Request((node,), settings.scenarios, order=order))
 
-        return pure_function(output, planner, self._feeds, settings, self.tuning)
+        return pure_function(output, planner, self._input_arrays, settings, self.tuning)
 
     def compute(self, outputs: tuple[Node, ...], settings: Settings) -> list[Floats]:
         """Some outputs, unchecked."""
@@ -178,25 +184,25 @@ class Project:
 
     def engine(self, request: Request) -> "Engine":
         # JAX takes a second to import, and checking a spec does not need it.
-        from thiele.runtime.engine import Engine
+        from thiele.runtime.execution.engine import Engine
 
         if request not in self._engines:
             self._sort_points(request.outputs)
             if len(self._engines) >= _MOST_ENGINES:
                 del self._engines[next(iter(self._engines))]
-            self._engines[request] = Engine(self.plan(request), self._feeds, self.tuning)
+            self._engines[request] = Engine(self.plan(request), self._input_arrays, self.tuning)
         return self._engines[request]
 
     def _sort_points(self, outputs: tuple[Node, ...]) -> None:
         """Once for each product. The order only affects speed, so it need not follow later assumptions."""
-        for cover in covers_used(list(outputs)) if self.tuning.cut else ():
+        for cover in covers_used(list(outputs)) if self.tuning.cut_at_horizon else ():
             plain = (Axes(), Axes(points=cover.product))
             is_simple = all(
                 node.axes in plain and node.op not in ("solve", "trial") for node in post_order([cover.stop], inputs)
             )
-            many = self._feeds.counts[cover.product] > (self.tuning.block_points or FEW_POINTS)
-            if many and is_simple and cover.stop.axes.points and not self._feeds.is_sorted(cover.product):
-                self._feeds.sort(cover.product, self.compute((as_output(cover.stop),), self.defaults)[0])
+            many = self._input_arrays.counts[cover.product] > (self.tuning.block_points or FEW_POINTS)
+            if many and is_simple and cover.stop.axes.points and not self._input_arrays.is_sorted(cover.product):
+                self._input_arrays.sort(cover.product, self.compute((as_output(cover.stop),), self.defaults)[0])
 
 
 class _Host:

@@ -1,21 +1,29 @@
 """What one run is asked to assume."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from thiele.compiler.graph import Node
-from thiele.compiler.program import Input
-
-if TYPE_CHECKING:
-    from thiele.runtime.dealing import Dealer
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.ir.program import Input
 
 Floats = NDArray[np.float64]
 Progress = Callable[[float], None]
 """Told the share of a run that is done, from 0 to 1."""
+
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+
+
+class Executor(Protocol):
+    """This machine's cores, or a cluster."""
+
+    def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task], count: int) -> Iterator[Answer]:
+        """The answer to each of `count` tasks, in order."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,7 @@ class Settings:
     progress: Progress | None = None
     known: Mapping[Input, Floats] = field(default_factory=dict)
     """Unknowns that are solved or on trial, the slopes of their equations, and any subsample of scenarios."""
-    dealer: "Dealer | None" = None
+    executor: Executor | None = None
     """A cluster, in place of this machine's cores."""
 
     @property

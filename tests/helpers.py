@@ -7,9 +7,9 @@ import pytest
 
 import thiele
 from thiele.compiler.tuning import Tuning
-from thiele.runtime.plain.dual import Dual
-from thiele.runtime.plain.evaluator import Evaluator
-from thiele.runtime.plain.places import At
+from thiele.runtime.interpreter.dual import Dual
+from thiele.runtime.interpreter.evaluator import Evaluator
+from thiele.runtime.interpreter.places import At
 from thiele.runtime.project import Project
 
 ROOT = Path(__file__).parents[1]

@@ -311,7 +311,16 @@ def generate(random, risky):
         terms[-1] = "".join(f"total({p}.face * {terms[-1]})" for p in axes & {"a", "b"}) or terms[-1]
     text += f"result overall = {pick('mean({})', 'cte({} + level, 40%)').format(' + '.join(terms))}\n"
     tuning = {
-        switch: random.random() < 0.8 for switch in ("share", "tabulate", "sum_by_point", "cut", "hold", "pin", "skimp")
+        switch: random.random() < 0.8
+        for switch in (
+            "share",
+            "tabulate",
+            "sum_by_point",
+            "cut_at_horizon",
+            "hold_yearly",
+            "materialise",
+            "quick_compile",
+        )
     }
     tuning |= {"block_points": pick(None, 1, 2, 3), "block_scenarios": pick(None, 2), "workers": pick(1, 3)}
     return Generated(text, files, [*results, "overall"], tuning)

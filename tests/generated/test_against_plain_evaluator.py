@@ -15,7 +15,7 @@ from hypothesis import HealthCheck, Phase, given, note, seed, settings
 
 from tests.generated.specs import specs
 from tests.helpers import close, error_of, plainly, tuned, write
-from thiele.runtime.plain.places import Fault
+from thiele.runtime.interpreter.places import Fault
 
 
 def seeded(examples, strategy):

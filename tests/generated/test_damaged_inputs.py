@@ -12,8 +12,8 @@ import pytest
 
 import thiele
 from tests.helpers import EXAMPLE, ROOT
-from tests.runtime.test_tables import EXPORT
-from thiele.runtime.soa import installed_path
+from tests.runtime.inputs.test_tables import EXPORT
+from thiele.runtime.inputs.soa import installed_path
 
 COUNT = 100 * int(os.environ.get("THIELE_FUZZ", "1"))
 ODD = [b"\0", b'"', b"\n", b"\xff", b",", b";", b"{", b"(", b"..", b"-1", b"0", b"1e999", b"9" * 30, b"nan", b"Total"]

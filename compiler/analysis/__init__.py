@@ -1,0 +1,1 @@
+"""Names in; out, their graph, checked, with the axes, kind and cover of each value."""

@@ -1,0 +1,108 @@
+"""Runs the passes that take a spec to a checked graph. None of them needs JAX."""
+
+from collections.abc import Sequence
+
+from thiele.compiler.analysis.axis_inference import check_axes, infer_axes, warn_of_totals
+from thiele.compiler.analysis.covers import attach_covers
+from thiele.compiler.analysis.cycles import check_cycles
+from thiele.compiler.analysis.desugar import desugar
+from thiele.compiler.analysis.kinds import infer_kinds
+from thiele.compiler.analysis.reach import Reach, warn_of_idle_margins
+from thiele.compiler.analysis.timing import split_flows
+from thiele.compiler.expansion.expand import expand
+from thiele.compiler.graph.nodes import Graph, World, inputs
+from thiele.compiler.graph.worlds import margins_of, stacked
+from thiele.compiler.names.catalogue import Catalogue
+from thiele.compiler.names.products import UNFINISHED
+from thiele.compiler.names.resolve import Resolution
+from thiele.compiler.names.symbols import Entry, Names
+from thiele.compiler.traversal import post_order
+from thiele.dsl import statements as st
+from thiele.dsl.diagnostics import Report, did_you_mean
+
+
+def check_spec(
+    names: Names, newcomers: list[tuple[st.Definition, list[str]]], catalogue: Catalogue, report: Report
+) -> list[str]:
+    """Report every error and warning in a spec, whether or not a result depends on it.
+
+    Returns the checks that concern the data alone, with no projection behind them.
+    """
+    resolution = Resolution(names, catalogue, report)
+    for shown in (name for show in names.spec.all(st.Show) for name in show.names if name.name not in names.results):
+        report.error(f"'{shown.name}' is not a result", shown.span, *did_you_mean(shown.name, names.results))
+    wanted: list[tuple[str, str, World]] = [
+        (e.name, e.name, ()) for e in names.entries.values() if _stands_alone(e, names)
+    ]
+    graph = expand(names, catalogue, resolution.broken, wanted, report)
+    # A margin that the spec never applies is there for --under, and its lines are checked too.
+    applied = {margin for node in graph.nodes() for margin in margins_of(node.world)}
+    unused = [
+        (f"{t} under {m}", t, stacked((), m)) for m, lines in names.margins.items() if m not in applied for t in lines
+    ]
+    if unused:
+        graph = expand(names, catalogue, resolution.broken, wanted + unused, report)
+    _check(graph, names, catalogue, report)
+    if report.errors:
+        return []
+    warn_of_totals(graph, report)
+    warn_of_idle_margins(graph, report)
+    for statement, inherited in newcomers:
+        is_output = isinstance(statement, st.Decrement | st.State) or (
+            isinstance(statement, st.Formula) and statement.role != "formula"
+        )
+        if (
+            not is_output
+            and statement.name not in resolution.mentioned
+            and (guess := did_you_mean(statement.name, inherited))
+        ):
+            report.warn(
+                f"'{statement.name}' replaces nothing that is inherited, and nothing uses it", statement.span, *guess
+            )
+    checks = {name: post_order([graph.outputs[name]], inputs) for name in names.declared(st.Check)}
+    return [name for name, nodes in checks.items() if not any(node.axes.step or node.axes.scenario for node in nodes)]
+
+
+def _stands_alone(entry: Entry, names: Names) -> bool:
+    """What a block implies is checked only if it is read, unless a timeline gives it a meaning."""
+    if entry.role == "derived" and not (isinstance(entry.statement, st.Formula) and entry.statement.role == "result"):
+        return (
+            bool(names.timeline)
+            and not entry.name.endswith(UNFINISHED)
+            and (entry.scope.treaty is None or entry.name.endswith(".cash_flow"))
+        )
+    return entry.role not in ("table", "alias")
+
+
+def build_graph(names: Names, catalogue: Catalogue, outputs: Sequence[str], world: World, report: Report) -> Graph:
+    """The graph of some values of a spec that `check_spec` has passed, under the margins of a world."""
+    graph = expand(names, catalogue, set(), [(name, name, world) for name in outputs], report)
+    _check(graph, names, catalogue, report)
+    report.raise_errors()
+    reach = Reach(graph)
+    for margin in margins_of(world):
+        if not any(reach.changes(margin, node) for node in graph.outputs.values()):
+            report.warn(f"margin '{margin}' changes nothing in these results", None)
+    return graph
+
+
+def _check(graph: Graph, names: Names, catalogue: Catalogue, report: Report) -> None:
+    if not check_cycles(graph, report):
+        return
+    flow_sums = split_flows(graph, report)
+    # A sum of flows that only pv reads has left the graph in favour of its parts, but it is still checked.
+    infer_axes(post_order([*graph.nodes(), *flow_sums], inputs))
+    check_axes(graph, flow_sums, names.timeline is not None, report)
+    flows = (node for node in graph.nodes() if node.op == "formula" and node.attr.must_flow)
+    names.flows_by_point |= {node.attr.name for node in flows if node.axes.points and not node.world}
+    desugar(graph, names.flows_by_point, report)
+    infer_axes(graph.nodes())
+    # Weights and covers are inputs too: they can close a cycle, and a cover can bring in an axis.
+    if not check_cycles(graph, report):
+        return
+    infer_kinds(graph, names, catalogue, report)
+    if report.errors:
+        return
+    attach_covers(graph, report)
+    if check_cycles(graph, report):
+        infer_axes(graph.nodes())

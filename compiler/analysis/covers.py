@@ -1,0 +1,92 @@
+"""Finds the cover inside which each value by point and step exists."""
+
+from collections import deque
+
+from thiele.compiler.analysis.reach import Reach
+from thiele.compiler.graph.nodes import DELAYS, OVER_STEPS, RUNNING, Cover, Graph, Node, World, reduced
+from thiele.compiler.traversal import components, reversed_edges
+from thiele.dsl.diagnostics import Report, listed
+
+_READ_THE_COVER = DELAYS | RUNNING | OVER_STEPS | {"total", "output"}
+
+
+def attach_covers(graph: Graph, report: Report) -> None:
+    """Set `cover` on the nodes whose result depends on where their points enter and expire."""
+    nodes = graph.nodes()
+    own = _covers_by_world(graph)
+    covered = [node for node in nodes if _product(node)]
+
+    def home(node: Node) -> Cover:
+        return own[_product(node), node.world]
+
+    # Covers differ only where a margin moves `enter` or `expire`. A value keeps the cover of its operands.
+    found: dict[Node, set[Cover]] = {node: set() for node in covered}
+    users = reversed_edges(covered, _series_args)
+    looped = {node for group in components(covered, _series_args) if len(group) > 1 for node in group}
+    waiting = deque(covered)
+    while waiting:
+        node = waiting.popleft()
+        operands = [] if _is_own_formula(node) else _series_args(node)
+        covers = set().union(*(found[arg] for arg in operands)) if operands else {home(node)}
+        if node in looped:
+            covers.add(home(node))
+        if covers != found[node]:
+            found[node] = covers
+            waiting += users[node]
+
+    chosen = {node: next(iter(covers)) if len(covers) == 1 else home(node) for node, covers in found.items()}
+    for node, cover in chosen.items():
+        node.home = cover
+        if node.op in _READ_THE_COVER:
+            node.cover = cover
+        for axis in set(reduced(node)) & set(cover.first.axes.join(cover.stop.axes).without("point").dims):
+            name = axis if isinstance(axis, str) else axis.name
+            message = f"this needs a value for every {name}, but the cover of its points varies by {name}"
+            report.error(message, node.span, "take its total(...) or sum(...) first")
+        node.args = [_carried(arg, chosen[arg], node, cover, report) if _is_series(arg) else arg for arg in node.args]
+
+
+def _covers_by_world(graph: Graph) -> dict[tuple[str, World], Cover]:
+    reach = Reach(graph)
+    distinct: dict[tuple[str, World], Cover] = {}
+    covers = {}
+    for (product, world), (first, stop) in graph.boundaries.items():
+        moving = tuple(m for m in world if reach.changes(m.margin, first) or reach.changes(m.margin, stop))
+        covers[product, world] = distinct.setdefault((product, moving), Cover(product, first, stop, moving))
+    return covers
+
+
+def _is_series(node: Node) -> bool:
+    return node.axes.step and node.axes.points is not None
+
+
+def _series_args(node: Node) -> list[Node]:
+    return [arg for arg in node.args if _is_series(arg)]
+
+
+def _is_own_formula(node: Node) -> bool:
+    return node.op == "formula" and node.attr.product is not None
+
+
+def _product(node: Node) -> str:
+    """The product whose cover a node lies in or reads; empty if there is none."""
+    if node.op == "total":
+        return (node.args[0].axes.points or "") if node.axes.step else ""
+    return (node.axes.points or "") if node.axes.step or node.op in OVER_STEPS else ""
+
+
+def _carried(arg: Node, theirs: Cover, user: Node, ours: Cover, report: Report) -> Node:
+    """An operand, made to exist in its user's cover."""
+    if theirs is ours:
+        return arg
+    if further := [f"'{each.margin}'" for each in theirs.margins if each not in ours.margins]:
+        report.error(
+            f"margin {listed(further)} moves the cover of these points, so their steps do not line up here",
+            user.span,
+            "take the total(...), sum(...) or pv(...) inside 'under', and combine the answers",
+        )
+        return arg
+    # `locked` and `before` read a value from outside the margin. It serves wherever it exists.
+    exists = arg.like("exists", arg)
+    exists.axes, exists.kind, exists.cover = arg.axes, arg.kind, theirs
+    return exists

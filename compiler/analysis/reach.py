@@ -1,0 +1,63 @@
+"""Which values each margin reaches."""
+
+from thiele.compiler.graph.nodes import Graph, Node, inputs
+from thiele.compiler.graph.worlds import GIVEN, SOLVING
+from thiele.compiler.names.symbols import Names
+from thiele.compiler.traversal import post_order, reversed_edges
+from thiele.dsl import statements as st
+from thiele.dsl.diagnostics import Diagnostic, Report
+from thiele.dsl.source import Span
+
+
+class Reach:
+    def __init__(self, graph: Graph) -> None:
+        self._nodes = graph.nodes()
+        self._users = reversed_edges(self._nodes, inputs)
+        self._reached: dict[str, set[Node]] = {}
+
+    def changes(self, margin: str, node: Node) -> bool:
+        """Whether a node depends on a margin of its own world."""
+        if margin not in self._reached:
+            changed = (n for n in self._nodes if n.op == "formula" and n.attr.margin == margin)
+            self._reached[margin] = set(
+                post_order(changed, lambda n: (u for u in self._users[n] if not _shields(u, margin)))
+            )
+        return node in self._reached[margin]
+
+
+def _shields(node: Node, margin: str) -> bool:
+    if margin.startswith(SOLVING):
+        return node.op == "solve" and SOLVING + node.owner == margin
+    if node.op != "world":
+        return False
+    if margin.endswith(GIVEN):
+        return bool(node.attr == ("under", margin.removesuffix(GIVEN)))
+    return node.attr.margin in (margin, None)
+
+
+def warn_of_idle_margins(graph: Graph, report: Report) -> None:
+    """An `under` is idle if it changes nothing in any of the worlds where it is read."""
+    reach = Reach(graph)
+    works: dict[tuple[Span | None, str], bool] = {}
+    for node in graph.nodes():
+        if node.op == "world" and node.attr.word == "under" and not node.span.source.is_library:
+            site = (node.span, node.attr.margin)
+            works[site] = works.get(site, False) or reach.changes(node.attr.margin, node.args[0])
+    for (span, margin), does_work in works.items():
+        if not does_work:
+            report.warn(f"margin '{margin}' changes nothing in this value", span)
+
+
+def idle_treaties(names: Names, outputs: list[Node]) -> list[Diagnostic]:
+    """A treaty changes nothing by itself, which may surprise its writer."""
+    read = {node.attr.name.partition(".")[0] for node in post_order(outputs, inputs) if node.op == "formula"}
+    return [
+        Diagnostic(
+            f"no result reads treaty '{treaty.name}', so all are gross of it",
+            treaty.span,
+            (f"its value to the ceding company is pv({treaty.name}.cash_flow, ...)",),
+            "note",
+        )
+        for treaty in names.spec.all(st.Treaty)
+        if treaty.name not in read
+    ]

@@ -1,0 +1,92 @@
+"""Makes the nodes of a graph, and keeps those that are still to be filled in."""
+
+from collections import deque
+from typing import Any, NamedTuple
+
+from thiele.compiler.expansion.context import Context, context_of
+from thiele.compiler.expansion.keys import Keys
+from thiele.compiler.graph.nodes import Graph, Layer, Node, World
+from thiele.compiler.graph.worlds import margins_of
+from thiele.compiler.names.catalogue import Catalogue
+from thiele.compiler.names.symbols import DETERMINISTIC, Entry, Names, Scope
+from thiele.dsl import expressions as ex
+from thiele.dsl import statements as st
+from thiele.dsl.diagnostics import fault
+from thiele.dsl.source import Span
+
+Broken = set[tuple[int, Scope]]
+"""The identities of the expressions that misuse a name, each with its scope."""
+
+
+class Unfilled(NamedTuple):
+    node: Node
+    source: ex.Expr | Entry
+    context: Context
+
+
+class GraphBuilder:
+    """Nodes are made at once and filled in later, so that neither a cycle nor a long chain recurses."""
+
+    def __init__(self, names: Names, catalogue: Catalogue, broken: Broken) -> None:
+        self.names, self.catalogue, self.keys = names, catalogue, Keys(names, catalogue)
+        self.graph = Graph(names.clock, {})
+        self.unfilled: deque[Unfilled] = deque()
+        self.worlds: dict[World, None] = {}
+        self.products: dict[str, None] = {}
+        self.size = 0
+        self._broken = broken
+        self._instances: dict[tuple[str, World, int, tuple[Node, ...]], Node] = {}
+
+    def node(self, op: str, span: Span, context: Context, *args: Node, attr: Any = None) -> Node:
+        self.size += 1
+        self.worlds[context.world] = None
+        return Node(op, list(args), attr, span, context.owner, context.world)
+
+    def later(self, expr: ex.Expr, context: Context) -> Node:
+        while isinstance(expr, ex.Group):
+            expr = expr.args[0]
+        node = self.node("unknown", expr.span, context)
+        if (id(expr), context.scope) not in self._broken:
+            self.unfilled.append(Unfilled(node, expr, context))
+        return node
+
+    def instance(self, entry: Entry, world: World, keys: tuple[Node, ...] = (), below: str | None = None) -> Node:
+        """A named value with the world's changes, or only those that come before the margin `below`."""
+        changers = [
+            margin
+            for margin, given in world
+            if not given
+            and (entry.name in self.names.margins[margin] or (margin, entry.role) == (DETERMINISTIC, "random"))
+        ]
+        if below in changers:
+            changers = changers[: changers.index(below)]
+        identity = (entry.name, world, len(changers), keys)
+        if identity not in self._instances:
+            formula = entry.statement if isinstance(entry.statement, st.Formula) else None
+            layer = Layer(
+                entry.name,
+                product=entry.scope.product if formula else None,
+                margin=changers[-1] if changers else None,
+                must_flow=formula is not None and formula.role in ("income", "outgo"),
+                keys=keys,
+            )
+            context = context_of(entry, world, self.names, keys)
+            node = self._instances[identity] = self.node("formula", entry.statement.span, context, attr=layer)
+            self.unfilled.append(Unfilled(node, entry, context))
+            if entry.scope.product:
+                self.products[entry.scope.product] = None
+        return self._instances[identity]
+
+    def own_margin(self, entry: Entry, context: Context, span: Span) -> str | None:
+        """If a name is the target of the line that reads it, that line's margin."""
+        margin = context.scope.margin if entry.name == context.owner else None
+        if margin and any(applied.margin == margin for applied in context.world):
+            for other in margins_of(tuple(applied for applied in context.world if applied not in context.line_world)):
+                if entry.name in self.names.margins[other]:
+                    advice = f"write before(... under {other}) for its value without '{margin}'"
+                    raise fault(
+                        f"here '{entry.name}' is its value before this line, so '{other}' cannot go on top",
+                        span,
+                        advice,
+                    )
+        return margin

@@ -1,0 +1,51 @@
+"""Where an expression is being read: in which scope and world, and with which parameters and keys."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from thiele.compiler.graph.axes import Index
+from thiele.compiler.graph.nodes import Node, World
+from thiele.compiler.names.symbols import Entry, Names, Scope
+from thiele.dsl import expressions as ex
+
+
+@dataclass(eq=False)
+class Argument:
+    """An argument is worked out in the world where the function reads it, so a function can apply a margin."""
+
+    expr: ex.Expr
+    context: "Context"
+    made: dict[tuple[World, int], Node] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Context:
+    scope: Scope
+    world: World
+    owner: str
+    keys: tuple[Node, ...] = ()
+    """The keys of the cell that is being defined or changed."""
+    local: Mapping[str, Argument | Index] = field(default_factory=dict)
+    line_world: World = ()
+    """In a line of a margin: the world in which the line itself is read."""
+    treaty: str | None = None
+    member: int = 0
+    """In a treaty over several products, the one that is being read."""
+
+    def visible(self, names: Names) -> Scope:
+        if self.scope.treaty is None:
+            return self.scope
+        return replace(names.members[self.scope.treaty][self.member], in_library=self.scope.in_library)
+
+
+def context_of(entry: Entry, world: World, names: Names, keys: tuple[Node, ...] = ()) -> Context:
+    scopes = names.members.get(entry.scope.treaty or "", [])
+    member = next((n for n, scope in enumerate(scopes) if scope.prefixes == entry.scope.prefixes), 0)
+    return Context(entry.scope, world, entry.name, keys, treaty=entry.scope.treaty, member=member)
+
+
+def behind_arguments(name: str, context: Context) -> tuple[str, Context]:
+    """Follow a parameter back to the name that was passed for it."""
+    while isinstance(bound := context.local.get(name), Argument) and isinstance(bound.expr, ex.Name):
+        name, context = bound.expr.name, replace(bound.context, world=context.world, member=context.member)
+    return name, context

@@ -1,0 +1,57 @@
+"""Expands names into a graph, making each margin's changes by substitution."""
+
+from collections.abc import Iterable
+
+from thiele.compiler.expansion.builder import Broken, GraphBuilder
+from thiele.compiler.expansion.context import context_of
+from thiele.compiler.expansion.definitions import Definitions
+from thiele.compiler.expansion.expressions import Expressions
+from thiele.compiler.graph.nodes import Graph, World
+from thiele.compiler.names.catalogue import Catalogue
+from thiele.compiler.names.products import ENTER_STEP, EXPIRE_STEP
+from thiele.compiler.names.symbols import Entry, Names
+from thiele.dsl.diagnostics import Report, ThieleError, fault
+
+MOST_NODES = 500_000
+MOST_STACKS = 2_000
+
+
+def expand(
+    names: Names, catalogue: Catalogue, broken: Broken, wanted: Iterable[tuple[str, str, World]], report: Report
+) -> Graph:
+    """The graph of some outputs, each given as its label, a full name and a world."""
+    builder = GraphBuilder(names, catalogue, broken)
+    graph, entries = builder.graph, names.entries
+    for label, name, world in wanted:
+        entry = entries[name]
+        context, span = context_of(entry, world, names), entry.statement.span
+        keys = (builder.node("unknown", span, context),) if entry.role == "table" else ()
+        graph.outputs[label] = builder.node("output", span, context, builder.instance(entry, world, keys))
+    while builder.unfilled:
+        _fill_all(builder, report)
+        for product in list(builder.products):
+            for world in list(builder.worlds):
+                first, stop = (entries[f"{product}.{step}"] for step in (ENTER_STEP, EXPIRE_STEP))
+                graph.boundaries[product, world] = (builder.instance(first, world), builder.instance(stop, world))
+    return graph
+
+
+def _fill_all(builder: GraphBuilder, report: Report) -> None:
+    expressions, definitions = Expressions(builder), Definitions(builder)
+    while builder.unfilled:
+        node, source, context = builder.unfilled.popleft()
+        if builder.size > MOST_NODES or len(builder.worlds) > MOST_STACKS:
+            what = f"{MOST_NODES:,} operations" if builder.size > MOST_NODES else f"{MOST_STACKS:,} stacks of margins"
+            raise fault(
+                f"this spec expands to more than {what}",
+                node.span,
+                "each call of a function, and each stack of margins, makes its own copy of what is beneath it",
+            )
+        try:
+            if isinstance(source, Entry):
+                definitions.fill(node, source, context)
+            else:
+                expressions.fill(node, source, context)
+        except ThieleError as error:
+            report.absorb(error)
+            node.op, node.args = "unknown", []

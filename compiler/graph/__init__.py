@@ -1,0 +1,1 @@
+"""The first intermediate form: a graph of plain formulas. `expansion` makes it, and `lowering` reads it."""

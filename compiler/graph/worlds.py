@@ -1,0 +1,23 @@
+"""A world is the stack of margins under which a value is read."""
+
+from thiele.compiler.graph.nodes import Applied, Node, World
+
+SOLVING = "solving "
+"""Begins the name of the stand-in for a margin by which an unknown takes a trial value."""
+GIVEN = " given"
+"""Ends the name of the one that holds the arguments of a margin."""
+
+
+def stacked(world: World, margin: str, given: tuple[tuple[str, Node], ...] = ()) -> World:
+    """A margin that is named twice applies once, in its innermost place."""
+    kept = tuple(applied for applied in world if applied.margin not in (margin, margin + GIVEN))
+    return (*kept, *[Applied(margin + GIVEN, given)] * bool(given), Applied(margin))
+
+
+def unlocked(world: World, inside: str | None) -> World:
+    """What `locked` leaves: no margin, but any trial value, and the arguments of the margin that it is written in."""
+    return tuple(each for each in world if each.margin.startswith(SOLVING) or each.margin == f"{inside}{GIVEN}")
+
+
+def margins_of(world: World) -> list[str]:
+    return [applied.margin for applied in world if not applied.given]

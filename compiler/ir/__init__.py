@@ -1,0 +1,1 @@
+"""The second intermediate form: a program of array operations, which knows nothing of insurance."""

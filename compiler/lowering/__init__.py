@@ -1,0 +1,1 @@
+"""A checked graph in; a program out, in which covers are selects and faults are NaNs."""

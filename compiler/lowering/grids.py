@@ -1,0 +1,116 @@
+"""How a table is laid out for lookup: a dense grid with one dimension for each key."""
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from thiele.compiler.graph.axes import Axes
+from thiele.compiler.ir.program import Input, Op, Program
+from thiele.compiler.lowering.faults import fails_unless
+from thiele.compiler.operations.bounds import FINITE, Bounds
+
+KeyType = Literal["label", "whole", "real"]
+
+_WIDEST_GAPS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Dimension:
+    """Sorts keys into positions. Position 0 lies below every key of the table, so it is never filled.
+
+    With `per_unit` 1 there is a position for each whole number, and with 2 also one between each pair.
+    With 0 the keys are too sparse for that: each break has a position, and so has each gap.
+    """
+
+    breaks: NDArray[np.float64]
+    per_unit: int
+
+    @staticmethod
+    def fitting(breaks: NDArray[np.float64], key_type: KeyType, sparse: bool) -> "Dimension":
+        dense = (
+            not sparse
+            and bool(np.all(breaks == np.floor(breaks)))
+            and breaks[-1] - breaks[0] <= 4 * len(breaks) + _WIDEST_GAPS
+            and max(-breaks[0], breaks[-1]) < 2**29
+        )
+        return Dimension(breaks, 0 if not dense else 2 if key_type == "real" else 1)
+
+    @property
+    def size(self) -> int:
+        if self.per_unit:
+            return self.per_unit * int(self.breaks[-1] - self.breaks[0] + 2) + 1
+        return 2 * len(self.breaks) + 1
+
+    def place(self, keys: NDArray[np.float64]) -> NDArray[np.int64]:
+        """The positions of some of the table's own breaks. Infinity is the last."""
+        if self.per_unit:
+            places = self.per_unit * (keys - self.breaks[0] + 1)
+        else:
+            places = 2 * np.searchsorted(self.breaks, keys) + 1
+        return np.asarray(np.minimum(places, self.size - 1), np.int64)
+
+    def position(self, p: Program, key: Op) -> Op:
+        if not self.per_unit:
+            whole = Bounds(0, self.size - 1, whole=True)
+            return p("select", p("finite", key), p("search", constant(p, self.breaks), key, bounds=whole), 0)
+        below, above = self.breaks[0] - 1, self.breaks[-1] + 1
+        key = p("min", p("max", p("select", p("finite", key), key, below, bounds=FINITE), below), above)
+        if self.per_unit == 2:
+            return p("sub", p("add", p("floor", key), p("ceil", key)), 2 * below)
+        return p("sub", p("floor", key), below)
+
+
+@dataclass(frozen=True)
+class Constant:
+    """An array that is fixed once the data is loaded. Equal ones are shared."""
+
+    digest: bytes
+    array: NDArray[np.float64] | NDArray[np.int32] = field(compare=False)
+
+
+def constant(p: Program, values: ArrayLike) -> Op:
+    array = np.asarray(values, np.float64)
+    bounds = Bounds(float(array.min()), float(array.max()), whole=bool(np.all(array == np.floor(array))))
+    source = Constant(hashlib.sha256(array.tobytes()).digest(), array.astype(np.int32) if bounds.fits_int else array)
+    return p.input(Input("array", source), Axes(cells=len(array)), bounds)
+
+
+def listed_value(p: Program, values: ArrayLike, position: Op) -> Op:
+    table = constant(p, values)
+    return p("gather", table, position, bounds=table.bounds)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    dimensions: tuple[Dimension, ...]
+    cells: NDArray[np.int32]
+    """For each position, flattened, the number of its cell; -1 where the table has none."""
+    cell_count: int
+    fixed: NDArray[np.float64] | None = None
+    """The cells of a table of labels or truths. Those of any other are assumptions."""
+
+    def read(self, p: Program, table: str, keys: list[Op]) -> Op:
+        flat = p.value(0)
+        for dimension, key in zip(self.dimensions, keys, strict=True):
+            flat = p("add", p("mul", flat, dimension.size), dimension.position(p, key))
+        values = (
+            p.input(Input("assumption", table), Axes(cells=self.cell_count), FINITE)
+            if self.fixed is None
+            else constant(p, self.fixed)
+        )
+        cells = constant(p, self.cells)
+        filled = fails_unless(p, p("le", 0, cells), p("gather", values, p("max", cells, 0)))
+        return p("gather", filled, flat)
+
+
+class Data(Protocol):
+    """What lowering needs to know of the points and tables."""
+
+    def grid(self, table: str, key_types: tuple[KeyType, ...]) -> Grid: ...
+
+    def column_bounds(self, column: str) -> Bounds | None: ...
+
+    def label_code(self, label: str) -> int: ...

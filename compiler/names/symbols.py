@@ -1,0 +1,117 @@
+"""Everything that a spec names, by full name, and the scopes in which names are read."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, TypeVar
+
+from thiele.compiler.timeline import Clock
+from thiele.dsl import statements as st
+from thiele.dsl.diagnostics import did_you_mean
+
+DETERMINISTIC = "deterministic"
+WEIGHT = "scenario weight"
+DATE_NAMES = ("valuation_date", "step_date")
+"""Built in, but hidden by a definition of the same name."""
+
+Role = Literal["formula", "assumption", "table", "random", "column", "solve", "alias", "check", "derived"]
+D = TypeVar("D", bound=st.Statement)
+
+
+@dataclass(frozen=True)
+class Scope:
+    prefixes: tuple[str, ...] = ("",)
+    product: str | None = None
+    margin: str | None = None
+    treaty: str | None = None
+    """Set only for a treaty that covers several products, which has a scope for each."""
+    needs: frozenset[str] = frozenset()
+    in_library: bool = False
+    """The library's text sees no name at the top level of the user's file, unless it `needs` it."""
+
+    def of(self, statement: st.Statement) -> "Scope":
+        return replace(self, in_library=statement.span.source.is_library)
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    name: str
+    role: Role
+    statement: st.Definition | st.Check
+    scope: Scope
+
+    @property
+    def is_keyed(self) -> bool:
+        """A derived table, or a vector of draws."""
+        return isinstance(self.statement, st.Formula | st.Random) and bool(self.statement.keys)
+
+    @property
+    def takes_keys(self) -> bool:
+        return self.role == "table" or self.is_keyed
+
+
+class Line(NamedTuple):
+    change: st.Change
+    scope: Scope
+
+
+class Names:
+    def __init__(self, spec: st.Spec) -> None:
+        self.spec = spec
+        self.timeline = spec.first(st.Timeline)
+        self.clock = Clock(self.timeline.steps, self.timeline.steps_per_year) if self.timeline else Clock(1, 1)
+        self.entries: dict[str, Entry] = {}
+        self.products: dict[str, st.Product] = {}
+        self.margins: dict[str, dict[str, Line]] = {DETERMINISTIC: {}}
+        """Each margin's lines, by the full name of their target."""
+        self.scenario_sets: dict[str, st.Scenarios] = {}
+        self.members: dict[str, list[Scope]] = {}
+        """For each treaty, its scope over each product that it covers."""
+        self.functions: dict[bool, dict[str, st.Function]] = {False: {}, True: {}}
+        """The user's and the library's."""
+        self.flows_by_point: set[str] = set()
+        """The income and outgo that vary by point without any margin, once the spec is checked."""
+        self.incomplete: set[str] = set()
+        """Prefixes of the blocks whose unknown names follow from an error that is already reported."""
+
+    def find(self, name: str, scope: Scope, *, table: bool = False) -> Entry | None:
+        """The innermost meaning of a name. A lookup passes over those that are not tables."""
+        seen = set()
+        while (entry := self._nearest(name, scope, table)) and isinstance(entry.statement, st.Alias):
+            if entry in seen:
+                return None
+            seen.add(entry)
+            name, scope, table = entry.statement.target.name, entry.scope, True
+        return entry
+
+    def _nearest(self, name: str, scope: Scope, table: bool) -> Entry | None:
+        hidden = scope.in_library and name.partition(".")[0] not in scope.needs
+        full_names = (prefix + name for prefix in scope.prefixes if prefix or not hidden)
+        found = [self.entries[full] for full in full_names if full in self.entries]
+        if table:
+            found.sort(key=lambda entry: not (entry.takes_keys or entry.role == "alias"))
+        return found[0] if found else None
+
+    def function(self, name: str, scope: Scope) -> st.Function | None:
+        """The library keeps to itself the names that begin with an underscore."""
+        if scope.in_library:
+            return self.functions[True].get(name)
+        return self.functions[False].get(name) or (None if name.startswith("_") else self.functions[True].get(name))
+
+    def declared(self, kind: type[D]) -> dict[str, D]:
+        return {name: e.statement for name, e in self.entries.items() if isinstance(e.statement, kind)}
+
+    @property
+    def results(self) -> list[str]:
+        """In the order of the spec, with a block's where the block stands."""
+        formulas = {name: formula for name, formula in self.declared(st.Formula).items() if formula.role == "result"}
+        order = [statement.name for statement in self.spec.body if isinstance(statement, st.Definition | st.Block)]
+        places = {name: place for place, name in reversed(list(enumerate(order)))}
+        return sorted(formulas, key=lambda name: places[name.partition(".")[0]])
+
+    def suggest(self, name: str, scope: Scope, among: Iterable[str] | None = None) -> tuple[str, ...]:
+        known = [full for full in (self.entries if among is None else among) if " " not in full]
+        elsewhere = [full for full in known if full.endswith(f".{name}")]
+        if elsewhere:
+            return (f"did you mean '{elsewhere[0]}'?",)
+        visible = [full.removeprefix(prefix) for full in known for prefix in scope.prefixes]
+        return did_you_mean(name, [*visible, *(st.BUILT_IN_NAMES if among is None else ())])

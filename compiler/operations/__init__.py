@@ -1,0 +1,1 @@
+"""What every phase knows of each elementwise operation and built-in function: one entry for each."""

@@ -1,0 +1,130 @@
+"""Divides a program into stages, each of which is compiled as one function.
+
+Work on points is done block by block, and only its totals are kept. Work without points sits between,
+on arrays of at most steps x scenarios. Even levels have no points and odd ones do. A later stage that
+needs a value by point computes it again, so memory never holds points x scenarios x steps.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Literal
+
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.ir.program import INLINE, Along, Input, Op, Program, closure, sources
+from thiele.compiler.transforms.yearly import by_projection_year
+from thiele.compiler.traversal import components, post_order, reversed_edges
+
+Scenarios = Literal["none", "apart", "together"]
+"""Whether a stage has no scenarios, can take them in blocks, or needs them all at once."""
+
+
+@dataclass(eq=False)
+class Stage:
+    outputs: list[Op]
+    inputs: list[Op]
+    body: list[Op]
+    products: list[str]
+    scenarios: Scenarios
+    coupled: bool
+    """A total feeds back into the points, so all of them move through time together."""
+    horizon: Op | None
+    yearly: list[Op] | None = None
+    """The inputs that change only as a projection year starts. None if nothing is to be held for a year."""
+
+
+def schedule(p: Program, roots: list[Op], cut: bool, hold: bool, trial: Node | None) -> list[Stage]:
+    horizons = {product: op for product, op in p.horizons.items() if cut and _known_in_advance(op)}
+    cycles = list(components([*roots, *horizons.values()], sources))
+    levels, couplings = _levels(cycles, {})
+    if trial:
+        moving = [op for op in levels if op.name == "input" and op.attr == Input("trial", trial)]
+        moved = set(post_order(moving, reversed_edges(levels, sources).__getitem__))
+        last_steady = max((level for op, level in levels.items() if op not in moved), default=0)
+        levels, couplings = _levels(cycles, dict.fromkeys(moving, last_steady + 1))
+    wanted: defaultdict[int, dict[Op, None]] = defaultdict(dict)
+    for root in roots:
+        wanted[levels[root]][root] = None
+    stages: list[Stage] = []
+    for level in range(max(wanted, default=-1), -1, -1):
+        groups: defaultdict[object, list[Op]] = defaultdict(list)
+        for op in wanted[level]:
+            if op in couplings:
+                groups[couplings[op]].append(op)
+            elif level % 2:
+                groups[op.product, _scenarios(_body([op], {op}), {op})].append(op)
+            else:
+                groups[None].append(op)
+        for key, outputs in groups.items():
+            own = set(outputs) if level % 2 else {op for op, its in levels.items() if its == level}
+            coupled = isinstance(key, frozenset)
+            horizon = horizons.get(key[0]) if isinstance(key, tuple) else None
+            stages.append(stage := _stage(outputs, own | key if isinstance(key, frozenset) else own, horizon, coupled))
+            for op in stage.inputs:
+                if op.name != "input":
+                    wanted[levels[op]][op] = None
+    yearly = by_projection_year(closure(roots), p.clock)
+    for stage in stages:
+        stage.yearly = [op for op in stage.inputs if op in yearly] if hold else None
+    return stages[::-1]
+
+
+def _known_in_advance(horizon: Op) -> bool:
+    return not any(op.axes.step or op.adds_points or _across_scenarios(op) for op in closure([horizon]))
+
+
+def _across_scenarios(op: Op) -> bool:
+    if op.name == "scatter":
+        return op.args[0].axes.scenario
+    return isinstance(op.attr, Along) and op.attr.dim == "scenario"
+
+
+def _levels(groups: list[list[Op]], not_before: dict[Op, int]) -> tuple[dict[Op, int], dict[Op, frozenset[Op]]]:
+    """The level at which each operation runs, and the cycles through `total`, by their members."""
+    levels: dict[Op, int] = {}
+    usable: dict[Op, int] = {}
+    couplings = {}
+    for group in groups:
+        earliest = max(
+            (usable.get(used, 0) for op in group for used in sources(op)), default=not_before.get(group[0], 0)
+        )
+        with_points = earliest + 1 - earliest % 2
+        is_coupled = len(group) > 1 and any(op.adds_points for op in group)
+        cycle = frozenset(group)
+        for op in group:
+            if op.axes.points:
+                levels[op] = usable[op] = with_points + 2 * is_coupled
+            elif op.adds_points or is_coupled:
+                levels[op], usable[op] = with_points, with_points + 1
+                if is_coupled:
+                    couplings[op] = cycle
+            else:
+                levels[op] = usable[op] = earliest + earliest % 2
+    return levels, couplings
+
+
+def _computed(op: Op, own: set[Op]) -> bool:
+    return op.name != "input" and (op in own or op.axes.points is not None or op.name in INLINE)
+
+
+def _body(roots: list[Op], own: set[Op]) -> list[Op]:
+    return post_order(roots, lambda op: sources(op) if _computed(op, own) else ())
+
+
+def _scenarios(ops: list[Op], own: set[Op]) -> Scenarios:
+    if not any(op.axes.scenario for op in ops):
+        return "none"
+    return "together" if any(_across_scenarios(op) and _computed(op, own) for op in ops) else "apart"
+
+
+def _stage(outputs: list[Op], own: set[Op], horizon: Op | None, coupled: bool) -> Stage:
+    ops = _body(outputs, own)
+    scenarios = _scenarios(ops, own)
+    if horizon and any(op.axes.step for op in ops) and (scenarios != "none" or not horizon.axes.scenario):
+        ops = _body([*outputs, horizon], own)
+    else:
+        horizon = None
+    ops.sort(key=lambda op: op.id)
+    body = [op for op in ops if _computed(op, own)]
+    products = sorted({product for op in body if (product := op.product)})
+    inputs = [op for op in ops if not _computed(op, own)]
+    return Stage(outputs, inputs, body, products, scenarios, coupled, horizon)

@@ -1,0 +1,96 @@
+"""Chooses how many points and scenarios a stage takes at a time.
+
+The choice sees only the rough size of a policy file, so that another file can reuse the compiled code.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from thiele.compiler.graph.axes import Axes
+from thiele.compiler.scheduling.passes import WHOLE_SERIES, Pass
+from thiele.compiler.scheduling.stages import Stage
+from thiele.compiler.timeline import Clock
+from thiele.compiler.tuning import Tuning
+
+FEW_POINTS = 32
+"""A file of up to this many points takes smaller blocks than any other."""
+
+# A tile's arrays should stay in the processor's cache, and what it stores for every step should stay small.
+_MOST_POINTS = 2048
+_MOST_SCENARIOS = 1024
+_MOST_LANES = 8192
+_STORED_VALUES = 4_000_000
+_ROOT_SCRATCH = 4_096
+_MOST_BLOCKS = 16
+
+
+class Tiling(NamedTuple):
+    points: tuple[int, ...]
+    """Points in a tile, for each product of the stage."""
+    scenarios: int
+    blocks: int
+    """The most blocks in one call of the compiled function; 0 if a tile holds all the points."""
+
+
+def _cases(axes: Axes, points: int, scenarios: int) -> int:
+    return math.prod(map(len, axes.indexes)) * (points if axes.points else 1) * (scenarios if axes.scenario else 1)
+
+
+def _rounded_up(count: int) -> int:
+    """To three binary digits, which wastes under a quarter."""
+    unit = 1 << max(count.bit_length() - 3, 0)
+    return max(-(-count // unit) * unit, 8)
+
+
+def stored(stage: Stage, passes: list[Pass], clock: Clock, points: int, scenarios: int) -> int:
+    """How many numbers a tile holds."""
+    kept = [(op.axes, clock.steps) for this in passes for op in this.records]
+    kept += [(op.axes, _ROOT_SCRATCH + 4 * clock.steps) for op in stage.body if op.name in WHOLE_SERIES]
+    kept += [(op.axes, 2) for this in passes for op in this.states]
+    kept += [(axes, 1) for axes in {op.axes for op in stage.body if op.axes.indexes}]
+    return sum(size * _cases(axes, points, scenarios) for axes, size in kept)
+
+
+def _even_width(scenarios: int, most: int) -> int:
+    return math.ceil(scenarios / math.ceil(scenarios / most))
+
+
+def _width_without_points(stage: Stage, scenarios: int, tuning: Tuning) -> int:
+    """Keys can make such a stage as large as one with points."""
+    keys = max((_cases(op.axes, 1, 1) for op in stage.body if op.axes.scenario), default=1)
+    return _even_width(scenarios, tuning.block_scenarios or min(_MOST_SCENARIOS * 2, max(4 * _MOST_LANES // keys, 64)))
+
+
+def choose_tiling(
+    stage: Stage, passes: list[Pass], clock: Clock, counts: Mapping[str, int], scenarios: int, tuning: Tuning
+) -> Tiling:
+    shapes = {op.axes for op in stage.body if op.axes.points}
+
+    def is_large(points: int, width: int, most_lanes: int) -> bool:
+        by_point = stored(stage, passes, clock, points, width) - stored(stage, passes, clock, 0, width)
+        return by_point > _STORED_VALUES or any(_cases(axes, points, width) > most_lanes for axes in shapes)
+
+    width = 1 if stage.scenarios == "none" else scenarios
+    if not stage.products:
+        return Tiling((), _width_without_points(stage, scenarios, tuning) if stage.scenarios == "apart" else width, 0)
+    whole = tuple(_rounded_up(counts[product]) for product in stage.products)
+    if stage.scenarios == "apart":
+        most = _MOST_SCENARIOS
+        while most > 1 and (
+            is_large(max(whole), most, 8 * _MOST_LANES) if stage.coupled else is_large(1, most, 2 * _MOST_LANES)
+        ):
+            most //= 2
+        width = _even_width(scenarios, tuning.block_scenarios or most)
+    if stage.coupled:
+        return Tiling(whole, width, 0)
+    is_small = counts[stage.products[0]] <= FEW_POINTS
+    points = FEW_POINTS if is_small else _MOST_POINTS
+    while points > 1 and is_large(points, width, _MOST_LANES // (8 if is_small else 1)):
+        points //= 2
+    points = tuning.block_points or points
+    returned = sum(
+        _cases(op.axes, points, width) * (clock.steps if op.axes.step else 1) for op in stage.outputs if op.axes.points
+    )
+    blocks = min(_MOST_BLOCKS, _STORED_VALUES // max(returned, 1), FEW_POINTS // points if is_small else _MOST_BLOCKS)
+    return Tiling((points,), width, max(blocks, 1))

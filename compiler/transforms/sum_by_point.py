@@ -1,0 +1,49 @@
+"""Swaps a sum of totals for a total of sums.
+
+`pv(total(x), i)` as written adds across points at every step. Summing each point down its own lane,
+and adding across points once at the end, leaves the inner loop with nothing but elementwise work.
+"""
+
+from thiele.compiler.ir.program import Op, Program, closure, sources
+from thiele.compiler.traversal import components
+
+Terms = dict[str | None, Op]
+"""A sum: for each product, a term that is still to be totalled; under None, the rest."""
+
+
+def sum_by_point(p: Program, roots: list[Op]) -> list[Op]:
+    # A total that feeds back is computed step by step anyway.
+    fed_back = {op for group in components(roots, sources) if len(group) > 1 for op in group}
+    after_totals: set[Op] = set()
+    for group in components(closure(roots), sources):
+        if any(op.name == "total" or not after_totals.isdisjoint(sources(op)) for op in group):
+            after_totals.update(group)
+    split: dict[Op, Terms] = {}
+
+    def rule(op: Op, new: dict[Op, Op]) -> Op | None:
+        def terms(arg: Op) -> Terms:
+            return split.get(arg) or {None: new[arg]}
+
+        if op.axes.points or op in fed_back:
+            return None
+        if op.name == "total" and op.axes.step:
+            split[op] = {op.attr: new[op.args[0]], None: p.value(0)}
+        elif not any(arg in split for arg in op.args):
+            return None
+        elif op.name == "sum steps":
+            result = p.value(0)
+            for product, term in terms(op.args[0]).items():
+                result = p("add", result, p.total(p.sum_steps(term), product) if product else p.sum_steps(term))
+            return result
+        elif op.name in ("add", "sub", "neg"):
+            operands = [terms(arg) for arg in op.args]
+            products = dict.fromkeys(product for operand in operands for product in operand)
+            split[op] = {product: p(op.name, *(each.get(product, 0) for each in operands)) for product in products}
+        elif op.name == "mul":
+            amount, factor = op.args if op.args[0] in split else op.args[::-1]
+            # A factor that needs a total, or brings in an axis, would multiply the work on points.
+            if factor not in after_totals and amount.axes.join(factor.axes) == amount.axes:
+                split[op] = {product: p("mul", term, new[factor]) for product, term in terms(amount).items()}
+        return None
+
+    return p.rewrite(roots, rule)

@@ -1,0 +1,107 @@
+"""Moves costly functions out of the inner loop and onto tables.
+
+Each case of a value with few cases is computed once, and the inner loop looks it up. A monthly rate then
+costs one read instead of one power.
+"""
+
+from thiele.compiler.ir.program import TABLE_READS, Op, Program, closure, sources
+from thiele.compiler.operations.bounds import Bounds
+from thiele.compiler.transforms.domains import Domain, Variable, cases, find_domains, operands
+
+_COSTLY = TABLE_READS | {"pow", "survival", "exp", "log", "log1p"}
+
+
+def tabulate(p: Program, roots: list[Op]) -> list[Op]:
+    ops = closure([*roots, *p.horizons.values()])
+    domains = find_domains(ops)
+    return p.rewrite(roots, _Tabulation(p, domains, _worth_reading(ops, domains)).rule)
+
+
+def _variable_of(op: Op, domains: dict[Op, Domain]) -> Variable | None:
+    return next((variable for variable in domains.get(op, ()) if variable.op is op), None)
+
+
+def _worth_reading(ops: list[Op], domains: dict[Op, Domain]) -> set[Op]:
+    """The last values on the way from a costly function to the rest of the loop."""
+
+    def listed_args(op: Op) -> tuple[Op, ...]:
+        if variable := _variable_of(op, domains):
+            return op.args[1:] if variable.is_choice else ()
+        return operands(op) if domains.get(op) else ()
+
+    needed = {arg for op in ops for arg in sources(op) if arg not in listed_args(op)}
+    unpaid: set[Op] = set()
+    chosen: set[Op] = set()
+    for op in ops:
+        args = listed_args(op)
+        if args and len(op.axes.names) > 1 and (op.name in _COSTLY or not unpaid.isdisjoint(args)):
+            (chosen if op in needed else unpaid).add(op)
+    return chosen
+
+
+class _Tabulation:
+    def __init__(self, p: Program, domains: dict[Op, Domain], chosen: set[Op]) -> None:
+        self._p = p
+        self._domains = domains
+        self._chosen = chosen
+        self._tables: dict[Op, Op] = {}
+        """The value of an operation in each case of its domain."""
+        self._indexes: dict[Variable, Op] = {}
+
+    def rule(self, op: Op, new: dict[Op, Op]) -> Op | None:
+        if op not in self._domains:
+            return None
+        domain, direct = self._domains[op], self._p.again(op, tuple(new[arg] for arg in op.args))
+        variable = _variable_of(op, self._domains)
+        if not domain:
+            self._tables[op] = direct
+        elif variable and variable.is_choice:
+            self._list_choice(variable, new[op.args[0]])
+        elif variable:
+            self._list_number(variable, direct)
+        else:
+            tables = [self._spread(arg, domain) if arg in operands(op) else new[arg] for arg in op.args]
+            self._tables[op] = self._p(op.name, *tables, attr=op.attr, bounds=op.bounds)
+        return self._read(self._tables[op], self._index(domain), op.bounds) if op in self._chosen else direct
+
+    def _list_number(self, variable: Variable, value: Op) -> None:
+        p, op = self._p, variable.op
+        assert op.bounds is not None
+        self._indexes[variable] = p("sub", value, op.bounds.low, bounds=Bounds(0, variable.size - 1, whole=True))
+        numbers = p("add", p.iota(variable.size), op.bounds.low)
+        self._tables[op] = p("eq", numbers, 1) if op.dtype == "bool" else numbers
+
+    def _list_choice(self, variable: Variable, condition: Op) -> None:
+        p, (_, yes, no) = self._p, variable.op.args
+        split, case = cases(self._domains[yes]), p.iota(variable.size)
+        if_not = p("add", self._index(self._domains[no]), split)
+        self._indexes[variable] = p("select", condition, self._index(self._domains[yes]), if_not)
+        first = self._read(self._tables[yes], p("min", case, split - 1), yes.bounds)
+        second = self._read(self._tables[no], p("max", p("sub", case, split), 0), no.bounds)
+        self._tables[variable.op] = p("select", p("lt", case, split), first, second, bounds=variable.op.bounds)
+
+    def _index(self, domain: Domain) -> Op:
+        index = self._p.value(0)
+        for variable in domain:
+            index = self._p("add", self._p("mul", index, variable.size), self._indexes[variable])
+        return index
+
+    def _spread(self, op: Op, domain: Domain) -> Op:
+        """The table of an operation, laid out over a wider domain than its own."""
+        p, own = self._p, self._domains[op]
+        if own == domain:
+            return self._tables[op]
+        index = p.value(0)
+        for variable in own:
+            stride = cases(domain[domain.index(variable) + 1 :])
+            digits = p("quotient", p.iota(cases(domain)), stride)
+            carried = p("mul", p("quotient", digits, variable.size), variable.size)
+            digit = p("sub", digits, carried, bounds=Bounds(0, variable.size - 1, whole=True))
+            index = p("add", p("mul", index, variable.size), digit)
+        return self._read(self._tables[op], index, op.bounds)
+
+    def _read(self, table: Op, index: Op, bounds: Bounds | None) -> Op:
+        if not table.axes.cells:
+            return table
+        value = self._p("gather", table, index, bounds=bounds)
+        return self._p("eq", value, 1) if table.dtype == "bool" else value

@@ -1,0 +1,237 @@
+"""Follows one value down through the named values that went into it."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from thiele.compiler.graph.nodes import OVER_SCENARIOS, OVER_STEPS, Node, reduced
+from thiele.compiler.graph.worlds import GIVEN, SOLVING, margins_of
+from thiele.compiler.names.symbols import Names
+from thiele.dsl import statements as st
+from thiele.dsl.diagnostics import counted, listed
+from thiele.runtime.diagnosis.faults import Guided
+from thiele.runtime.diagnosis.wording import applied_margins, one_line, written
+from thiele.runtime.interpreter.dates import as_date
+from thiele.runtime.interpreter.dual import Undefined
+from thiele.runtime.interpreter.evaluator import Evaluator
+from thiele.runtime.interpreter.lookups import find_cell, shown
+from thiele.runtime.interpreter.places import Asked, At, Fault, bare
+from thiele.runtime.project import Project
+from thiele.runtime.valuation.audit import Basis
+
+MOST_ALIKE = 4
+
+
+@dataclass
+class Line:
+    depth: int
+    name: str
+    value: Any = None
+    place: str = ""
+    formula: str = ""
+    source: str = ""
+
+
+class Focus(NamedTuple):
+    """A total, a statistic or a sum over steps shows this member, or else its first few."""
+
+    product: str | None
+    point: int | None
+    step: int | None
+    scenario: int | None
+
+
+class Tracer:
+    def __init__(self, project: Project, roots: list[Node], basis: Basis, focus: Focus) -> None:
+        self._project, self._focus, self._changed = project, focus, basis.changed
+        # Naming the points reads a whole column, and every line of a tree needs one name.
+        self._point_names = cache(lambda product: project.data.points[product].names())
+        settings = project.solved(roots, basis.settings, with_slopes=False)
+        self._evaluator = Guided(project.clock, project.data, settings, project.compute, roots)
+
+    def value(self, node: Node, at: At) -> Any:
+        """A number, a label or a date; or the fault, where there is none."""
+        try:
+            value = self._evaluator.value(node, at)
+        except Fault as fault:
+            return fault.cause
+        return value if isinstance(value, str) else as_date(value) if node.kind == "date" else value.value + 0.0
+
+    def steps(self, node: Node, at: At) -> range:
+        """Those on which a value exists."""
+        last = self._project.clock.steps
+        ends = [self.value(end, at) for end in (node.home.first, node.home.stop)] if node.home else [0, last]
+        first, stop = ends if all(isinstance(end, float) for end in ends) else (0, last)
+        return range(int(first), int(min(stop, last)))
+
+    def tree(self, node: Node, at: At, most_depth: int) -> Iterator[Line]:
+        waiting: list[tuple[int, Asked | str]] = [(0, (node, at.of(node)))]
+        opened: set[Asked] = set()
+        while waiting:
+            depth, item = waiting.pop()
+            if isinstance(item, str):
+                yield Line(depth, item)
+                continue
+            line = self._line(depth, *item)
+            if item in opened:
+                line.formula, line.source = "", "as above"
+            elif depth < most_depth:
+                parts = self._parts(*item)
+                opened |= {item} if parts else set()
+                waiting += [(depth + 1, part) for part in reversed(parts)]
+            yield line
+
+    def _parts(self, node: Node, at: At) -> list[Asked | str]:
+        found: list[Asked] = []
+        waiting, seen, notes = [(_body(node), at.of(_body(node)))], set(), list[str]()
+        while waiting:
+            asked = waiting.pop()
+            if is_named(asked[0], self._project.names):
+                found.append(asked)
+            elif asked not in seen:
+                seen.add(asked)
+                waiting += [(each, place.of(each)) for each, place in reversed(self._read_by(*asked, notes))]
+        counts: Counter[Node] = Counter()
+        parts: list[Asked | str] = []
+        for asked in {self._identity(*each): each for each in found}.values():
+            counts[asked[0]] += 1
+            parts += [asked] * (counts[asked[0]] <= MOST_ALIKE)
+        notes += [f"{n - MOST_ALIKE:,} more of {each.attr.label}" for each, n in counts.items() if n > MOST_ALIKE]
+        return parts + [f"... and {note}" for note in dict.fromkeys(notes)]
+
+    def _identity(self, node: Node, at: At) -> object:
+        """An interpolation reads each of its cells from both sides, but they are one cell."""
+        return (self._cell_name(node, at), node.world, node.attr.margin, at) if node.attr.keys else (node, at)
+
+    def _equation(self, solve: Node, at: At) -> list[Asked]:
+        """Its two sides, at the root."""
+        if isinstance(self.value(solve, at), Exception):
+            return []
+        equation = solve.args[:1]
+        self._evaluator.take_in(equation, self._project.solved(equation, self._evaluator.settings, with_slopes=False))
+        return [(equation[0], at)]
+
+    def _members(self, node: Node, at: At, notes: list[str]) -> list[Asked]:
+        (dim,), members, focus = reduced(node), Evaluator.members(self._evaluator, node, at), self._focus
+        product = node.args[0].axes.points if node.op == "total" else None
+        chosen = focus.point if product else focus.scenario
+        if product and focus.product not in (None, product):
+            kept: Sequence[int] = []
+        elif not product and dim not in node.args[0].axes.dims:
+            return [(arg, at) for arg in node.args if dim not in arg.axes.dims]
+        else:
+            kept = [chosen] if chosen is not None and chosen in members else members[:MOST_ALIKE]
+        if left := len(members) - len(kept):
+            noun = "more " * bool(kept) + ("point" if product else "scenario")
+            notes.append(counted(left, noun) + f" of {product}" * bool(product))
+        places = (at.moved([dim], [each]) for each in kept)
+        within = [each for each in places if at.step is None or at.step in self.steps(node.args[0], each)]
+        # A statistic also reads its level, and each scenario's weight.
+        return [(arg, each) for each in within for arg in node.args]
+
+    def _read_by(self, node: Node, at: At, notes: list[str]) -> list[Asked]:
+        """What the evaluator asks for, so a branch that is not taken is not shown."""
+        if node.op in ("solve", "trial"):
+            return self._equation(node, at) if node.op == "solve" else []
+        if node.op == "total" or (node.op in OVER_SCENARIOS - {"in_scenario", "scenario_count"}):
+            return self._members(node, at, notes)
+        rule, answer, asked = self._evaluator.rule(node, at), None, []
+        try:
+            while True:
+                asked.append(rule.send(answer))
+                answer = self._evaluator.value(*asked[-1])
+        except (StopIteration, Fault, Undefined, OverflowError):
+            pass
+        if node.cover:
+            asked = [each for each in asked if each[0] not in (node.cover.first, node.cover.stop)]
+        if node.op in OVER_STEPS and any(place.step == self._focus.step is not None for _, place in asked):
+            notes.append("the other steps")
+            return [each for each in asked if each[1].step == self._focus.step]
+        return asked
+
+    def _line(self, depth: int, node: Node, at: At) -> Line:
+        name = self._cell_name(node, at) if node.attr.keys else node.attr.label
+        formula, source = self._definition(node, at)
+        return Line(
+            depth, name, self.value(node, at), self._place(node, at), one_line(formula), source or _line_of(node)
+        )
+
+    def _definition(self, node: Node, at: At) -> tuple[str, str | None]:
+        """The formula of a value, and its source if that is not the place of the formula."""
+        names, layer, body = self._project.names, node.attr, _body(node)
+        entry, margin = names.entries[layer.name], layer.margin or ""
+        if change := names.margins.get(margin, {}).get(layer.name):
+            return f"{change.change.operator} {change.change.expr.span.text}", None
+        if margin.endswith(GIVEN):
+            return f"= {body.span.text}", _line_of(body)
+        if margin:
+            return "", "as solved" if margin.startswith(SOLVING) else f"as '{margin}' has it"
+        if layer.name in self._changed:
+            return "", "--set"
+        if body.op == "lookup":
+            return "", self._cell_source(body, at)
+        if entry.role == "column":
+            points = self._project.data.points[node.axes.points or ""]
+            if points.sheet and layer.name.rpartition(".")[2] not in points.defaulted:
+                return "", points.sheet.place(at.on("point"))
+            return "", f"the default, {_line_of(node)}"
+        if entry.role == "derived":
+            return f"= {written(body)}", f"implied by {_line_of(node)}"
+        if isinstance(entry.statement, st.Formula):
+            return f"= {entry.statement.expr.span.text}", None
+        return entry.statement.span.whole_line if entry.role in ("random", "solve") else "", None
+
+    def _keys(self, keys: Sequence[Node], at: At) -> list[Any]:
+        return [bare(self._evaluator.value(key, at)) for key in keys]
+
+    def _cell_name(self, node: Node, at: At) -> str:
+        try:
+            return f"{node.attr.label}[{', '.join(map(shown, self._keys(node.attr.keys, at)))}]"
+        except Fault:
+            return str(node.attr.label)
+
+    def _cell_source(self, lookup: Node, at: At) -> str | None:
+        table = self._project.data.tables[lookup.attr]
+        try:
+            cell = find_cell(table, self._keys(lookup.args, at))
+        except (Fault, Undefined):
+            return None
+        if table.cell_names:
+            which = self._project.data.replacements.get(table.name) or getattr(table.statement, "identity", table.name)
+            return f"SOA table {which}, cell {', '.join(table.cell_names[cell])}"
+        place = table.place(int(np.flatnonzero(table.cells == cell)[0]))
+        return place if table.sheet else f"{table.statement.span.source.name}, {place}"
+
+    def _place(self, node: Node, at: At) -> str:
+        places = [f"{index.name} {shown(index.values[place])}" for index, place in at.keys]
+        if node.axes.points:
+            places.append(f"point {self._point_names(node.axes.points)[at.on('point')]}")
+        places += [f"step {at.step}"] * node.axes.step + [f"scenario {at.on('scenario') + 1}"] * node.axes.scenario
+        changers = [each for each in margins_of(node.world) if node.attr.name in self._project.names.margins[each]]
+        to_come = changers[changers.index(node.attr.margin) + 1 :] if node.attr.margin in changers else changers
+        if to_come:
+            return ", ".join([*places, f"before the change by {listed(to_come)}"])
+        return ", ".join(places + [f"under {margin}" for margin in applied_margins(node.world)])
+
+
+def is_named(node: Node, names: Names) -> bool:
+    """A named set of scenarios marks its own draws and numbers as formulas, but no spec can name them."""
+    return node.op == "formula" and not (
+        node.attr.margin in names.scenario_sets and node.args[0].op in ("draw", "index")
+    )
+
+
+def _line_of(node: Node) -> str:
+    return f"{node.span.source.name}:{node.span.line}"
+
+
+def _body(formula: Node) -> Node:
+    """What defines a formula, past any name of the compiler's own that only passes its value on."""
+    body = formula.args[0]
+    while body.op == "name" and body.args[0].op == "formula" and " " in body.args[0].attr.name:
+        body = body.args[0].args[0]
+    return body

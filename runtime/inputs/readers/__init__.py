@@ -1,0 +1,1 @@
+"""Any file or data frame in; named columns of checked cells out."""

@@ -1,0 +1,93 @@
+"""The derivatives of a result, with a flag on each that is not the whole truth."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from thiele.compiler.analysis.jumps import Jump, inputs_of, jumps_moved
+from thiele.compiler.graph.axes import Dim, Index
+from thiele.compiler.graph.nodes import Node, inputs
+from thiele.compiler.ir.program import Input
+from thiele.compiler.traversal import post_order
+from thiele.dsl.diagnostics import Diagnostic
+from thiele.runtime.diagnosis.run_warnings import RateCheck
+from thiele.runtime.project import Project
+from thiele.runtime.settings import Floats, Settings
+
+HALF_SAMPLES = 24
+
+
+@dataclass
+class Derivatives:
+    value: float
+    slopes: dict[str, Floats]
+    flags: dict[str, str]
+    smoothed: dict[str, tuple[Floats, Floats]]
+    """Where the result rests on a percentile: a steadier estimate, and its standard error."""
+    smoothed_sums: dict[str, tuple[float, float]]
+    """The same for the sum over an input's cells."""
+    warnings: list[Diagnostic]
+
+
+def differentiate(
+    project: Project, output: Node, settings: Settings, wrt: Sequence[str], rate_checks: Sequence[RateCheck]
+) -> Derivatives:
+    outcome = project.run([output], settings, wrt, rate_checks)
+    jumps = jumps_moved(output)
+    found = Derivatives(float(outcome.values[0]), {}, {}, {}, {}, outcome.warnings)
+    for name in wrt:
+        size = settings.values[name].shape if name in settings.values else project.data.numbers(name).shape
+        slope = outcome.gradients.get(name, np.zeros(size))
+        if jump := jumps.get(name):
+            is_partial = name in outcome.gradients and not jump.is_probability
+            found.flags[name] = _jump_flag(jump, is_partial)
+            slope = slope if is_partial else np.full(size, np.nan)
+        elif kink := next((node for node in outcome.all_equal if name in inputs_of(node)), None):
+            found.flags[name] = (
+                f"every scenario is equal in '{kink.op}' ({kink.span}), so this misses any spread that it would cause"
+            )
+        elif not np.isfinite(slope).all():
+            found.flags[name] = "the slope is infinite or undefined here, as that of sqrt(x) is at 0"
+        found.slopes[name] = np.where(np.isfinite(slope), slope, np.nan)
+    percentiles = (node for node in post_order([output], inputs) if node.op == "percentile")
+    axes = {
+        node.attr: len(node.attr) if isinstance(node.attr, Index) else settings.scenarios
+        for node in percentiles
+        if node.attr in node.args[0].axes.dims
+    }
+    if wrt and axes and min(axes.values()) >= 4:
+        _add_smoothed(found, project, output, settings, axes)
+    return found
+
+
+def _jump_flag(jump: Jump, is_partial: bool) -> str:
+    if is_partial:
+        return f"it moves {jump}: this slope leaves out any jump there, so confirm it with a rerun"
+    return f"it moves {jump}, so its effect cannot be had as a slope: rerun with another value"
+
+
+def _add_smoothed(found: Derivatives, project: Project, output: Node, settings: Settings, axes: dict[Dim, int]) -> None:
+    """Each percentile becomes a weighted mean of the scenarios around it.
+
+    An estimate from a random half of the scenarios differs from the whole's by about the whole's own
+    standard error. That takes in the error of the percentile's position as well as that of the slope.
+    """
+
+    def estimate(choose: Callable[[int], Floats]) -> dict[str, Floats]:
+        chosen = {Input("subsample", dim): choose(size) for dim, size in axes.items()}
+        slopes = project.run([output], replace(settings, known=chosen), list(found.slopes)).gradients
+        # Adding 0 times the exact slope keeps its NaNs, where there is nothing to estimate.
+        cells = {name: slopes.get(name, 0) + 0 * exact for name, exact in found.slopes.items()}
+        return {name: np.append(each, np.sum(each)) for name, each in cells.items()}
+
+    whole = estimate(np.ones)
+    variances = {name: np.zeros_like(slopes) for name, slopes in whole.items()}
+    shuffler = np.random.default_rng(settings.seed)
+    for _ in range(HALF_SAMPLES):
+        for name, slopes in estimate(lambda size: shuffler.permutation(np.arange(size, dtype=np.float64) % 2)).items():
+            variances[name] += (slopes - whole[name]) ** 2 / HALF_SAMPLES
+    for name, exact in found.slopes.items():
+        errors = np.sqrt(variances[name])
+        found.smoothed[name] = whole[name][:-1].reshape(exact.shape), errors[:-1].reshape(exact.shape)
+        found.smoothed_sums[name] = float(whole[name][-1]), float(errors[-1])

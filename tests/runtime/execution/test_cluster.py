@@ -1,0 +1,70 @@
+"""A real scheduler and two worker processes, on loopback."""
+
+import json
+import os
+import signal
+import socket
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from typer.testing import CliRunner
+
+import thiele
+from tests.helpers import error_of, tuned, write
+from thiele.cli.main import app
+
+SPEC = """
+timeline annual for 5 years
+scenarios 12
+assume interest = 3%
+table q[age] { 0..49: 1%, 50..: 4% }
+random shock = lognormal(mean: 1, sd: 30%) per year
+product p {
+  points from "p.csv" { age: int, face: number }
+  decrement deaths rate shock * q[age + t] per year
+  outgo claims = face * deaths at end
+}
+result each = pv(p.claims, interest)
+result tail = cte(total(each), 75%)
+"""
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+def test_results_and_derivatives_are_the_same_even_if_a_worker_is_killed(client, tmp_path):
+    # The points are in memory alone, so no worker could read them from a disk.
+    points = pd.DataFrame({"age": np.arange(900) % 70, "face": np.arange(900.0)})
+    model = tuned(write(tmp_path, SPEC), {"p": points}, block_points=2)
+    alone = {**model.run(), **model.sensitivities("tail", ["interest", "q", "p.face"])}
+    victims = list(client.run(os.getpid).values())[:1]
+
+    def kill_once(share):
+        if share > 0.2 and victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    dispatched = {**model.run(cluster=client)}
+    assert all(client.run(lambda dask_worker: dask_worker.state.executed_count > 1).values())
+    dispatched |= model.sensitivities("tail", ["interest", "q", "p.face"], cluster=client, progress=kill_once)
+    assert not victims
+    assert all(np.array_equal(dispatched[name], alone[name]) for name in alone)
+
+
+def test_the_command_line_takes_an_address(client, tmp_path):
+    path = write(tmp_path, SPEC, p="age,face\n40,1\n60,2")
+    printed = CliRunner().invoke(app, ["run", str(path), "--json", "--cluster", client.scheduler.address]).stdout
+    assert json.loads(printed)["results"]["tail"] == thiele.load(path).run()["tail"]
+
+
+def test_a_scheduler_that_is_not_there_is_an_error(load, monkeypatch):
+    monkeypatch.setattr("thiele.runtime.execution.cluster._SECONDS_TO_CONNECT", 0.5)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        assert "cannot reach" in error_of(lambda: load("result x = 1").run(cluster=address))
