@@ -6,14 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from thiele.compiler.analysis.jumps import inputs_of
-from thiele.compiler.graph.nodes import inputs
-from thiele.compiler.traversal import post_order
+from thiele.compiler.analysis.jumps import inputs_of_kinks
 from thiele.dsl.diagnostics import ThieleWarning, wrong_call
 from thiele.model import Model
 from thiele.results import Sensitivities
-
-_KINKS = {"min", "max", "abs", "clamp", "greatest", "least", "greatest for", "least for", "percentile", "cte", "knot"}
 
 
 @dataclass
@@ -45,6 +41,5 @@ def curvature(model: Model, first: Sensitivities, under: list[str]) -> Curvature
         }
         for one in first
     }
-    output = model._single(first.of, under)[0]
-    kinks = output.like("kinks", *(node for node in post_order([output], inputs) if node.op in _KINKS))
-    return Curvature(second, [name for name in names if name in inputs_of(kinks)])
+    kinked = inputs_of_kinks(model._single(first.of, under)[0])
+    return Curvature(second, [name for name in names if name in kinked])

@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Index
-from thiele.compiler.graph.nodes import Node, unless_solving
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import unless_solving
+from thiele.compiler.operations import functions as fn
 from thiele.compiler.traversal import post_order, reversed_edges
 from thiele.dsl.diagnostics import counted, did_you_mean, listed, wrong_call
 from thiele.model import Model
@@ -61,7 +64,7 @@ class Explanation:
             outputs = {name: output}
         self._basis = Basis(settings, list(changes), list(under), [], [])
         nodes = post_order(outputs.values(), unless_solving)
-        totals = (node for node in nodes if node.op == "total")
+        totals = (node for node in nodes if node.op is fn.TOTAL)
         self._of_all_points = set(post_order(totals, reversed_edges(nodes, unless_solving).__getitem__))
         self._formulas = [node for node in nodes if is_named(node, project.names)]
         self._root = outputs[name].args[0]
@@ -166,18 +169,22 @@ class Explanation:
     def _find_shown(self, scenarios: int) -> dict[str, Node]:
         entries, found = self._project.names.entries, {}
         for node in self._formulas:
-            axes, name = node.axes, node.attr.name
+            axes, name = node.axes, node.op_as(nd.Formula).name
             free = [index for index in axes.indexes if index.is_scenarios or index not in self._chosen]
             counts = [len(index) * index.is_scenarios for index in free] + [scenarios] * axes.scenario
             is_plain = " " not in name and entries[name].role != "table" and all(self._scenario < n for n in counts)
             if is_plain and axes.points in (None, self._product):
                 # The last of a name in each world has all its margins' changes.
-                label = " under ".join([node.attr.label, *applied_margins(node.world)])
+                label = " under ".join([node.op_as(nd.Formula).label, *applied_margins(node.world)])
                 is_of_all = self._product is not None and not axes.points and node in self._of_all_points
                 found[label + " (all points)" * is_of_all] = node
 
         def order(label: str) -> tuple[int, bool, int]:
-            return label.count(" under "), "cash_flow" in label, entries[found[label].attr.name].statement.span.start
+            return (
+                label.count(" under "),
+                "cash_flow" in label,
+                entries[found[label].op_as(nd.Formula).name].statement.span.start,
+            )
 
         return {label: found[label] for label in sorted(found, key=order)}
 

@@ -14,7 +14,9 @@ import numpy as np
 
 from thiele.compiler.analysis.jumps import inputs_of, jumps_moved
 from thiele.compiler.analysis.reach import idle_treaties
-from thiele.compiler.graph.nodes import Node, World, as_output, inputs
+from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.nodes import Node, World
+from thiele.compiler.graph.structure import as_output, inputs
 from thiele.compiler.graph.worlds import stacked
 from thiele.compiler.names.symbols import Entry, Scope
 from thiele.compiler.pipeline import Request
@@ -213,7 +215,7 @@ class Model:
         lines = ["Axes:", *(f"  {name}: {by(node.axes)}" for name, node in project.graph(formulas)[0].outputs.items())]
         results = tuple(project.graph(self.results)[0].outputs.values())
         lines += ["", *describe(project.plan(Request(results, project.defaults.scenarios)))]
-        for solve in dict.fromkeys(node for node in post_order(results, inputs) if node.op == "solve"):
+        for solve in dict.fromkeys(node for node in post_order(results, inputs) if isinstance(node.op, nd.Solve)):
             plan = project.plan(Request((as_output(solve.args[0], solve.axes),), project.defaults.scenarios))
             lines += ["", f"For each trial of {solve.owner}:", *describe(plan)]
         return lines

@@ -8,8 +8,10 @@ import numpy as np
 
 from thiele.compiler.analysis.axis_inference import inferred_output
 from thiele.compiler.graph.axes import Dim, Index
-from thiele.compiler.graph.nodes import Node, unless_solving
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import formulas_among, unless_solving
 from thiele.compiler.names.symbols import DETERMINISTIC, WEIGHT
+from thiele.compiler.operations import functions as fn
 from thiele.compiler.traversal import post_order
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import ThieleWarning
@@ -22,7 +24,7 @@ def flows_behind(model: Model, run: Run) -> dict[str, list[str]]:
     """The income and outgo of each product and treaty that the results read."""
     asked = model._outputs(list(run), run._basis.under)[0].values() if run else ()
     nodes = post_order(list(asked), unless_solving)
-    read = {node.attr.name.partition(".")[0] for node in nodes if node.op == "formula"}
+    read = {formula.name.partition(".")[0] for formula in formulas_among(nodes)}
     flows = defaultdict(list)
     for name, formula in model._project.names.declared(st.Formula).items():
         if formula.role in ("income", "outgo"):
@@ -56,7 +58,7 @@ def cash_flows(model: Model, run: Run, block: str, flows: list[str]) -> CashFlow
 def _total(output: Node) -> Node:
     if not output.axes.points:
         return output
-    total = output.like("total", output.args[0])
+    total = output.like(fn.TOTAL, output.args[0])
     total.cover = output.cover
     return inferred_output(total)
 

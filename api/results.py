@@ -12,7 +12,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from thiele.compiler.graph.axes import Dim, Index
-from thiele.compiler.graph.nodes import OUTPUT_SHIFTS, Node
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import OUTPUT_SHIFTS
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import CallError, Diagnostic, did_you_mean, listed
 from thiele.runtime.project import Project

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from thiele.compiler.graph.axes import SCALAR
 from thiele.compiler.graph.nodes import Node
-from thiele.compiler.ir.program import Program, closure
+from thiele.compiler.ir import supplied
+from thiele.compiler.ir.ops import Op, closure
+from thiele.compiler.ir.program import Program
 from thiele.compiler.lowering.grids import Data
 from thiele.compiler.lowering.lower import Lowering
 from thiele.compiler.scheduling.plan import Plan
@@ -43,12 +45,9 @@ def make_plan(request: Request, clock: Clock, data: Data, tuning: Tuning) -> Pla
     )
     slopes = {}
     if request.wrt:
-        inputs = (op for op in closure(roots[:1]) if op.name == "input")
-        moving = [
-            op for op in inputs if op.attr.kind in ("assumption", "column", "trial") and op.attr.key in request.wrt
-        ]
-        found = gradients(p, p.sum_to(roots[0].args[0], roots[0].axes, SCALAR), moving)
-        slopes = {op.attr.key: p.output(slope, op.axes) for op, slope in found.items()}
+        moving = {op: name for op in closure(roots[:1]) if (name := _movable(op)) and name in request.wrt}
+        found = gradients(p, p.sum_to(roots[0].args[0], roots[0].axes, SCALAR), list(moving))
+        slopes = {moving[op]: p.output(slope, op.axes) for op, slope in found.items()}
     return Plan(
         clock,
         request.scenarios,
@@ -58,3 +57,10 @@ def make_plan(request: Request, clock: Clock, data: Data, tuning: Tuning) -> Pla
         alarms,
         slopes,
     )
+
+
+def _movable(op: Op) -> str | Node | None:
+    """What a request calls an input, if there can be a derivative by it."""
+    if isinstance(op.source, supplied.Assumption | supplied.Column):
+        return op.source.name
+    return op.source.trial if isinstance(op.source, supplied.Trial) else None

@@ -7,6 +7,9 @@ from pydantic import BaseModel, ConfigDict, FiniteFloat, InstanceOf
 from thiele.dsl.source import Span
 
 Timing = Literal["start", "middle", "end"]
+Operator = Literal[
+    "+", "-", "*", "/", "//", "mod", "^", "neg", "==", "!=", "<", "<=", ">", ">=", "and", "or", "not", "if"
+]
 
 
 class Syntax(BaseModel):
@@ -44,9 +47,7 @@ class Compound(Expr):
 class Operation(Compound):
     """An operator as written, with "neg" for a unary minus and "if" for a choice."""
 
-    operator: str
-    seamless: bool = False
-    """Of a condition that the compiler writes: the value has no jump where it turns."""
+    operator: Operator
 
 
 class Call(Compound):

@@ -10,12 +10,23 @@ import numpy as np
 
 from thiele.compiler.analysis.analyse import build_graph, check_spec
 from thiele.compiler.expansion.keys import scenario_count
+from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Axes
-from thiele.compiler.graph.nodes import Graph, Node, World, as_output, covers_used, inputs, unless_solving
+from thiele.compiler.graph.nodes import Node, World
+from thiele.compiler.graph.structure import (
+    Graph,
+    as_output,
+    covers_used,
+    formulas_among,
+    inputs,
+    trial_of,
+    unless_solving,
+)
 from thiele.compiler.graph.worlds import stacked
 from thiele.compiler.names.declare import declare
 from thiele.compiler.names.products import UNFINISHED
 from thiele.compiler.names.symbols import DETERMINISTIC
+from thiele.compiler.operations import functions as fn
 from thiele.compiler.pipeline import Request, make_plan
 from thiele.compiler.scheduling.plan import Plan
 from thiele.compiler.scheduling.tiling import FEW_POINTS
@@ -88,8 +99,8 @@ class Project:
             self._graphs[key] = build_graph(self.names, self.data, outputs, world, report), report.warnings
             # The spec's labels get their codes before the data's, so that the code does not follow the file.
             for node in self._graphs[key][0].nodes():
-                if node.op == "label":
-                    self.data.label_code(node.attr)
+                if isinstance(node.op, nd.Label):
+                    self.data.label_code(node.op.text)
         return self._graphs[key]
 
     def run(
@@ -116,7 +127,7 @@ class Project:
         self._raise_faults(outputs, found, settings)
         report = Report()
         alarms = {node: int(arrays[op]) for node, op in plan.alarms.items() if arrays[op]}
-        for node in (node for node in alarms if node.op == "irr"):
+        for node in (node for node in alarms if node.function is fn.IRR):
             where = [f"this holds in {counted(alarms[node], 'case')}, by {' and '.join(node.axes.names)}"] * bool(
                 node.axes.names
             )
@@ -127,7 +138,7 @@ class Project:
             count = arrays[plan.outputs[doubt.counter]] if doubt.is_unbounded else counts[doubt.counter]
             doubt.settle(float(count), report)
         gradients = {name: arrays[op] for name, op in plan.gradients.items()}
-        return Outcome(found, gradients, report.warnings, [node for node in alarms if node.op != "irr"])
+        return Outcome(found, gradients, report.warnings, [node for node in alarms if node.function is not fn.IRR])
 
     def rate_checks(self, outputs: Sequence[Node], settings: Settings) -> list[RateCheck]:
         return self._cautions.rate_checks(self._watched(tuple(outputs))[0], settings)
@@ -143,14 +154,14 @@ class Project:
     def _find_watched(self, outputs: tuple[Node, ...]) -> tuple[list[Node], dict[str, Node]]:
         """The rates behind some outputs, and the end of each cover whose policies are counted."""
         nodes = post_order(outputs, unless_solving)
-        counted_in = {node.attr.name.removesuffix(".in_force") for node in nodes if node.op == "formula"}
+        counted_in = {formula.name.removesuffix(".in_force") for formula in formulas_among(nodes)}
         ending = {name for name, each in self.names.products.items() if [*each.all(st.Expire), *each.all(st.Decrement)]}
         stops = {
             cover.product: cover.stop
             for cover in covers_used(list(outputs))[::-1]
             if cover.product in counted_in & ending
         }
-        return [node for node in nodes if node.op == "probability"], stops
+        return [node for node in nodes if node.op is fn.PROBABILITY], stops
 
     def _raise_faults(self, outputs: Sequence[Node], arrays: list[Floats], settings: Settings) -> None:
         if faulty := {
@@ -198,7 +209,8 @@ class Project:
         for cover in covers_used(list(outputs)) if self.tuning.cut_at_horizon else ():
             plain = (Axes(), Axes(points=cover.product))
             is_simple = all(
-                node.axes in plain and node.op not in ("solve", "trial") for node in post_order([cover.stop], inputs)
+                node.axes in plain and not isinstance(node.op, nd.Solve | nd.Trial)
+                for node in post_order([cover.stop], inputs)
             )
             many = self._input_arrays.counts[cover.product] > (self.tuning.block_points or FEW_POINTS)
             if many and is_simple and cover.stop.axes.points and not self._input_arrays.is_sorted(cover.product):
@@ -219,17 +231,17 @@ class _Host:
         )
 
     def evaluator(self, node: Node, solve: Node) -> Callable[[Known], Any]:
-        if node.op == "number" and not solve.axes.dims:
-            return lambda _: np.asarray(node.attr)
-        engine = self._project.engine(replace(self._request(node, solve), trial=solve.attr))
+        if isinstance(number := node.op, nd.Number) and not solve.axes.dims:
+            return lambda _: np.asarray(number.value)
+        engine = self._project.engine(replace(self._request(node, solve), trial=trial_of(solve)))
         kept: Kept = {}
         (output,) = engine.plan.outputs.values()
         return lambda known: engine.run(replace(self._settings, known=known), kept)[output]
 
     def slope(self, solve: Node, known: Known) -> Any:
-        engine = self._project.engine(replace(self._request(solve.args[0], solve), wrt=(solve.attr,), order=1))
+        engine = self._project.engine(replace(self._request(solve.args[0], solve), wrt=(trial_of(solve),), order=1))
         arrays = engine.run(replace(self._settings, known=known))
-        slope = engine.plan.gradients.get(solve.attr)
+        slope = engine.plan.gradients.get(trial_of(solve))
         return arrays[slope] if slope else 0 * arrays[next(iter(engine.plan.outputs.values()))]
 
     def loop(self, going: Callable[[Any], Any], step: Callable[[Any], Any], state: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thiele.compiler.graph.nodes import Node
-from thiele.compiler.ir.program import Input
+from thiele.compiler.ir import supplied
 
 Floats = NDArray[np.float64]
 Progress = Callable[[float], None]
@@ -33,14 +33,14 @@ class Settings:
     scenarios: int
     seed: int
     progress: Progress | None = None
-    known: Mapping[Input, Floats] = field(default_factory=dict)
+    known: Mapping[supplied.Source, Floats] = field(default_factory=dict)
     """Unknowns that are solved or on trial, the slopes of their equations, and any subsample of scenarios."""
     executor: Executor | None = None
     """A cluster, in place of this machine's cores."""
 
     @property
     def smooth(self) -> bool:
-        return any(source.kind == "subsample" for source in self.known)
+        return any(isinstance(source, supplied.Subsample) for source in self.known)
 
 
 Compute = Callable[[tuple[Node, ...], Settings], list[Floats]]

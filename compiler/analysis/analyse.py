@@ -10,7 +10,8 @@ from thiele.compiler.analysis.kinds import infer_kinds
 from thiele.compiler.analysis.reach import Reach, warn_of_idle_margins
 from thiele.compiler.analysis.timing import split_flows
 from thiele.compiler.expansion.expand import expand
-from thiele.compiler.graph.nodes import Graph, World, inputs
+from thiele.compiler.graph.nodes import World
+from thiele.compiler.graph.structure import Graph, formulas_among, inputs
 from thiele.compiler.graph.worlds import margins_of, stacked
 from thiele.compiler.names.catalogue import Catalogue
 from thiele.compiler.names.products import UNFINISHED
@@ -93,8 +94,8 @@ def _check(graph: Graph, names: Names, catalogue: Catalogue, report: Report) -> 
     # A sum of flows that only pv reads has left the graph in favour of its parts, but it is still checked.
     infer_axes(post_order([*graph.nodes(), *flow_sums], inputs))
     check_axes(graph, flow_sums, names.timeline is not None, report)
-    flows = (node for node in graph.nodes() if node.op == "formula" and node.attr.must_flow)
-    names.flows_by_point |= {node.attr.name for node in flows if node.axes.points and not node.world}
+    by_point = (node for node in graph.nodes() if node.axes.points and not node.world)
+    names.flows_by_point |= {formula.name for formula in formulas_among(by_point) if formula.must_flow}
     desugar(graph, names.flows_by_point, report)
     infer_axes(graph.nodes())
     # Weights and covers are inputs too: they can close a cycle, and a cover can bring in an axis.

@@ -2,19 +2,21 @@
 
 from collections import deque
 
+from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import SCALAR, Axes, along
-from thiele.compiler.graph.nodes import DELAYS, OVER_STEPS, RUNNING, Graph, Node, inputs, reduced
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import Graph, inputs, reduced
 from thiele.compiler.graph.worlds import margins_of
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations import primitives as prim
+from thiele.compiler.operations.entries import AxisRule
 from thiele.compiler.traversal import post_order, reversed_edges
 from thiele.dsl.diagnostics import Report, listed
-
-_STARTS_STEPS = DELAYS | RUNNING | {"t", "time", "year", "step_date", "at"}
-_SCALING = ("name", "formula", "world", "at", "neg", "+", "-", "*", "/", "sum", "pv", "cumulative", "final")
 
 
 def infer_axes(nodes: list[Node]) -> None:
     """Axes only grow, so passing changes on until none is left settles recursive formulas too."""
-    users = reversed_edges(nodes, lambda node: [node.attr] if node.op == "trial" else inputs(node))
+    users = reversed_edges(nodes, lambda node: [node.op.solve] if isinstance(node.op, nd.Trial) else inputs(node))
     waiting = deque(nodes)
     while waiting:
         node = waiting.popleft()
@@ -26,45 +28,46 @@ def infer_axes(nodes: list[Node]) -> None:
 
 def inferred_output(value: Node) -> Node:
     """An output for new nodes that were built on those of a finished graph."""
-    output = value.like("output", value)
+    output = value.like(nd.Output(), value)
     infer_axes(post_order([output], inputs))
     return output
 
 
 def _axes_of(node: Node) -> Axes:
     axes = SCALAR.join(*(arg.axes for arg in inputs(node)))
-    op = node.op
-    if op == "column":
-        return Axes(points=node.attr.rpartition(".")[0])
-    if op == "scenario":
-        return Axes(scenario=True)
-    if op == "draw":
-        return Axes(step=node.attr.period > 0).join(*map(along, (*node.attr.keys, node.attr.scenarios)))
-    if op in ("index", "position"):
-        return along(node.attr)
-    if op == "keyed":
-        return axes.join(*map(along, node.attr))
-    if op == "trial":
-        return SCALAR.join(node.attr.axes.without("step"))
-    if op == "all":
-        return SCALAR
-    if op == "pick":
-        return node.args[0].axes.without(*reduced(node)).join(*(key.axes for key in node.args[1:]))
-    if op == "correlate":
-        return axes.without(node.attr.indexes[1])
-    if op in _STARTS_STEPS:
+    match op := node.op:
+        case nd.Formula(product=product):
+            return axes._replace(points=product) if product and axes.step else axes
+        case nd.Column(name):
+            return Axes(points=name.rpartition(".")[0])
+        case nd.Leaf.SCENARIO:
+            return Axes(scenario=True)
+        case nd.Leaf.T | nd.Leaf.TIME | nd.Leaf.YEAR | nd.StepDates() | nd.Timed():
+            return axes._replace(step=True)
+        case nd.Draw():
+            return Axes(step=op.period > 0).join(*map(along, (*op.keys, op.scenarios)))
+        case nd.Key(index) | nd.Position(index):
+            return along(index)
+        case nd.Keyed(indexes):
+            return axes.join(*map(along, indexes))
+        case nd.Trial(solve):
+            return solve.axes.without("step")
+        case nd.Placeholder.ALL:
+            return SCALAR
+        case nd.DerivedLookup():
+            return node.args[0].axes.without(*op.indexes).join(*(key.axes for key in node.args[1:]))
+        case nd.Correlate():
+            return axes.without(op.indexes[1])
+    if node.axis_rule in (AxisRule.DELAY, AxisRule.RUNNING):
         return axes._replace(step=True)
-    if dims := reduced(node):
-        return axes.without(*dims)
-    if op == "formula" and node.attr.product and axes.step:
-        return axes._replace(points=node.attr.product)
-    return axes
+    dims = reduced(node)
+    return axes.without(*dims) if dims else axes
 
 
 def check_axes(graph: Graph, flow_sums: list[Node], has_timeline: bool, report: Report) -> None:
     nodes = graph.nodes()
     users = reversed_edges(nodes, inputs)
-    unknown = set(post_order((node for node in nodes if node.op == "unknown"), users.__getitem__))
+    unknown = set(post_order((node for node in nodes if node.op is nd.Placeholder.UNKNOWN), users.__getitem__))
     for node in nodes:
         if node not in unknown:
             _check_node(node, report)
@@ -73,7 +76,7 @@ def check_axes(graph: Graph, flow_sums: list[Node], has_timeline: bool, report: 
             advice = (
                 "the second kind would be counted once for every point: multiply it by in_force, or total the first"
             )
-            if node.op != "if":
+            if node.op is not fn.IF:
                 report.error("this adds a flow that varies by point to one that does not", node.span, advice)
             elif not node.args[0].axes.points:
                 report.warn("this chooses between a flow that varies by point and one that does not", node.span, advice)
@@ -82,9 +85,9 @@ def check_axes(graph: Graph, flow_sums: list[Node], has_timeline: bool, report: 
             if step.axes.step or step.axes.points not in (None, product):
                 varies = "step" if step.axes.step else f"the points of '{step.axes.points}'"
                 report.error(f"the step on which points {word} cannot vary by {varies}", step.span)
-    in_time = [n for n in nodes if n.axes.step or n.op in OVER_STEPS or n.op == "dt"]
+    in_time = [n for n in nodes if n.axes.step or n.axis_rule is AxisRule.OVER_STEPS or n.op is nd.Leaf.DT]
     if in_time and not has_timeline:
-        first = min(in_time, key=lambda node: (node.op in ("output", "formula"), node.span.start))
+        first = min(in_time, key=lambda node: (isinstance(node.op, nd.Output | nd.Formula), node.span.start))
         report.error(
             "this needs a timeline, and the spec has none",
             first.span,
@@ -100,26 +103,28 @@ def _check_node(node: Node, report: Report) -> None:
             node.span,
             "points of two products meet only through total(...)",
         )
-    elif node.op == "on_step" and node.args[1].axes.step:
+    elif node.op is fn.ON_STEP and node.args[1].axes.step:
         report.error("the step that 'on_step' reads cannot itself vary by step", node.args[1].span)
-    elif node.op == "total" and not products:
-        margins = [f"that is so under {listed(margins_of(node.world))}"] * bool(margins_of(node.world))
-        advice = margins or ["if it is already for the whole block, as a treaty's cash_flow is, leave out 'total'"]
-        report.error("'total' adds up points, but this does not vary by point", node.args[0].span, *advice)
+    elif node.op is fn.TOTAL and not products:
+        if margins := margins_of(node.world):
+            advice = f"that is so under {listed(margins)}"
+        else:
+            advice = "if it is already for the whole block, as a treaty's cash_flow is, leave out 'total'"
+        report.error("'total' adds up points, but this does not vary by point", node.args[0].span, advice)
 
 
 def warn_of_totals(graph: Graph, report: Report) -> None:
     for node in graph.nodes():
-        if node.op != "total":
+        if node.op is not fn.TOTAL:
             continue
         for term in post_order(node.args, lambda n: _scaled(n) if n.axes.points else ()):
-            if term.op == "cumulative" and term.axes.points and node.axes.step:
+            if term.op is fn.CUMULATIVE and term.axes.points and node.axes.step:
                 report.warn(
                     "a total of cumulative values falls as policies expire",
                     node.span,
                     "for a running total of the whole block, write cumulative(total(...))",
                 )
-            elif term.op in ("+", "-") and term.axes.points and any(map(_holds_total, term.args)):
+            elif term.op in (prim.ADD, prim.SUB) and term.axes.points and any(map(_holds_total, term.args)):
                 report.warn(
                     "a total is added to each point, and then totalled again",
                     term.span,
@@ -129,15 +134,16 @@ def warn_of_totals(graph: Graph, report: Report) -> None:
 
 def _scaled(node: Node) -> list[Node]:
     """The operands that a value is a sum or multiple of."""
-    if node.op not in _SCALING:
-        return []
-    return node.args[:-1] if node.op in ("/", "pv") else node.args
+    if node.function in (prim.DIV, fn.PV):
+        return node.args[:-1]
+    is_linear = node.function in (prim.NEG, prim.ADD, prim.SUB, prim.MUL, fn.SUM, fn.CUMULATIVE, fn.FINAL)
+    return node.args if is_linear or isinstance(node.op, nd.Name | nd.Formula | nd.Switch | nd.Timed) else []
 
 
 def _holds_total(node: Node) -> bool:
     def same_size(part: Node) -> list[Node]:
         # One total over another is an average or a share, which may well be added to each point.
-        is_ratio = part.op == "/" and any(n.op == "total" for n in post_order(part.args[1:], _scaled))
+        is_ratio = part.op is prim.DIV and any(n.op is fn.TOTAL for n in post_order(part.args[1:], _scaled))
         return [] if is_ratio else _scaled(part)
 
-    return not node.axes.points and any(part.op == "total" for part in post_order([node], same_size))
+    return not node.axes.points and any(part.op is fn.TOTAL for part in post_order([node], same_size))

@@ -3,11 +3,15 @@
 from collections import deque
 
 from thiele.compiler.analysis.reach import Reach
-from thiele.compiler.graph.nodes import DELAYS, OVER_STEPS, RUNNING, Cover, Graph, Node, World, reduced
+from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.nodes import Cover, Node, World
+from thiele.compiler.graph.structure import Graph, reduced
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations.entries import AxisRule
 from thiele.compiler.traversal import components, reversed_edges
 from thiele.dsl.diagnostics import Report, listed
 
-_READ_THE_COVER = DELAYS | RUNNING | OVER_STEPS | {"total", "output"}
+_READ_THE_COVER = (AxisRule.DELAY, AxisRule.RUNNING, AxisRule.OVER_STEPS, AxisRule.OVER_POINTS)
 
 
 def attach_covers(graph: Graph, report: Report) -> None:
@@ -37,7 +41,7 @@ def attach_covers(graph: Graph, report: Report) -> None:
     chosen = {node: next(iter(covers)) if len(covers) == 1 else home(node) for node, covers in found.items()}
     for node, cover in chosen.items():
         node.home = cover
-        if node.op in _READ_THE_COVER:
+        if node.axis_rule in _READ_THE_COVER or isinstance(node.op, nd.Output):
             node.cover = cover
         for axis in set(reduced(node)) & set(cover.first.axes.join(cover.stop.axes).without("point").dims):
             name = axis if isinstance(axis, str) else axis.name
@@ -65,14 +69,14 @@ def _series_args(node: Node) -> list[Node]:
 
 
 def _is_own_formula(node: Node) -> bool:
-    return node.op == "formula" and node.attr.product is not None
+    return isinstance(node.op, nd.Formula) and node.op.product is not None
 
 
 def _product(node: Node) -> str:
     """The product whose cover a node lies in or reads; empty if there is none."""
-    if node.op == "total":
+    if node.op is fn.TOTAL:
         return (node.args[0].axes.points or "") if node.axes.step else ""
-    return (node.axes.points or "") if node.axes.step or node.op in OVER_STEPS else ""
+    return (node.axes.points or "") if node.axes.step or node.axis_rule is AxisRule.OVER_STEPS else ""
 
 
 def _carried(arg: Node, theirs: Cover, user: Node, ours: Cover, report: Report) -> Node:
@@ -87,6 +91,6 @@ def _carried(arg: Node, theirs: Cover, user: Node, ours: Cover, report: Report) 
         )
         return arg
     # `locked` and `before` read a value from outside the margin. It serves wherever it exists.
-    exists = arg.like("exists", arg)
+    exists = arg.like(nd.Exists(), arg)
     exists.axes, exists.kind, exists.cover = arg.axes, arg.kind, theirs
     return exists

@@ -2,7 +2,11 @@
 
 from collections.abc import Callable
 
-from thiele.compiler.graph.nodes import OVER_STEPS, Graph, Node, inputs, same_step_inputs
+from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import Graph, formulas_among, inputs, same_step_inputs
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations.entries import AxisRule
 from thiele.compiler.traversal import components, shortest_path
 from thiele.dsl.diagnostics import Diagnostic, Report
 
@@ -25,24 +29,28 @@ def _bad_cycle(group: list[Node]) -> Diagnostic | None:
     def within(edges: Callable[[Node], list[Node]]) -> Callable[[Node], list[Node]]:
         return lambda node: [used for used in edges(node) if used in members]
 
-    by_op = {node.op: node for node in sorted(group, key=lambda node: -node.span.start)}
-    for op in sorted((OVER_STEPS | {"solve"}) & by_op.keys()):
-        through = next(iter(within(inputs)(by_op[op])))
-        path = [through, *shortest_path(through, by_op[op], within(inputs))]
-        return _describe(path, f"depends on itself through '{op}'", f"'{op}' needs every step before it has a value")
+    in_order = sorted(group, key=lambda node: -node.span.start)[::-1]
+    if blocking := [
+        node for node in in_order if node.axis_rule is AxisRule.OVER_STEPS or isinstance(node.op, nd.Solve)
+    ]:
+        node = min(blocking, key=lambda node: str(node.op))
+        through = next(iter(within(inputs)(node)))
+        path = [through, *shortest_path(through, node, within(inputs))]
+        return _describe(
+            path, f"depends on itself through '{node.op}'", f"'{node.op}' needs every step before it has a value"
+        )
     for knot in components(group, within(same_step_inputs)):
         if len(knot) > 1:
-            start = min(knot, key=lambda node: (node.op != "formula", node.span.start))
+            start = min(knot, key=lambda node: (not isinstance(node.op, nd.Formula), node.span.start))
             path = shortest_path(start, start, within(same_step_inputs))
             return _describe(
                 path,
                 "depends on itself",
                 "to use the value of a neighbouring step, write prev(...) or next(...)",
             )
-    earlier, later = (
-        by_op.get("prev") or by_op.get("cumulative"),
-        by_op.get("next") or by_op.get("prospective"),
-    )
+    first_uses = {node.function: node for node in reversed(in_order)}
+    earlier = first_uses.get(fn.PREV) or first_uses.get(fn.CUMULATIVE)
+    later = first_uses.get(fn.NEXT) or first_uses.get(fn.PROSPECTIVE)
     if earlier and later:
         path = shortest_path(earlier, later, within(inputs)) + shortest_path(later, earlier, within(inputs))
         reason = f"depends on itself through both '{earlier.op}' and '{later.op}'"
@@ -51,18 +59,18 @@ def _bad_cycle(group: list[Node]) -> Diagnostic | None:
 
 
 def _describe(path: list[Node], reason: str, advice: str) -> Diagnostic:
-    start = min(range(len(path)), key=lambda i: (path[i].op != "formula", path[i].span.start))
+    start = min(range(len(path)), key=lambda i: (not isinstance(path[i].op, nd.Formula), path[i].span.start))
     path = path[start:] + path[:start]
-    named = [
-        node.attr.name
-        for node in path
-        if node.op == "formula" and ".after " not in node.attr.name and " from " not in node.attr.name
-    ]
+    named = [each.name for each in formulas_among(path) if ".after " not in each.name and " from " not in each.name]
     named = [name for name, following in zip(named, [*named[1:], None], strict=True) if name != following]
     if len(named) > 20:
         named = [*named[:10], "...", *named[-10:]]
     # Only names that stand in the spec's own text are worth underlining.
-    uses = [n.span for n in path if n.op == "name" and n.args[0].op == "formula" and n.span != n.args[0].span]
+    uses = [
+        n.span
+        for n in path
+        if isinstance(n.op, nd.Name) and isinstance(n.args[0].op, nd.Formula) and n.span != n.args[0].span
+    ]
     first, *others = list(dict.fromkeys(uses))[:MOST_EXCERPTS] or [path[0].span]
     notes = (" -> ".join([*named, named[0]]), advice)
     return Diagnostic(f"'{named[0]}' {reason}", first, notes, related=tuple(others))

@@ -2,10 +2,13 @@
 
 from functools import reduce
 
-from thiele.compiler.expansion.expressions import COVERED
+from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import along
-from thiele.compiler.graph.nodes import OVER_SCENARIOS, Graph, Node, inputs, reduced, scenario_axis
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import Graph, inputs, reduced, scenario_axis, trial_of
 from thiele.compiler.graph.worlds import margins_of
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations import primitives as prim
 from thiele.compiler.traversal import post_order, reversed_edges
 from thiele.dsl.diagnostics import Report, listed
 
@@ -15,36 +18,36 @@ _ONE_MEANING = "so it has no one value for a treaty over several: put it inside 
 def desugar(graph: Graph, flows_by_point: set[str], report: Report) -> None:
     nodes = graph.nodes()
     users = reversed_edges(nodes, inputs)
-    marked = (node for node in nodes if node.op == "name" and node.attr == COVERED)
-    by_member = set(post_order(marked, lambda node: (u for u in users[node] if u.op != "members")))
+    marked = (node for node in nodes if isinstance(node.op, nd.Name) and node.op.is_covered)
+    by_member = set(post_order(marked, lambda node: (u for u in users[node] if u.op is not nd.Placeholder.MEMBERS)))
     for node in nodes:
-        if node.op == "members":
+        if node.op is nd.Placeholder.MEMBERS:
             _desugar_members(node, by_member, report)
-        elif node.op == "same for all":
+        elif node.op is fn.SAME_FOR_ALL:
             if node.args[0] in by_member:
                 treaty, _, name = node.owner.partition(".")
                 report.error(f"'{node.owner}' differs by product", node.span, f"read it as {treaty}.PRODUCT.{name}")
-            node.op = "name"
-        elif node.op == "all":
+            node.op = nd.Name()
+        elif node.op is nd.Placeholder.ALL:
             _desugar_all(node)
-        elif node.op in OVER_SCENARIOS:
-            _desugar_statistic(node, report)
-        elif node.op == "solve":
+        elif isinstance(node.op, nd.OpenStatistic):
+            _desugar_statistic(node, node.op, report)
+        elif isinstance(node.op, nd.Solve):
             _check_equation(node, users, report)
     for node in nodes:
-        if node.op == "total if any":
+        if node.op is fn.TOTAL_IF_ANY:
             _desugar_flow(node, flows_by_point, report)
-        elif node.op == "zero like":
-            node.op, node.args = "zero", []
+        elif node.op is nd.Placeholder.ZERO_LIKE:
+            node.become(nd.Leaf.ZERO)
 
 
 def _desugar_flow(node: Node, flows_by_point: set[str], report: Report) -> None:
     (flow,) = node.args
-    node.op = "total" if flow.axes.points else "name"
-    layer = flow.args[0].attr if flow.op == "name" else None
-    if layer and layer.name in flows_by_point and not flow.axes.points:
+    node.op = fn.TOTAL if flow.axes.points else nd.Name()
+    formula = flow.args[0].op if isinstance(flow.op, nd.Name) else None
+    if isinstance(formula, nd.Formula) and formula.name in flows_by_point and not flow.axes.points:
         report.error(
-            f"under {listed(margins_of(node.world))}, '{layer.name}' no longer varies by point",
+            f"under {listed(margins_of(node.world))}, '{formula.name}' no longer varies by point",
             node.span,
             "it would be paid once for the block, not once for each point: make it depend on in_force or a column",
         )
@@ -55,52 +58,57 @@ def _desugar_members(node: Node, by_member: set[Node], report: Report) -> None:
     totals = node.args if node.args[0] in by_member else node.args[:1]
     if len(totals) > 1 and not all(total.args[0].axes.points for total in totals):
         report.error(f"this reads a covered product's own value, {_ONE_MEANING}", node.span)
-    node.op, node.args = "name", [reduce(lambda a, b: node.like("+", a, b), totals)]
+    node.become(nd.Name(), reduce(lambda a, b: node.like(prim.ADD, a, b), totals))
 
 
 def _desugar_all(node: Node) -> None:
     value, axes = node.args[0], node.args[0].axes
     if axes.indexes:
-        value = node.like("sum for", value, attr=axes.indexes)
-    for op, has in (("sum", axes.step), ("total", axes.points), ("mean", axes.scenario)):
-        if has:
-            value = node.like(op, value, attr="scenario" if op == "mean" else None)
-    node.op, node.args = "name", [value]
+        value = node.like(nd.OverKeys(fn.SUM_FOR, axes.indexes), value)
+    if axes.step:
+        value = node.like(fn.SUM, value)
+    if axes.points:
+        value = node.like(fn.TOTAL, value)
+    if axes.scenario:
+        value = node.like(nd.Statistic(fn.MEAN, "scenario"), value)
+    node.become(nd.Name(), value)
 
 
-def _desugar_statistic(node: Node, report: Report) -> None:
-    axis, statistic = scenario_axis(node), node.attr
+def _desugar_statistic(node: Node, statistic: nd.OpenStatistic, report: Report) -> None:
+    axis, function = scenario_axis(node), statistic.function
     sets = [index for index in node.args[0].axes.indexes if index.is_scenarios]
     if len(sets) > 1 and axis not in ("scenario", statistic.own_set):
         message = f"'{node.op}' could run across '{sets[0].name}' or across '{sets[1].name}'"
         report.error(message, node.span, f"write {node.op}(...) under the one that is meant")
     if len(node.args) > 1 and axis in node.args[1].axes.dims:
         report.error(
-            f"the {'number' if node.op == 'in_scenario' else 'level'} of '{node.op}' cannot vary by scenario",
+            f"the {'number' if function is fn.IN_SCENARIO else 'level'} of '{node.op}' cannot vary by scenario",
             node.args[1].span,
         )
-    node.attr = axis
-    if (weight := statistic.weights.get(axis)) and node.op != "in_scenario":
+    node.op = nd.Statistic(function, axis)
+    if (weight := dict(statistic.weights).get(axis)) and function is not fn.IN_SCENARIO:
         node.args.append(weight)
         if weight.axes.join(along(axis)) != along(axis):
             report.error("the weight of a scenario can vary by nothing but scenario", weight.span)
-        if node.op == "scenario_count":
+        if function is fn.SCENARIO_COUNT:
             report.error("scenarios with weights have no plain count, and so no standard error or rank", node.span)
 
 
 def _check_equation(solve: Node, users: dict[Node, list[Node]], report: Report) -> None:
     """Each point, scenario and key is solved on its own, so none may depend on another's unknown."""
-    moved = post_order([solve.attr], lambda node: (user for user in users[node] if user is not solve))
+    moved = post_order([trial_of(solve)], lambda node: (user for user in users[node] if user is not solve))
     if solve.axes.step:
         report.error(
             f"the equation for '{solve.owner}' and its range cannot vary by step",
             solve.span,
             "reduce it with pv, sum or final",
         )
-    elif solve.args[0] not in moved and all(node.op != "unknown" for node in post_order([solve], inputs)):
+    elif solve.args[0] not in moved and all(
+        node.op is not nd.Placeholder.UNKNOWN for node in post_order([solve], inputs)
+    ):
         report.error(f"this equation does not depend on '{solve.owner}'", solve.args[0].span)
     for node in moved:
-        if node.op != "pick" or node.args[0] in moved:
+        if not isinstance(node.op, nd.DerivedLookup) or node.args[0] in moved:
             for axis in set(reduced(node)) & set(solve.axes.dims):
                 name = axis if isinstance(axis, str) else axis.name
                 message = f"'{solve.owner}' is solved for each {name}, but its equation also runs across them"

@@ -1,44 +1,57 @@
 """Finds the inputs whose effect on a result is not all in its slope."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from thiele.compiler.graph.nodes import COMPARISONS, DELAYS, Node, inputs
-from thiele.compiler.operations.dates import SIGNATURES
+from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import inputs
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations.entries import Discontinuity
 from thiele.compiler.traversal import components, post_order
-
-_INPUTS = ("assume", "column", "lookup")
-_JUMPS = {
-    **dict.fromkeys(COMPARISONS, "a comparison"),
-    **{name: f"'{name}'" for name in ("floor", "ceil", "//", "mod", "round", "on_step", "in_scenario", *SIGNATURES)},
-    **dict.fromkeys(("if", "and", "or", "not"), "a condition"),
-    **dict.fromkeys(("first step", "whole step"), "the start or end of cover"),
-    **dict.fromkeys(("lookup", "pick"), "a table key"),
-    **dict.fromkeys(DELAYS, "the length of a lag"),
-    "in group": "the group of a total",
-    "bernoulli": "the probability of a bernoulli",
-}
-_TURNING = {
-    "if": slice(1),
-    **dict.fromkeys(("pick", "on_step", "in_scenario"), slice(1, None)),
-    **dict.fromkeys(DELAYS, slice(2, None)),
-}
-"""The arguments that can make an operation jump, where not all can."""
 
 
 @dataclass(frozen=True)
 class Jump:
     node: Node
+    discontinuity: Discontinuity
 
     @property
     def is_probability(self) -> bool:
-        return self.node.op == "bernoulli"
+        return self.node.op is fn.BERNOULLI
 
     def __str__(self) -> str:
-        return f"{_JUMPS[self.node.op]} ({self.node.span})"
+        cause = self.discontinuity.cause or f"'{self.node.op}'"
+        return f"{cause} ({self.node.span})"
 
 
-def inputs_of(node: Node) -> set[str]:
-    return {each.attr for each in post_order([node], inputs) if each.op in _INPUTS}
+def _discontinuity(node: Node) -> Discontinuity | None:
+    match node.op:
+        case nd.Lookup():
+            return Discontinuity("a table key")
+        case nd.DerivedLookup():
+            return Discontinuity("a table key", slice(1, None))
+        case nd.InGroup():
+            return Discontinuity("the group of a total")
+    return node.function.jump if node.function and not node.seamless else None
+
+
+def _inputs_among(nodes: Iterable[Node]) -> Iterator[str]:
+    for node in nodes:
+        if isinstance(node.op, nd.Assumption | nd.Column):
+            yield node.op.name
+        elif isinstance(node.op, nd.Lookup):
+            yield node.op.table
+
+
+def inputs_of(*nodes: Node) -> set[str]:
+    """The assumptions, tables and columns that some values read."""
+    return set(_inputs_among(post_order(nodes, inputs)))
+
+
+def inputs_of_kinks(result: Node) -> set[str]:
+    nodes = post_order([result], inputs)
+    return inputs_of(*(n for n in nodes if isinstance(n.op, nd.Knot) or (n.function and n.function.has_kink)))
 
 
 def jumps_moved(result: Node) -> dict[str, Jump]:
@@ -47,12 +60,12 @@ def jumps_moved(result: Node) -> dict[str, Jump]:
     found: dict[str, Jump] = {}
     jumps = []
     for group in components(post_order([result], inputs), _movers):
-        own = (node.attr for node in group if node.op in _INPUTS)
-        movers = frozenset(own).union(*(moved_by.get(used, ()) for node in group for used in _movers(node)))
+        own = frozenset(_inputs_among(group))
+        movers = own.union(*(moved_by.get(used, ()) for node in group for used in _movers(node)))
         moved_by.update(dict.fromkeys(group, movers))
-        jumps += [Jump(node) for node in group if node.op in _JUMPS and node.attr != "seamless"]
+        jumps += [Jump(node, discontinuity) for node in group if (discontinuity := _discontinuity(node))]
     for jump in sorted(jumps, key=lambda jump: not jump.is_probability):
-        for arg in jump.node.args[_TURNING.get(jump.node.op, slice(None))]:
+        for arg in jump.node.args[jump.discontinuity.arguments]:
             for name in moved_by[arg]:
                 found.setdefault(name, jump)
     return found
@@ -60,8 +73,10 @@ def jumps_moved(result: Node) -> dict[str, Jump]:
 
 def _movers(node: Node) -> list[Node]:
     """An unknown moves with its equation. The choice of a stretch to interpolate over makes no jump."""
-    if node.op == "trial":
-        return [node.attr]
-    if node.op == "solve":
+    if isinstance(node.op, nd.Trial):
+        return [node.op.solve]
+    if isinstance(node.op, nd.Solve):
         return node.args[:1]
-    return [] if node.op in ("knot", "empty", "scenario_count") or node.attr == "seamless" else inputs(node)
+    if node.seamless or isinstance(node.op, nd.Knot) or node.function in (fn.EMPTY, fn.SCENARIO_COUNT):
+        return []
+    return inputs(node)

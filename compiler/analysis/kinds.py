@@ -2,19 +2,17 @@
 
 from collections.abc import Iterable
 
-from thiele.compiler.graph.nodes import COMPARISONS, DELAYS, TRANSPARENT, Graph, Node, origin
+from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import Graph, origin
 from thiele.compiler.names.catalogue import Catalogue, KeyShape
 from thiele.compiler.names.symbols import Names
-from thiele.compiler.operations.dates import SIGNATURES, Kind
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations import primitives as prim
+from thiele.compiler.operations.entries import AxisRule, Kind
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Report, listed
 
-_OWN_KINDS: dict[str, Kind] = {
-    "label": "label",
-    **dict.fromkeys(("day", "step_date"), "date"),
-    **dict.fromkeys(("unknown", "error"), "unknown"),
-    **{name: result for name, (_, result) in SIGNATURES.items()},
-}
 _COLUMN_KINDS: dict[str, Kind] = {"text": "label", "date": "date"}
 
 
@@ -22,59 +20,71 @@ def infer_kinds(graph: Graph, names: Names, catalogue: Catalogue, report: Report
     columns = names.declared(st.Column)
     nodes = graph.in_step_order()
     for node in nodes:
-        node.kind = (
-            _COLUMN_KINDS.get(columns[node.attr].type, "number") if node.op == "column" else _kind_of(node, catalogue)
-        )
+        node.kind = _kind_of(node, columns, catalogue)
     for node in nodes:
-        if node.op == "lookup" and node.attr in catalogue.shapes:
-            _check_keys(node, node.attr, zip(node.args, catalogue.shapes[node.attr].keys, strict=False), report)
-        elif node.op == "pick":
+        op = node.op
+        if isinstance(op, nd.Lookup) and op.table in catalogue.shapes:
+            _check_keys(node, op.table, zip(node.args, catalogue.shapes[op.table].keys, strict=False), report)
+        elif isinstance(op, nd.DerivedLookup):
             keys = (
-                KeyShape(i.name, i.has_labels, "its keys are labels" * i.has_labels, None) for i in node.attr.indexes
+                KeyShape(i.name, i.has_labels, "its keys are labels" if i.has_labels else None, None)
+                for i in op.indexes
             )
-            _check_keys(node, node.attr.table, zip(node.args[1:], keys, strict=False), report)
-        elif node.op in COMPARISONS or node.op == "in group":
+            _check_keys(node, op.table, zip(node.args[1:], keys, strict=False), report)
+        elif op in fn.COMPARISONS or isinstance(op, nd.InGroup):
             _check_comparison(node, columns, report)
-        elif node.op == "empty":
-            source = origin(node.args[0])
-            if source.op != "unknown" and not (source.op == "column" and columns[source.attr].may_be_empty):
+        elif op is fn.EMPTY:
+            source = origin(node.args[0]).op
+            may_be_empty = isinstance(source, nd.Column) and columns[source.name].may_be_empty
+            if source is not nd.Placeholder.UNKNOWN and not may_be_empty:
                 report.error("'empty' tests a column that is declared 'or empty'", node.span)
         else:
             _check_operands(node, report)
 
 
-def _kind_of(node: Node, catalogue: Catalogue) -> Kind:
-    if node.op in TRANSPARENT or node.op in ("pick", "min", "max"):
-        return node.args[0].kind
-    if node.op in DELAYS:
-        return node.args[1].kind
-    if node.op == "if":
-        return next((arg.kind for arg in node.args[1:] if arg.kind != "unknown"), "unknown")
-    if node.op == "index":
-        return "label" if node.attr.has_labels else "number"
-    if node.op == "lookup":
-        shape = catalogue.shapes.get(node.attr)
-        return "unknown" if shape is None else "label" if shape.holds_labels else "number"
-    return _OWN_KINDS.get(node.op, "number")
+def _kind_of(node: Node, columns: dict[str, st.Column], catalogue: Catalogue) -> Kind:
+    match node.op:
+        case nd.Transparent() | nd.DerivedLookup() | prim.MIN | prim.MAX:
+            return node.args[0].kind
+        case fn.PREV | fn.NEXT:
+            return node.args[1].kind
+        case fn.IF:
+            return next((arg.kind for arg in node.args[1:] if arg.kind != "unknown"), "unknown")
+        case nd.Column(name):
+            return _COLUMN_KINDS.get(columns[name].type, "number")
+        case nd.Key(index):
+            return "label" if index.has_labels else "number"
+        case nd.Lookup(table):
+            shape = catalogue.shapes.get(table)
+            return "unknown" if shape is None else "label" if shape.holds_labels else "number"
+        case nd.Label():
+            return "label"
+        case nd.Day() | nd.StepDates():
+            return "date"
+        case nd.Placeholder.UNKNOWN | nd.Error():
+            return "unknown"
+    return node.function.gives if node.function else "number"
 
 
 def _check_operands(node: Node, report: Report) -> None:
     wanted: list[tuple[Node, Kind]] = [(arg, "number") for arg in node.args]
-    if node.op in DELAYS:
+    if node.axis_rule is AxisRule.DELAY:
         _alike(node, node.args[:2], f"the two values of '{node.op}'", report)
         wanted = wanted[2:]
-    elif node.op == "if":
+    elif node.op is fn.IF:
         _alike(node, node.args[1:], "the two branches of 'if'", report)
         wanted = wanted[:1]
-    elif node.op in SIGNATURES:
-        wanted = list(zip(node.args, SIGNATURES[node.op][0], strict=True))
-    elif node.op in ("min", "max") and node.kind == "date":
+    elif node.function and node.function.takes:
+        wanted = list(zip(node.args, node.function.takes, strict=False))
+    elif node.op in (prim.MIN, prim.MAX) and node.kind == "date":
         wanted = [(arg, "date") for arg in node.args]
-    elif node.op in ("check", "lookup") or (node.op in TRANSPARENT and node.op != "at"):
-        wanted = wanted[: node.op == "check"]
+    elif isinstance(node.op, nd.Check):
+        wanted = wanted[:1]
+    elif isinstance(node.op, nd.Lookup | nd.Transparent) and not isinstance(node.op, nd.Timed):
+        wanted = []
     for arg, kind in wanted:
         if arg.kind not in (kind, "unknown"):
-            advice = ['a date is written date("2026-12-31")'] * (kind == "date" and arg.kind == "label")
+            advice = ['a date is written date("2026-12-31")'] if (kind, arg.kind) == ("date", "label") else []
             report.error(f"expected a {kind}, but this is a {arg.kind}", arg.span, *advice)
 
 
@@ -86,18 +96,19 @@ def _alike(node: Node, pair: list[Node], what: str, report: Report) -> bool:
 
 
 def _check_comparison(node: Node, columns: dict[str, st.Column], report: Report) -> None:
-    what = "a group and its key" if node.op == "in group" else f"the two sides of '{node.op}'"
-    if not _alike(node, node.args, what, report) or node.attr == "seamless":
+    is_group = isinstance(node.op, nd.InGroup)
+    what = "a group and its key" if is_group else f"the two sides of '{node.op}'"
+    if not _alike(node, node.args, what, report) or node.seamless:
         return
-    if node.args[0].kind == "label" and node.op not in ("==", "!=", "in group"):
+    if node.args[0].kind == "label" and not is_group and node.op not in (fn.EQUAL, fn.UNEQUAL):
         report.error(f"labels have no order, so '{node.op}' cannot compare them", node.span)
     for named, literal in (node.args, node.args[::-1]):
-        source = origin(named)
-        labels = columns[source.attr].labels if source.op == "column" else ()
-        if labels and literal.op == "label" and literal.attr not in labels:
+        source = origin(named).op
+        labels = columns[source.name].labels if isinstance(source, nd.Column) else ()
+        if labels and isinstance(literal.op, nd.Label) and literal.op.text not in labels:
             known = listed([f'"{label}"' for label in labels])
             report.error(
-                f'"{literal.attr}" is not a label of {named.span.text}', literal.span, f"its labels are {known}"
+                f'"{literal.op.text}" is not a label of {named.span.text}', literal.span, f"its labels are {known}"
             )
 
 

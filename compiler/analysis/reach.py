@@ -1,6 +1,8 @@
 """Which values each margin reaches."""
 
-from thiele.compiler.graph.nodes import Graph, Node, inputs
+from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import Graph, formulas_among, inputs
 from thiele.compiler.graph.worlds import GIVEN, SOLVING
 from thiele.compiler.names.symbols import Names
 from thiele.compiler.traversal import post_order, reversed_edges
@@ -18,7 +20,7 @@ class Reach:
     def changes(self, margin: str, node: Node) -> bool:
         """Whether a node depends on a margin of its own world."""
         if margin not in self._reached:
-            changed = (n for n in self._nodes if n.op == "formula" and n.attr.margin == margin)
+            changed = (n for n in self._nodes if isinstance(n.op, nd.Formula) and n.op.margin == margin)
             self._reached[margin] = set(
                 post_order(changed, lambda n: (u for u in self._users[n] if not _shields(u, margin)))
             )
@@ -27,12 +29,12 @@ class Reach:
 
 def _shields(node: Node, margin: str) -> bool:
     if margin.startswith(SOLVING):
-        return node.op == "solve" and SOLVING + node.owner == margin
-    if node.op != "world":
+        return isinstance(node.op, nd.Solve) and SOLVING + node.owner == margin
+    if not isinstance(node.op, nd.Switch):
         return False
     if margin.endswith(GIVEN):
-        return bool(node.attr == ("under", margin.removesuffix(GIVEN)))
-    return node.attr.margin in (margin, None)
+        return node.op == nd.Switch("under", margin.removesuffix(GIVEN))
+    return node.op.margin in (margin, None)
 
 
 def warn_of_idle_margins(graph: Graph, report: Report) -> None:
@@ -40,9 +42,14 @@ def warn_of_idle_margins(graph: Graph, report: Report) -> None:
     reach = Reach(graph)
     works: dict[tuple[Span | None, str], bool] = {}
     for node in graph.nodes():
-        if node.op == "world" and node.attr.word == "under" and not node.span.source.is_library:
-            site = (node.span, node.attr.margin)
-            works[site] = works.get(site, False) or reach.changes(node.attr.margin, node.args[0])
+        if (
+            isinstance(node.op, nd.Switch)
+            and node.op.word == "under"
+            and node.op.margin
+            and not node.span.source.is_library
+        ):
+            site = (node.span, node.op.margin)
+            works[site] = works.get(site, False) or reach.changes(node.op.margin, node.args[0])
     for (span, margin), does_work in works.items():
         if not does_work:
             report.warn(f"margin '{margin}' changes nothing in this value", span)
@@ -50,7 +57,7 @@ def warn_of_idle_margins(graph: Graph, report: Report) -> None:
 
 def idle_treaties(names: Names, outputs: list[Node]) -> list[Diagnostic]:
     """A treaty changes nothing by itself, which may surprise its writer."""
-    read = {node.attr.name.partition(".")[0] for node in post_order(outputs, inputs) if node.op == "formula"}
+    read = {formula.name.partition(".")[0] for formula in formulas_among(post_order(outputs, inputs))}
     return [
         Diagnostic(
             f"no result reads treaty '{treaty.name}', so all are gross of it",

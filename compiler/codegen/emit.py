@@ -1,8 +1,9 @@
 """Emits the JAX code of one operation. An array has only its own axes, in the order of `Axes.dims`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, assert_never
 
 import jax
 import jax.numpy as jnp
@@ -10,15 +11,16 @@ import numpy as np
 from jax import Array, lax
 
 from thiele.compiler.codegen import numerics
-from thiele.compiler.codegen.differentiable import differentiable_kernel
-from thiele.compiler.codegen.kernels import QUICK_ROOTS, kernel, opaque
+from thiele.compiler.codegen.differentiable import differentiable, differentiable_rank_weights
+from thiele.compiler.codegen.kernels import Kernel, kernel_for, opaque
 from thiele.compiler.graph.axes import Axes, Dim, Index
-from thiele.compiler.ir.program import ELEMENTWISE, TABLE_READS, Op
+from thiele.compiler.ir import opcodes
+from thiele.compiler.ir.ops import Op
+from thiele.compiler.operations import primitives as prim
+from thiele.compiler.operations.entries import Operand, Primitive
 from thiele.compiler.timeline import Clock
 
 DTYPES: dict[str, Any] = {"bool": np.bool_, "int": np.int32, "float": np.float64}
-
-_ON_INTEGERS = frozenset({"add", "sub", "mul", "quotient", "neg", "abs", "min", "max", "select", "lt", "le", "eq"})
 
 
 @dataclass(frozen=True)
@@ -57,41 +59,54 @@ class Emitter:
 
     def emit(self, op: Op, values: Mapping[Op, Array]) -> Array:
         args = [values[arg] for arg in op.args]
-        if op.name in ELEMENTWISE:
-            return self._elementwise(op, args)
-        match op.name:
-            case "const":
-                return jnp.asarray(op.attr, DTYPES[op.dtype])
-            case "iota":
+        match opcode := op.opcode:
+            case Primitive():
+                return self._elementwise(opcode, op, args)
+            case opcodes.Const(value):
+                return jnp.asarray(value, DTYPES[op.dtype])
+            case opcodes.Iota():
                 return lax.iota(np.int32, *self.extent.shape(op.axes))
-            case "output":
+            case opcodes.Output():
                 return self.spread(args[0], op.args[0].axes, op.axes)
-            case "total":
-                by_point = self.spread(args[0], op.args[0].axes, op.axes._replace(points=op.attr))
+            case opcodes.Total(product):
+                by_point = self.spread(args[0], op.args[0].axes, op.axes._replace(points=product))
                 return jnp.sum(self._without_padding(by_point, op), axis=0)
-            case "sum along":
-                return jnp.sum(args[0].astype(np.float64), axis=_dims(op.args[0].axes).index(op.attr.dim))
-            case "flatten":
+            case opcodes.SumAlong(dim):
+                return jnp.sum(args[0].astype(np.float64), axis=_dims(op.args[0].axes).index(dim))
+            case opcodes.SumCells(cells):
+                return jnp.sum(self.spread(args[0], op.args[0].axes, Axes(cells=cells)))
+            case opcodes.Flatten():
                 return args[0].astype(np.float64).ravel()
-            case "pick":
-                places = self._places(op.args[0].axes, op.axes, op.attr, op.args[1:], args[1:])
-                return args[0].astype(np.float64).at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
-            case "unpick":
-                return self._unpick(op, args)
-            case "sum cells":
-                return jnp.sum(self.spread(args[0], op.args[0].axes, Axes(cells=op.attr)))
-            case "scatter":
+            case opcodes.Scatter():
                 return self.scatter(op, jnp.zeros(op.axes.cells), values)
-            case "root" | "root count" | "root time":
+            case opcodes.GatherAlong(indexes):
+                places = self._places(op.args[0].axes, op.axes, indexes, op.args[1:], args[1:])
+                return args[0].astype(np.float64).at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
+            case opcodes.ScatterAlong(indexes, product):
+                return self._scatter_along(op, args, indexes, product)
+            case opcodes.Root(part, offsets):
                 axes = op.axes._replace(step=True)
                 parts = [self.spread(value, arg.axes, axes, True) for arg, value in zip(op.args, args, strict=True)]
-                return numerics.roots(lax.stop_gradient(parts), op.attr, self.extent.clock.per_year)[op.name]
-        axis = _dims(op.axes).index(op.attr.dim)
+                return numerics.roots(lax.stop_gradient(parts), offsets, self.extent.clock.per_year)[part]
+            case opcodes.RankWeights(dim, rule):
+                weights = differentiable_rank_weights(rule) if self.for_jax_ad else partial(numerics.rank_weights, rule)
+                return self._sorting(weights, dim, op, args)
+            case opcodes.RankWeightSlopes(dim, rule):
+                return self._sorting(partial(numerics.rank_weight_slopes, rule), dim, op, args)
+            case opcodes.WeightBelow(dim):
+                return self._sorting(numerics.weight_below, dim, op, args)
+            case opcodes.Input() | opcodes.Parameter() | opcodes.Step() | opcodes.State() | opcodes.SumSteps():
+                raise AssertionError(f"{op} is given to a stage, or carried by its loop")
+            case _:
+                assert_never(opcode)
+
+    def _sorting(self, kernel: Kernel, dim: Dim, op: Op, args: list[Array]) -> Array:
+        axis = _dims(op.axes).index(dim)
         whole = [
             jnp.moveaxis(self.spread(value, arg.axes, op.axes), axis, -1)
             for arg, value in zip(op.args, args, strict=True)
         ]
-        return jnp.moveaxis(self._kernel(op.name, op.attr)(lax.stop_gradient(whole[0]), *whole[1:]), -1, axis)
+        return jnp.moveaxis(kernel(lax.stop_gradient(whole[0]), *whole[1:]), -1, axis)
 
     def _places(
         self, source: Axes, read: Axes, indexes: tuple[Index, ...], ops: Sequence[Op], positions: list[Array]
@@ -110,8 +125,7 @@ class Emitter:
             for d in _dims(source)
         )
 
-    def _unpick(self, op: Op, args: list[Array]) -> Array:
-        indexes, product = op.attr
+    def _scatter_along(self, op: Op, args: list[Array], indexes: tuple[Index, ...], product: str | None) -> Array:
         read = op.axes.without(*indexes).join(Axes(points=product), *(place.axes for place in op.args[1:]))
         amounts = self.spread(args[0], op.args[0].axes, read)
         places = self._places(op.axes, read, indexes, op.args[1:], args[1:])
@@ -138,34 +152,31 @@ class Emitter:
     def _without_padding(self, by_point: Array, op: Op) -> Array:
         return jnp.where(lax.broadcast_in_dim(self.live[op.product or ""], by_point.shape, [0]), by_point, 0.0)
 
-    def _kernel(self, name: str, attr: Any) -> Callable[..., Array]:
-        return (differentiable_kernel if self.for_jax_ad else kernel)(name, attr)
-
-    def _elementwise(self, op: Op, args: list[Array]) -> Array:
+    def _elementwise(self, primitive: Primitive, op: Op, args: list[Array]) -> Array:
         axes = [arg.axes for arg in op.args]
-        numbers = op.args[1:] if op.name == "select" else op.args
-        on_integers = op.name in _ON_INTEGERS and all(each.dtype != "float" for each in (op, *numbers))
-        if op.name not in ("and", "or", "not"):
-            dtypes: list[Any] = [np.int32 if on_integers else np.float64] * len(args)
-            if op.name in ("select", "gather"):
-                dtypes[op.name == "gather"] = np.int32 if op.name == "gather" else np.bool_
-            args = [lax.convert_element_type(arg, dtype) for arg, dtype in zip(args, dtypes, strict=True)]
-        name, attr = op.name, op.attr
-        if name == "mul" and not on_integers:
+        on_integers = primitive.on_integers and all(each.dtype != "float" for each in (op, *op.args))
+        dtypes: dict[Operand, Any] = {
+            "number": np.int32 if on_integers else np.float64,
+            "truth": np.bool_,
+            "table": np.float64,
+            "position": np.int32,
+        }
+        args = [
+            lax.convert_element_type(arg, dtypes[operand])
+            for arg, operand in zip(args, primitive.operands, strict=True)
+        ]
+        if primitive is prim.MUL and not on_integers:
             # XLA would turn (condition) * x into a choice, and so lose a fault in x.
             args = [
-                opaque(value) if arg.dtype != "float" and arg.name != "const" and op.bounds is None else value
+                opaque(value) if arg.dtype != "float" and arg.constant is None and op.bounds is None else value
                 for arg, value in zip(op.args, args, strict=True)
             ]
-        if op.name == "div":
+        if primitive is prim.DIV:
             args[1], axes[1] = opaque(self.spread(args[1], axes[1], op.axes)), op.axes
-        elif op.name == "pow" and op.args[1].name == "const" and op.args[1].attr in range(-64, 65):
-            attr = int(op.args[1].attr)
-        elif name == "survival" and attr in QUICK_ROOTS and len(op.axes.names) > 1:
-            # Outside the inner loop `pow` costs nothing, and rounds as other engines do.
-            name = "quick survival"
-        function = kernel(name, attr) if on_integers else self._kernel(name, attr)
-        if op.name in TABLE_READS:
+        function = kernel_for(primitive, op)
+        if self.for_jax_ad and not on_integers:
+            function = differentiable(primitive, function)
+        if primitive.reads_table:
             return function(*args).astype(DTYPES[op.dtype])
         if op.axes.scenario or op.axes.indexes:
             # Scenarios are mapped innermost, where they lie next to each other in memory.

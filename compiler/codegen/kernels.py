@@ -1,13 +1,17 @@
 """Each elementwise operation of a program, in JAX."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import cache
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from thiele.compiler.codegen import numerics
+from thiele.compiler.ir.ops import Op
+from thiele.compiler.operations import primitives as prim
+from thiele.compiler.operations.entries import Primitive, require_rules
+
+Kernel = Callable[..., Array]
 
 
 def strong_mul(a: Array, b: Array) -> Array:
@@ -29,60 +33,58 @@ def _search(breaks: Array, key: Array) -> Array:
     return 2 * below + (_gather(breaks, jnp.minimum(below, len(breaks) - 1)) == key).astype(below.dtype)
 
 
-_PLAIN: dict[str, Callable[..., Array]] = {
-    "add": lax.add,
-    "sub": lax.sub,
-    "mul": lax.mul,
-    "strong mul": strong_mul,
-    "div": lax.div,
-    "quotient": lax.div,
-    "neg": lax.neg,
-    "abs": lax.abs,
-    "min": lax.min,
-    "max": lax.max,
-    "floor": lax.floor,
-    "ceil": lax.ceil,
-    "exp": lax.exp,
-    "log": lax.log,
-    "log1p": lax.log1p,
-    "sqrt": lax.sqrt,
-    "pow": lax.pow,
-    "lt": lax.lt,
-    "le": lax.le,
-    "eq": lax.eq,
-    "and": lax.bitwise_and,
-    "or": lax.bitwise_or,
-    "not": lax.bitwise_not,
-    "finite": lax.is_finite,
-    "select": jnp.where,
-    "slope only": lambda value: strong_mul(value, jnp.zeros_like(value)),
-    "gather": _gather,
-    "search": _search,
+KERNELS: dict[Primitive, Kernel] = {
+    prim.ADD: lax.add,
+    prim.SUB: lax.sub,
+    prim.MUL: lax.mul,
+    prim.DIV: lax.div,
+    prim.POW: lax.pow,
+    prim.NEG: lax.neg,
+    prim.ABS: lax.abs,
+    prim.MIN: lax.min,
+    prim.MAX: lax.max,
+    prim.FLOOR: lax.floor,
+    prim.CEIL: lax.ceil,
+    prim.EXP: lax.exp,
+    prim.LOG: lax.log,
+    prim.SQRT: lax.sqrt,
+    prim.STRONG_MUL: strong_mul,
+    prim.QUOTIENT: lax.div,
+    prim.LOG1P: lax.log1p,
+    prim.SURVIVAL: lax.pow,
+    prim.SLOPE_ONLY: lambda value: strong_mul(value, jnp.zeros_like(value)),
+    prim.LT: lax.lt,
+    prim.LE: lax.le,
+    prim.EQ: lax.eq,
+    prim.FINITE: lax.is_finite,
+    prim.AND: lax.bitwise_and,
+    prim.OR: lax.bitwise_or,
+    prim.NOT: lax.bitwise_not,
+    prim.SELECT: jnp.where,
+    prim.GATHER: _gather,
+    prim.SEARCH: _search,
+}
+require_rules("KERNELS in compiler/codegen/kernels.py", KERNELS, prim.every())
+
+_MOST_MULTIPLIED = 64
+_QUICK_ROOTS: dict[float, Kernel] = {
+    1 / 12: lambda base, _: numerics.twelfth_root(base),
+    1 / 4: lambda base, _: jnp.sqrt(jnp.sqrt(base)),
 }
 
-QUICK_ROOTS: dict[float, Callable[[Array], Array]] = {
-    1 / 12: numerics.twelfth_root,
-    1 / 4: lambda base: jnp.sqrt(jnp.sqrt(base)),
-}
+
+@cache
+def _whole_power(exponent: int) -> Kernel:
+    return lambda base, _: lax.integer_pow(base, exponent)
 
 
-def kernel(name: str, attr: Any) -> Callable[..., Array]:
-    if name == "survival" and attr == int(attr):
-        return lambda staying: lax.integer_pow(staying, int(attr))
-    if name == "survival":
-        return lambda staying: lax.pow(staying, attr)
-    if name == "quick survival":
-        return QUICK_ROOTS[attr]
-    if name == "pow" and attr is not None:
-        return lambda base, _: lax.integer_pow(base, attr)
-    if name == "weight below":
-        return numerics.weight_below
-    if name == "weights":
-        return lambda *args: numerics.scenario_weights(attr.kind, *args)
-    if name == "weight slopes":
-        return lambda values, level, *rest: jax.jvp(
-            lambda moved: numerics.scenario_weights(attr.kind, values, moved, *rest),
-            (level,),
-            (jnp.ones_like(level),),
-        )[1]
-    return _PLAIN[name]
+def kernel_for(primitive: Primitive, op: Op) -> Kernel:
+    """A power with a constant exponent may have a quicker kernel than the general one."""
+    exponent = op.args[-1].constant
+    if primitive in (prim.POW, prim.SURVIVAL) and exponent is not None:
+        if abs(exponent) <= _MOST_MULTIPLIED and exponent == int(exponent):
+            return _whole_power(int(exponent))
+        # Outside the inner loop `pow` costs nothing, and rounds as other engines do.
+        if primitive is prim.SURVIVAL and exponent in _QUICK_ROOTS and len(op.axes.names) > 1:
+            return _QUICK_ROOTS[exponent]
+    return KERNELS[primitive]

@@ -4,17 +4,17 @@ XLA makes one loop for each array that a step produces, and copies cheap terms i
 uses them. Where many states share a long formula, the cost grows with the square of the model.
 """
 
-from thiele.compiler.ir.program import ELEMENTWISE, Op
+from thiele.compiler.ir.ops import Op
+from thiele.compiler.operations.entries import Cost
 from thiele.compiler.scheduling.passes import Pass
 
-# Rough costs in multiplications. XLA never copies the operations that it knows to be costly.
-_NEVER_COPIED = frozenset({"div", "quotient", "exp", "log", "log1p", "sqrt", "pow", "survival", "gather", "search"})
 _COST_OF_STORING = 12
+"""In multiplications."""
 
 
 def choose_materialised(loop: Pass) -> set[Op]:
     ends = [*loop.records, *(state.update for state in loop.states if state.update), *loop.sums]
-    ends += [op for op in loop.body if op.name in _NEVER_COPIED or op.name not in ELEMENTWISE]
+    ends += [op for op in loop.body if _ends_a_chain(op)]
     # Each bit stands for one loop that XLA will make.
     reached = {op: 1 << bit for bit, op in enumerate(ends)}
     users: dict[Op, set[Op]] = {}
@@ -37,4 +37,5 @@ def choose_materialised(loop: Pass) -> set[Op]:
 
 
 def _ends_a_chain(op: Op) -> bool:
-    return op.name in _NEVER_COPIED or op.name not in ELEMENTWISE
+    """XLA never copies the operations that it knows to be costly."""
+    return not op.is_elementwise or op.opcode.cost is not Cost.LOW

@@ -5,6 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from thiele.compiler.ir.opcodes import RankRule, RootPart
+
 # Forces of interest up to 7 (a rate of 109,563%), starting just below 0.
 _TRIALS = 0.05 * np.sinh(np.linspace(-1, 1, 1024)[511:] * np.arcsinh(7 / 0.05))
 _FIRST_TRIAL = float(_TRIALS[1])
@@ -23,14 +25,14 @@ def twelfth_root(base: Array) -> Array:
     return jnp.where((base <= 0) | (base >= 1), base, root)
 
 
-def scenario_weights(kind: str, values: Array, level: Array, subsample: Array | None = None) -> Array:
+def rank_weights(rule: RankRule, values: Array, level: Array, subsample: Array | None = None) -> Array:
     """Weights along the last axis, whose sum with the values is a percentile or a CTE."""
     level = level[..., :1]
     count = jnp.asarray(float(values.shape[-1]))
     if subsample is not None:
         values, count = jnp.where(subsample > 0, values, jnp.inf), jnp.sum(subsample, axis=-1, keepdims=True)
     ranks = jnp.broadcast_to(jnp.arange(values.shape[-1], dtype=jnp.float64), values.shape)
-    if kind == "cte":
+    if rule == "cte":
         boundary = _snapped(level * count)
         # At a level of 0 the slope can only be that from above.
         weights = jnp.clip(ranks + 1 - boundary, 0.0, jnp.where(ranks == 0, 2.0, 1.0))
@@ -43,7 +45,7 @@ def scenario_weights(kind: str, values: Array, level: Array, subsample: Array | 
             return jnp.where(rank == 0, 1.0, jnp.where(rank >= count, 0.0, share))
 
         weights = share_from(ranks) - share_from(ranks + 1)
-        if kind == "smoothed":
+        if rule == "smoothed percentile":
             # A window that narrows as n^(-1/3) keeps the bias below the sampling error.
             reach = jnp.minimum(2 * jnp.sqrt(level * (1 - level)) * count ** (-1 / 3), jnp.minimum(level, 1 - level))
             width = lax.stop_gradient(jnp.maximum(reach * (count - 1), 1.0))
@@ -51,6 +53,13 @@ def scenario_weights(kind: str, values: Array, level: Array, subsample: Array | 
     weights = weights / jnp.sum(weights, axis=-1, keepdims=True)
     flat = (array.reshape(-1, values.shape[-1]) for array in (values, weights))
     return jax.vmap(_by_rank)(*flat).reshape(values.shape)
+
+
+def rank_weight_slopes(rule: RankRule, values: Array, level: Array, subsample: Array | None = None) -> Array:
+    slopes: Array = jax.jvp(
+        lambda moved: rank_weights(rule, values, moved, subsample), (level,), (jnp.ones_like(level),)
+    )[1]
+    return slopes
 
 
 def _snapped(position: Array) -> Array:
@@ -75,7 +84,7 @@ def weight_below(values: Array, weights: Array) -> Array:
     return jnp.take_along_axis(jnp.cumsum(ranked, axis=-1) - ranked, jnp.argsort(order, axis=-1), axis=-1)
 
 
-def roots(parts: list[Array], offsets: tuple[float, ...], per_year: int) -> dict[str, Array]:
+def roots(parts: list[Array], offsets: tuple[float, ...], per_year: int) -> dict[RootPart, Array]:
     """The force of interest nearest 0 at which flows are worth nothing (or NaN), how many there are, and the
     time of the first payment (or of the last, if the force is negative).
 
@@ -93,10 +102,10 @@ def roots(parts: list[Array], offsets: tuple[float, ...], per_year: int) -> dict
     is_above = jnp.isnan(below) | (jnp.expm1(above) <= -jnp.expm1(-below))
     # Both searches start just across 0, so both find a root that lies between their starts.
     shared = (above < _FIRST_TRIAL) & (below < _FIRST_TRIAL)
-    found = {
-        "root": jnp.where(is_above, above, -below),
-        "root count": (count_above + count_below - shared.astype(count_above.dtype)).astype(jnp.float64),
-        "root time": jnp.where(is_above, first, steps / per_year - from_last),
+    found: dict[RootPart, Array] = {
+        "force": jnp.where(is_above, above, -below),
+        "count": (count_above + count_below - shared.astype(count_above.dtype)).astype(jnp.float64),
+        "time": jnp.where(is_above, first, steps / per_year - from_last),
     }
     return {name: value.reshape(shape) for name, value in found.items()}
 

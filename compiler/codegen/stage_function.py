@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from thiele.compiler.codegen.emit import DTYPES, Emitter, Extent
 from thiele.compiler.codegen.tile import Arrays, run_tile
-from thiele.compiler.ir.program import Op
+from thiele.compiler.ir.ops import Op
 from thiele.compiler.scheduling.passes import Pass
 from thiele.compiler.scheduling.stages import Stage
 from thiele.compiler.scheduling.tiling import Tiling
@@ -24,7 +24,8 @@ def _extent(stage: Stage, tiling: Tiling, clock: Clock) -> Extent:
 
 def _shape(op: Op, extent: Extent, tiling: Tiling) -> tuple[int, ...]:
     """If a stage works in blocks, each input and output by point has the block as an extra first axis."""
-    return (tiling.blocks,) * bool(op.axes.points and tiling.blocks) + extent.shape(op.axes, with_steps=True)
+    shape = extent.shape(op.axes, with_steps=True)
+    return (tiling.blocks, *shape) if op.axes.points and tiling.blocks else shape
 
 
 def input_shapes(stage: Stage, tiling: Tiling, clock: Clock) -> tuple[list[jax.ShapeDtypeStruct], jax.ShapeDtypeStruct]:

@@ -9,7 +9,8 @@ from jax import Array, lax
 
 from thiele.compiler.codegen.emit import DTYPES, Emitter
 from thiele.compiler.codegen.materialisation import choose_materialised
-from thiele.compiler.ir.program import Op
+from thiele.compiler.ir import opcodes
+from thiele.compiler.ir.ops import Op
 from thiele.compiler.scheduling.passes import Pass
 from thiele.compiler.scheduling.stages import Stage
 from thiele.compiler.transforms.yearly import counts_years, worth_holding, yearly_among
@@ -49,7 +50,7 @@ class _Loop:
     def _work_out(self, ops: list[Op], t: Array, known: Values) -> Values:
         values = dict(known)
         for op in ops:
-            if op.name == "t":
+            if isinstance(op.opcode, opcodes.Step):
                 values[op] = t
             elif op in self._outer:
                 values[op] = lax.dynamic_index_in_dim(self._outer[op], t, keepdims=False, allow_negative_indices=False)
@@ -64,7 +65,7 @@ class _Loop:
         spread, this = self._emitter.spread, self._pass
 
         def added(op: Op, so_far: Array) -> Array:
-            if op.name == "scatter" and op not in gathering:
+            if isinstance(op.opcode, opcodes.Scatter) and op not in gathering:
                 return self._emitter.scatter(op, so_far, values)
             return so_far + spread(values[op.args[-1]], op.args[-1].axes, op.args[0].axes)
 
@@ -120,7 +121,7 @@ class _Loop:
             return self._steps(zero, length, length, start, {}, frozenset())
 
         lasting = self._lasting(yearly)
-        gathering = frozenset(op for op in this.sums if op.name == "scatter" and op.args[0] in yearly)
+        gathering = frozenset(op for op in this.sums if isinstance(op.opcode, opcodes.Scatter) and op.args[0] in yearly)
 
         def stretch(state: tuple[Array, _Carry]) -> tuple[Array, _Carry]:
             count, carry = state
@@ -154,7 +155,8 @@ class _Loop:
         counters = [op.args[0] for op in self._pass.body if counts_years(op, self._clock)]
         values = self._work_out(self._needed_for(set(counters)), jnp.zeros((), np.int32), self._outer)
         offsets = [lax.rem(values[op], np.int32(per_year)).ravel() for op in counters]
-        offsets += [jnp.zeros(1, np.int32)] * (not yearly.isdisjoint(self._pass.reads))
+        if not yearly.isdisjoint(self._pass.reads):
+            offsets.append(jnp.zeros(1, np.int32))
         # One bit for each offset that occurs keeps this to a single pass over the points.
         seen = lax.reduce(jnp.left_shift(np.int32(1), jnp.concatenate(offsets)), np.int32(0), lax.bitwise_or, [0])
         steps = lax.iota(np.int32, per_year)

@@ -1,11 +1,13 @@
 """Makes the nodes of a graph, and keeps those that are still to be filled in."""
 
 from collections import deque
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from thiele.compiler.expansion.context import Context, context_of
 from thiele.compiler.expansion.keys import Keys
-from thiele.compiler.graph.nodes import Graph, Layer, Node, World
+from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.nodes import Node, World
+from thiele.compiler.graph.structure import Graph
 from thiele.compiler.graph.worlds import margins_of
 from thiele.compiler.names.catalogue import Catalogue
 from thiele.compiler.names.symbols import DETERMINISTIC, Entry, Names, Scope
@@ -37,15 +39,15 @@ class GraphBuilder:
         self._broken = broken
         self._instances: dict[tuple[str, World, int, tuple[Node, ...]], Node] = {}
 
-    def node(self, op: str, span: Span, context: Context, *args: Node, attr: Any = None) -> Node:
+    def node(self, op: nd.NodeOp, span: Span, context: Context, *args: Node) -> Node:
         self.size += 1
         self.worlds[context.world] = None
-        return Node(op, list(args), attr, span, context.owner, context.world)
+        return Node(op, list(args), span, context.owner, context.world)
 
     def later(self, expr: ex.Expr, context: Context) -> Node:
         while isinstance(expr, ex.Group):
             expr = expr.args[0]
-        node = self.node("unknown", expr.span, context)
+        node = self.node(nd.Placeholder.UNKNOWN, expr.span, context)
         if (id(expr), context.scope) not in self._broken:
             self.unfilled.append(Unfilled(node, expr, context))
         return node
@@ -63,7 +65,7 @@ class GraphBuilder:
         identity = (entry.name, world, len(changers), keys)
         if identity not in self._instances:
             formula = entry.statement if isinstance(entry.statement, st.Formula) else None
-            layer = Layer(
+            op = nd.Formula(
                 entry.name,
                 product=entry.scope.product if formula else None,
                 margin=changers[-1] if changers else None,
@@ -71,7 +73,7 @@ class GraphBuilder:
                 keys=keys,
             )
             context = context_of(entry, world, self.names, keys)
-            node = self._instances[identity] = self.node("formula", entry.statement.span, context, attr=layer)
+            node = self._instances[identity] = self.node(op, entry.statement.span, context)
             self.unfilled.append(Unfilled(node, entry, context))
             if entry.scope.product:
                 self.products[entry.scope.product] = None

@@ -5,15 +5,22 @@ from dataclasses import replace
 from thiele.compiler.expansion.builder import GraphBuilder
 from thiele.compiler.expansion.context import Context
 from thiele.compiler.expansion.lookups import Lookups
-from thiele.compiler.graph.nodes import COMPARISONS, Applied, Draw, Layer, Node, Pick, Switch
+from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.nodes import Applied, Node
 from thiele.compiler.graph.worlds import SOLVING, unlocked
 from thiele.compiler.names.resolve import misread
 from thiele.compiler.names.symbols import DETERMINISTIC, Entry, Scope
+from thiele.compiler.names.terms import operator_of
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations import primitives as prim
+from thiele.compiler.operations.entries import Function
 from thiele.dsl import expressions as ex
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import fault
 
 MOST_CORRELATED = 100
+
+_CHANGES: dict[str, Function] = {"+=": prim.ADD, "-=": prim.SUB, "*=": prim.MUL, "/=": prim.DIV}
 
 
 class Definitions:
@@ -23,39 +30,36 @@ class Definitions:
 
     def fill(self, node: Node, entry: Entry, context: Context) -> None:
         """A named value as it is defined, or as its latest margin leaves it."""
-        margin, world, span = node.attr.margin, context.world, node.span
-        indexes = self._builder.keys.of_entry(entry, world) if entry.is_keyed or entry.role == "check" else ()
+        builder, formula, world, span = self._builder, node.op_as(nd.Formula), context.world, node.span
+        indexes = builder.keys.of_entry(entry, world) if entry.is_keyed or entry.role == "check" else ()
         if indexes:
-            keys = tuple(self._builder.node("index", span, context, attr=index) for index in indexes)
+            keys = tuple(builder.node(nd.Key(index), span, context) for index in indexes)
             context = replace(context, keys=keys, local={index.name: index for index in indexes})
         given = [(applied.margin, value) for applied in world for name, value in applied.given if name == entry.name]
-        if margin is None and given:
-            node.attr, value = node.attr._replace(margin=given[-1][0]), given[-1][1]
-        elif margin is None:
+        if formula.margin is None and given:
+            node.op, value = replace(formula, margin=given[-1][0]), given[-1][1]
+        elif formula.margin is None:
             value = self._value(entry, context)
-        elif margin == DETERMINISTIC:
+        elif formula.margin == DETERMINISTIC:
             value = self._central(entry, context)
         else:
-            change, scope = self._builder.names.margins[margin][entry.name]
+            change, scope = builder.names.margins[formula.margin][entry.name]
             node.span = change.span
             context = Context(scope, world, entry.name, context.keys, line_world=world)
-            value = self._builder.later(change.expr, context)
+            value = builder.later(change.expr, context)
             if change.operator != "=":
-                earlier = self._builder.node(
-                    "name",
-                    change.span,
-                    context,
-                    self._builder.instance(entry, world, () if indexes else context.keys, margin),
-                )
-                value = self._builder.node(
-                    change.operator[0], change.span.to(change.expr.span), context, earlier, value
+                before = builder.instance(entry, world, () if indexes else context.keys, formula.margin)
+                earlier = builder.node(nd.Name(), change.span, context, before)
+                value = builder.node(
+                    _CHANGES[change.operator], change.span.to(change.expr.span), context, earlier, value
                 )
             elif entry.role == "table" and not self._names_a_table(change.expr, scope):
                 # The line changes each cell that there is, so the keys must still lead to one.
-                earlier = self._builder.instance(entry, world, context.keys, margin)
-                exists = self._builder.node("==", span, context, earlier, earlier, attr="seamless")
-                value = self._builder.node("if", change.span, context, exists, value, value)
-        node.args = [self._builder.node("keyed", span, context, value, attr=indexes) if entry.is_keyed else value]
+                earlier = builder.instance(entry, world, context.keys, formula.margin)
+                exists = builder.node(fn.EQUAL, span, context, earlier, earlier)
+                exists.seamless = True
+                value = builder.node(fn.IF, change.span, context, exists, value, value)
+        node.args = [builder.node(nd.Keyed(indexes), span, context, value) if entry.is_keyed else value]
 
     def _names_a_table(self, expr: ex.Expr, scope: Scope) -> bool:
         parts = [expr]
@@ -65,9 +69,9 @@ class Definitions:
         return any(entry and entry.takes_keys for entry in entries)
 
     def _value(self, entry: Entry, context: Context) -> Node:
-        statement = entry.statement
+        builder, statement = self._builder, entry.statement
         if isinstance(statement, st.Formula):
-            return self._builder.later(statement.expr, context)
+            return builder.later(statement.expr, context)
         if isinstance(statement, st.Random):
             return self._random(entry, statement, context)
         if isinstance(statement, st.Solve):
@@ -77,88 +81,76 @@ class Definitions:
         if isinstance(statement, st.Table):
             # The keys know where the lookup is written, and a fault belongs there.
             site = context.keys[0]
-            return self._builder.node(
-                "lookup", site.span, replace(context, owner=site.owner), *context.keys, attr=entry.name
-            )
-        return self._builder.node(
-            "column" if entry.role == "column" else "assume", statement.span, context, attr=entry.name
-        )
+            return builder.node(nd.Lookup(entry.name), site.span, replace(context, owner=site.owner), *context.keys)
+        leaf = nd.Column(entry.name) if entry.role == "column" else nd.Assumption(entry.name)
+        return builder.node(leaf, statement.span, context)
 
     def _central(self, entry: Entry, context: Context) -> Node:
         random = entry.statement
         assert isinstance(random, st.Random)
         if random.central is None and random.distribution == "bernoulli":
-            return self._builder.node("number", random.span, context, attr=0.0)
+            return self._builder.node(nd.Number(0.0), random.span, context)
         return self._builder.later(random.central or random.parameters[0], context)
 
     def _random(self, entry: Entry, random: st.Random, context: Context) -> Node:
-        builder, span = self._builder, random.span
+        builder, span, distribution = self._builder, random.span, fn.DISTRIBUTIONS[random.distribution]
         named_set = builder.keys.scenario_set(context.world)
         seed = builder.names.scenario_sets[named_set.name].seed if named_set else None
-        period = {"scenario": 0, "step": 1}.get(random.per, int(random.years) * builder.names.clock.per_year)
-        keys = tuple(key.attr for key in context.keys)
-        normal = random.distribution != "bernoulli"
-        draw = Draw(entry.name, period, normal, keys, named_set or "scenario", None if seed is None else int(seed))
-        value = builder.node("draw", span, context, attr=draw)
+        draw = nd.Draw(
+            entry.name,
+            period={"scenario": 0, "step": 1}.get(random.per, int(random.years) * builder.names.clock.per_year),
+            normal=distribution is not fn.BERNOULLI,
+            keys=tuple(key.op_as(nd.Key).index for key in context.keys),
+            scenarios=named_set or "scenario",
+            seed=None if seed is None else int(seed),
+        )
+        value = builder.node(draw, span, context)
         if named_set:
-            value = builder.node("formula", span, context, value, attr=Layer(entry.name, margin=named_set.name))
+            value = builder.node(nd.Formula(entry.name, margin=named_set.name), span, context, value)
         if random.correlation:
             value = self._correlated(value, random.correlation, context)
         return builder.node(
-            random.distribution, span, context, value, *(builder.later(expr, context) for expr in random.parameters)
+            distribution, span, context, value, *(builder.later(expr, context) for expr in random.parameters)
         )
 
     def _correlated(self, draws: Node, name: ex.Name, context: Context) -> Node:
-        builder, (row,) = self._builder, context.keys
+        builder, row = self._builder, context.keys[0].op_as(nd.Key).index
         table = builder.names.find(name.name, context.visible(builder.names), table=True)
         if table is None:
             raise fault(f"there is no table '{name.name}'", name.span)
         if problem := misread(table, name.name, 2, builder.catalogue):
             raise fault(problem[0], name.span, "a table of correlations has two keys")
-        if len(row.attr) > MOST_CORRELATED:
+        if len(row) > MOST_CORRELATED:
             raise fault(f"at most {MOST_CORRELATED} draws can be correlated", name.span)
-        twin = builder.keys.index((row.attr, "twin"), f"other {row.attr.name}", row.attr.values)
-        keys = tuple(builder.node("index", name.span, context, attr=index) for index in (row.attr, twin))
+        twin = builder.keys.index((row, "twin"), f"other {row.name}", row.values)
+        keys = tuple(builder.node(nd.Key(index), name.span, context) for index in (row, twin))
         matrix = self._lookups.read(table, keys, name.span, context)
-        return builder.node("correlate", name.span, context, draws, matrix, attr=Pick(table.name, (row.attr, twin)))
+        return builder.node(nd.Correlate(table.name, (row, twin)), name.span, context, draws, matrix)
 
     def _solve(self, entry: Entry, solve: st.Solve, context: Context) -> Node:
         builder, span = self._builder, solve.span
         if solve.locked and (free := unlocked(context.world, None)) != context.world:
-            return builder.node("world", span, context, builder.instance(entry, free), attr=Switch("locked", None))
+            return builder.node(nd.Switch("locked", None), span, context, builder.instance(entry, free))
         # Inside its own equation the unknown is a trial value, whatever margins the equation applies.
-        trial = builder.node("trial", span, context)
+        trial = builder.node(nd.Placeholder.UNKNOWN, span, context)
         inner = replace(context, world=(Applied(SOLVING + entry.name, ((entry.name, trial),)), *context.world))
-        gap = builder.node(
-            "-",
-            solve.left.span.to(solve.right.span),
-            inner,
-            builder.later(solve.left, inner),
-            builder.later(solve.right, inner),
-        )
-        trial.attr = builder.node(
-            "solve",
-            span,
-            context,
-            gap,
-            builder.later(solve.low, context),
-            builder.later(solve.high, context),
-            attr=trial,
-        )
-        solved: Node = trial.attr
+        left, right = (builder.later(side, inner) for side in (solve.left, solve.right))
+        gap = builder.node(prim.SUB, solve.left.span.to(solve.right.span), inner, left, right)
+        low, high = (builder.later(end, context) for end in (solve.low, solve.high))
+        solved = builder.node(nd.Solve(trial), span, context, gap, low, high)
+        trial.become(nd.Trial(solved))
         return solved
 
     def _check(self, check: st.Check, context: Context) -> Node:
         """It is 0 where it holds and a fault where it does not, so it is found and counted as faults are."""
         builder, condition = self._builder, check.condition
         sides = []
-        if isinstance(condition, ex.Operation) and condition.operator in COMPARISONS:
-            sides = [builder.later(side, context) for side in (*condition.args, check.tolerance) if side]
-            holds = builder.node(condition.operator, check.span, context, *sides[:2])
+        if (comparison := operator_of(condition)) and comparison in fn.COMPARISONS:
+            sides = [builder.later(side, context) for side in (*condition.operands, check.tolerance) if side]
+            holds = builder.node(comparison, check.span, context, *sides[:2])
             if check.tolerance:
-                holds = holds.like("<=", holds.like("abs", holds.like("-", *sides[:2])), sides[2])
+                holds = holds.like(fn.AT_MOST, holds.like(prim.ABS, holds.like(prim.SUB, *sides[:2])), sides[2])
         else:
             holds = builder.later(condition, context)
-        return builder.node(
-            "all", check.span, context, builder.node("check", check.span, context, holds, *sides, attr=check.title)
-        )
+        each_case = builder.node(nd.Check(check.title), check.span, context, holds, *sides)
+        return builder.node(nd.Placeholder.ALL, check.span, context, each_case)

@@ -6,7 +6,9 @@ from thiele.compiler.expansion.builder import Broken, GraphBuilder
 from thiele.compiler.expansion.context import context_of
 from thiele.compiler.expansion.definitions import Definitions
 from thiele.compiler.expansion.expressions import Expressions
-from thiele.compiler.graph.nodes import Graph, World
+from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.nodes import World
+from thiele.compiler.graph.structure import Graph
 from thiele.compiler.names.catalogue import Catalogue
 from thiele.compiler.names.products import ENTER_STEP, EXPIRE_STEP
 from thiele.compiler.names.symbols import Entry, Names
@@ -25,8 +27,8 @@ def expand(
     for label, name, world in wanted:
         entry = entries[name]
         context, span = context_of(entry, world, names), entry.statement.span
-        keys = (builder.node("unknown", span, context),) if entry.role == "table" else ()
-        graph.outputs[label] = builder.node("output", span, context, builder.instance(entry, world, keys))
+        keys = (builder.node(nd.Placeholder.UNKNOWN, span, context),) if entry.role == "table" else ()
+        graph.outputs[label] = builder.node(nd.Output(), span, context, builder.instance(entry, world, keys))
     while builder.unfilled:
         _fill_all(builder, report)
         for product in list(builder.products):
@@ -54,4 +56,4 @@ def _fill_all(builder: GraphBuilder, report: Report) -> None:
                 expressions.fill(node, source, context)
         except ThieleError as error:
             report.absorb(error)
-            node.op, node.args = "unknown", []
+            node.become(nd.Placeholder.UNKNOWN)

@@ -3,27 +3,25 @@
 import datetime
 from dataclasses import replace
 from functools import reduce
-from typing import Any
 
 from thiele.compiler.expansion.builder import GraphBuilder
 from thiele.compiler.expansion.context import Argument, Context, behind_arguments
 from thiele.compiler.expansion.lookups import Lookups
+from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Dim, Index
-from thiele.compiler.graph.nodes import OVER_SCENARIOS, Layer, Node, Statistic, Switch, World
+from thiele.compiler.graph.nodes import Node, World
 from thiele.compiler.graph.worlds import stacked, unlocked
 from thiele.compiler.names.resolve import misread, misread_bare
-from thiele.compiler.names.signatures import BUILT_IN, Signature, bind
+from thiele.compiler.names.signatures import Signature, bind
 from thiele.compiler.names.symbols import DATE_NAMES, WEIGHT, Entry, Scope
+from thiele.compiler.names.terms import Implied
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations import primitives as prim
+from thiele.compiler.operations.entries import AxisRule, Function
 from thiele.compiler.timeline import day_number, step_dates
 from thiele.dsl import expressions as ex
+from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import counted, fault
-
-COVERED = "covered"
-"""Marks the use of a name that means something else for each product under a treaty."""
-
-
-def _become(node: Node, op: str, *args: Node, attr: Any = None) -> None:
-    node.op, node.args, node.attr = op, list(args), attr
 
 
 class Expressions:
@@ -34,21 +32,20 @@ class Expressions:
     def fill(self, node: Node, expr: ex.Expr, context: Context) -> None:
         match expr:
             case ex.Number():
-                _become(node, "number", attr=expr.value)
+                node.become(nd.Number(expr.value))
             case ex.Label():
-                _become(node, "label", attr=expr.text)
+                node.become(nd.Label(expr.text))
             case ex.Name():
                 self._name(node, expr.name, context)
             case ex.Lookup():
                 self._lookup(node, expr, context)
             case ex.At():
-                _become(node, "at", self._builder.later(expr.args[0], context), attr=expr.timing)
+                node.become(nd.Timed(expr.timing), self._builder.later(expr.args[0], context))
             case ex.Under():
                 margin, values = expr.margin.name, (self._builder.later(arg, context) for arg in expr.args[1:])
                 given = tuple((f"{margin}.{name.name}", value) for name, value in zip(expr.named, values, strict=True))
-                self._switch(
-                    node, Switch("under", margin), expr.args[0], context, stacked(context.world, margin, given)
-                )
+                world = stacked(context.world, margin, given)
+                self._switch(node, nd.Switch("under", margin), expr.args[0], context, world)
             case ex.Call():
                 self._call(node, expr, context)
             case ex.Over():
@@ -56,52 +53,49 @@ class Expressions:
             case ex.Grouped():
                 self._grouped(node, expr, context)
             case ex.Operation():
-                self._apply(node, expr.operator, expr.args, context, "seamless" if expr.seamless else None)
+                self._apply(node, fn.OPERATORS[expr.operator], expr.args, context)
+            case Implied():
+                self._apply(node, expr.function, expr.args, context)
+                node.seamless = expr.seamless
 
-    def _switch(self, node: Node, switch: Switch, expr: ex.Expr, context: Context, world: World) -> None:
-        _become(node, "world", self._builder.later(expr, replace(context, world=world)), attr=switch)
+    def _switch(self, node: Node, switch: nd.Switch, expr: ex.Expr, context: Context, world: World) -> None:
+        node.become(switch, self._builder.later(expr, replace(context, world=world)))
 
     def _name(self, node: Node, name: str, context: Context) -> None:
-        builder, bound = self._builder, context.local.get(name)
+        builder, names, bound = self._builder, self._builder.names, context.local.get(name)
         if isinstance(bound, Index):
-            return _become(node, "index", attr=bound)
+            return node.become(nd.Key(bound))
         if bound:
             if (context.world, context.member) not in bound.made:
                 there = replace(bound.context, world=context.world, member=context.member)
                 bound.made[context.world, context.member] = builder.later(bound.expr, there)
-            return _become(node, "name", bound.made[context.world, context.member])
-        entry = builder.names.find(name, context.visible(builder.names))
+            return node.become(nd.Name(), bound.made[context.world, context.member])
+        entry = names.find(name, context.visible(names))
         if entry is None:
             return self._built_in(node, name, context)
-        if not entry.takes_keys:
-            value = builder.instance(entry, context.world, below=builder.own_margin(entry, context, node.span))
-        elif problem := misread_bare(
-            entry, name, builder.names.entries[context.owner] if context.scope.margin else None, builder.catalogue
-        ):
-            raise fault(problem[0], node.span, *problem[1:])
+        if entry.takes_keys:
+            target = names.entries[context.owner] if context.scope.margin else None
+            if problem := misread_bare(entry, name, target, builder.catalogue):
+                raise fault(problem[0], node.span, *problem[1:])
+            read = self._lookups.cell if entry.name == context.owner else self._lookups.read
+            value = read(entry, context.keys, node.span, context)
         else:
-            value = (self._lookups.cell if entry.name == context.owner else self._lookups.read)(
-                entry, context.keys, node.span, context
-            )
-        return _become(node, "name", value, attr=self._mark(entry, name, context))
+            value = builder.instance(entry, context.world, below=builder.own_margin(entry, context, node.span))
+        return node.become(self._use_of(entry, name, context), value)
 
-    def _mark(self, entry: Entry, name: str, context: Context) -> str | None:
+    def _use_of(self, entry: Entry, name: str, context: Context) -> nd.Name:
         covered = context.visible(self._builder.names).prefixes[2:-1] if context.scope.treaty else ()
-        return COVERED if any(entry.name == prefix + name for prefix in covered) else None
+        return nd.Name(is_covered=any(entry.name == prefix + name for prefix in covered))
 
     def _built_in(self, node: Node, name: str, context: Context) -> None:
         timeline = self._builder.names.timeline
         if name in DATE_NAMES and timeline and timeline.start:
             days = step_dates(datetime.date.fromisoformat(timeline.start), self._builder.names.clock)
-            _become(
-                node,
-                "day" if name == "valuation_date" else "step_date",
-                attr=days[0] if name == "valuation_date" else days,
-            )
+            node.become(nd.Day(days[0]) if name == "valuation_date" else nd.StepDates(days))
         elif name == "scenario" and (named := self._builder.keys.scenario_set(context.world)):
-            _become(node, "formula", node.like("index", attr=named), attr=Layer(name, margin=named.name))
+            node.become(nd.Formula(name, margin=named.name), node.like(nd.Key(named)))
         else:
-            _become(node, name)
+            node.become(nd.Leaf(name))
 
     def _lookup(self, node: Node, lookup: ex.Lookup, context: Context) -> None:
         builder = self._builder
@@ -111,97 +105,99 @@ class Expressions:
             raise fault(f"'{lookup.table.name}' is read here as a table, but is not given one", node.span)
         if problem := misread(entry, name, len(lookup.args), builder.catalogue):
             raise fault(problem[0], node.span, *problem[1:])
-        keys = tuple(builder.node("name", node.span, context, builder.later(key, context)) for key in lookup.args)
-        _become(node, "name", self._lookups.read(entry, keys, node.span, there), attr=self._mark(entry, name, there))
+        keys = tuple(builder.node(nd.Name(), node.span, context, builder.later(key, context)) for key in lookup.args)
+        node.become(self._use_of(entry, name, there), self._lookups.read(entry, keys, node.span, there))
 
     def _call(self, node: Node, call: ex.Call, context: Context) -> None:
-        name, world, margin = call.function.name, context.world, context.scope.margin
-        if function := self._builder.names.function(name, context.scope):
-            inside = replace(context, scope=Scope().of(function), local={})
-            given = bind(call, Signature.of(function))
-            defaults = zip(function.parameters, function.defaults, strict=True)
-            local = {each: Argument(default, inside) for each, default in defaults if default}
-            local |= {each: Argument(arg, context) for each, arg in given.items()}
-            _become(node, "name", self._builder.later(function.expr, replace(inside, local=local)))
-        elif name == "locked":
-            self._switch(node, Switch(name, None), call.args[0], context, unlocked(world, margin))
-        elif name == "before":
-            self._switch(
-                node, Switch(name, margin), call.args[0], context, tuple(a for a in world if a.margin != margin)
-            )
-        elif name == "date" and len(call.args) == 1 and isinstance(call.args[0], ex.Label):
-            _become(node, "day", attr=day_number(datetime.date.fromisoformat(call.args[0].text)))
-        else:
-            self._apply(node, name, tuple(bind(call, BUILT_IN[name]).values()), context)
+        if defined := self._builder.names.function(call.function.name, context.scope):
+            return self._inline(node, call, defined, context)
+        function, world, margin = fn.built_in()[call.function.name], context.world, context.scope.margin
+        if function is fn.LOCKED:
+            return self._switch(node, nd.Switch("locked", None), call.args[0], context, unlocked(world, margin))
+        if function is fn.BEFORE:
+            without = tuple(applied for applied in world if applied.margin != margin)
+            return self._switch(node, nd.Switch("before", margin), call.args[0], context, without)
+        if function is fn.DATE and len(call.args) == 1 and isinstance(call.args[0], ex.Label):
+            return node.become(nd.Day(day_number(datetime.date.fromisoformat(call.args[0].text))))
+        return self._apply(node, function, tuple(bind(call, Signature.of(function)).values()), context)
 
-    def _apply(self, node: Node, op: str, args: tuple[ex.Expr, ...], context: Context, attr: Any = None) -> None:
+    def _inline(self, node: Node, call: ex.Call, function: st.Function, context: Context) -> None:
+        inside = replace(context, scope=Scope().of(function), local={})
+        given = bind(call, Signature.of(function))
+        defaults = zip(function.parameters, function.defaults, strict=True)
+        local = {each: Argument(default, inside) for each, default in defaults if default}
+        local |= {each: Argument(arg, context) for each, arg in given.items()}
+        node.become(nd.Name(), self._builder.later(function.expr, replace(inside, local=local)))
+
+    def _apply(self, node: Node, function: Function, args: tuple[ex.Expr, ...], context: Context) -> None:
         builder = self._builder
-        if op == "error" and isinstance(args[0], ex.Label):
-            _become(node, op, attr=args[0].text)
-        elif op in ("total", "total if any"):
-            self._total(node, op, [builder.later(args[0], each) for each in self._members(context)])
+        if function is fn.ERROR and isinstance(args[0], ex.Label):
+            node.become(nd.Error(args[0].text))
+        elif function.axes is AxisRule.OVER_POINTS:
+            self._total(node, function, [builder.later(args[0], each) for each in self._members(context)])
         else:
-            attr = self._statistic(context) if op in OVER_SCENARIOS else attr
-            _become(node, op, *(builder.later(arg, context) for arg in args), attr=attr)
+            op = self._statistic(function, context) if function.axes is AxisRule.OVER_SCENARIOS else function
+            node.become(op, *(builder.later(arg, context) for arg in args))
 
     def _members(self, context: Context) -> list[Context]:
         count = len(self._builder.names.members[context.treaty]) if context.treaty else 0
         return [replace(context, member=member) for member in range(count)] or [context]
 
-    def _total(self, node: Node, op: str, values: list[Node]) -> None:
+    def _total(self, node: Node, function: Function, values: list[Node]) -> None:
         if len(values) == 1:
-            _become(node, op, *values)
+            node.become(function, *values)
         else:
-            _become(node, "members", *(node.like(op, value) for value in values))
+            node.become(nd.Placeholder.MEMBERS, *(node.like(function, value) for value in values))
 
-    def _statistic(self, context: Context) -> Statistic:
-        builder, weights = self._builder, dict[Dim, Node]()
-        if entry := builder.names.entries.get(WEIGHT):
-            weights["scenario"] = builder.instance(
-                entry, tuple(a for a in context.world if a.margin not in builder.names.scenario_sets)
-            )
-        for name in builder.names.scenario_sets:
-            if entry := builder.names.entries.get(f"{name}.{WEIGHT}"):
+    def _statistic(self, function: Function, context: Context) -> nd.OpenStatistic:
+        builder, names, weights = self._builder, self._builder.names, dict[Dim, Node]()
+        if entry := names.entries.get(WEIGHT):
+            outside_sets = tuple(applied for applied in context.world if applied.margin not in names.scenario_sets)
+            weights["scenario"] = builder.instance(entry, outside_sets)
+        for name in names.scenario_sets:
+            if entry := names.entries.get(f"{name}.{WEIGHT}"):
                 weights[builder.keys.of_set(name)] = builder.instance(entry, stacked(context.world, name))
         builder.graph.weights += weights.values()
-        return Statistic(builder.keys.scenario_set(context.world), weights)
+        return nd.OpenStatistic(function, builder.keys.scenario_set(context.world), tuple(weights.items()))
 
     def _over(self, node: Node, over: ex.Over, context: Context) -> None:
         indexes = tuple(self._builder.keys.bound(binder, context, (binder.span, "sum")) for binder in over.binders)
         inner = replace(context, local={**context.local, **{index.name: index for index in indexes}})
         body, *conditions = (self._builder.later(arg, inner) for arg in over.args)
-        function, like = over.function.name, node.like
+        function, like = fn.OVER_KEYS[over.function.name], node.like
+        reduction, summed = nd.OverKeys(function, indexes), nd.OverKeys(fn.SUM_FOR, indexes)
 
         def where(value: Node, otherwise: float) -> Node:
-            return like("if", *conditions, value, like("number", attr=otherwise)) if conditions else value
+            return like(fn.IF, *conditions, value, like(nd.Number(otherwise))) if conditions else value
 
-        if function in ("sum", "product"):
-            return _become(node, f"{function} for", where(body, float(function == "product")), attr=indexes)
-        count = like("sum for", where(like("number", attr=1.0), 0.0), attr=indexes)
-        if function == "mean":
-            value = like("/", like("sum for", where(body, 0.0), attr=indexes), count)
+        if function in (fn.SUM_FOR, fn.PRODUCT_FOR):
+            return node.become(reduction, where(body, 1.0 if function is fn.PRODUCT_FOR else 0.0))
+        count = like(summed, where(like(nd.Number(1.0)), 0.0))
+        if function is fn.MEAN_FOR:
+            value = like(prim.DIV, like(summed, where(body, 0.0)), count)
         else:
-            value = like(f"{function} for", where(body, -1e308 if function == "greatest" else 1e308), attr=indexes)
+            value = like(reduction, where(body, -1e308 if function is fn.GREATEST_FOR else 1e308))
         if not conditions:
-            return _become(node, "name", value)
+            return node.become(nd.Name(), value)
         keys = " and ".join(binder.name for binder in over.binders)
-        nothing = like("error", attr=f"'{function}' has nothing to work on: the condition holds for no {keys}")
-        return _become(node, "if", like(">", count, like("number", attr=0.0)), value, nothing)
+        nothing = like(nd.Error(f"'{over.function.name}' has nothing to work on: the condition holds for no {keys}"))
+        return node.become(fn.IF, like(fn.MORE, count, like(nd.Number(0.0))), value, nothing)
 
     def _grouped(self, node: Node, grouped: ex.Grouped, context: Context) -> None:
         value, *groups = grouped.args
-        if context.scope.margin or len(groups) != len(context.keys):
+        keys = [(key, key.op.index) for key in context.keys if isinstance(key.op, nd.Key)]
+        if context.scope.margin or len(groups) != len(keys):
             example = "table claims_by[plan in term.plan] = total(term.claims by term.plan)"
             raise fault(
                 f"this belongs in a table with {counted(len(groups), 'key')}", node.span, f"for example: {example}"
             )
 
         def for_member(member: Context) -> Node:
-            pairs = zip(groups, context.keys, strict=True)
             matches = (
-                node.like("in group", self._builder.later(group, member), key, attr=key.attr) for group, key in pairs
+                node.like(nd.InGroup(index), self._builder.later(group, member), key)
+                for group, (key, index) in zip(groups, keys, strict=True)
             )
-            belongs = reduce(lambda a, b: node.like("and", a, b), matches)
-            return node.like("if", belongs, self._builder.later(value, member), node.like("number", attr=0.0))
+            belongs = reduce(lambda a, b: node.like(fn.AND, a, b), matches)
+            return node.like(fn.IF, belongs, self._builder.later(value, member), node.like(nd.Number(0.0)))
 
-        self._total(node, "total", [for_member(member) for member in self._members(context)])
+        self._total(node, fn.TOTAL, [for_member(member) for member in self._members(context)])

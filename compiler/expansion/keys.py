@@ -11,19 +11,23 @@ from thiele.compiler.graph.worlds import GIVEN
 from thiele.compiler.names.catalogue import Catalogue, KeyValues
 from thiele.compiler.names.resolve import key_names
 from thiele.compiler.names.symbols import Entry, Names, Scope
+from thiele.compiler.names.terms import operator_of
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations import primitives as prim
+from thiele.compiler.operations.entries import Function
 from thiele.dsl import expressions as ex
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import ThieleError, did_you_mean, fault, plain_number
 
 MOST_KEYS = 100_000
 _DEEPEST = 100
-_ARITHMETIC: dict[str, Callable[..., float]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "//": operator.floordiv,
-    "neg": operator.neg,
+_ARITHMETIC: dict[Function | None, Callable[..., float]] = {
+    prim.ADD: operator.add,
+    prim.SUB: operator.sub,
+    prim.MUL: operator.mul,
+    prim.DIV: operator.truediv,
+    fn.FLOOR_DIVIDE: operator.floordiv,
+    prim.NEG: operator.neg,
 }
 
 
@@ -141,12 +145,11 @@ class Keys:
     def _constant(self, expr: ex.Expr, context: Context, depth: int) -> float:
         if isinstance(expr, ex.Number):
             return expr.value
-        if depth < _DEEPEST and (
-            isinstance(expr, ex.Group) or (isinstance(expr, ex.Operation) and expr.operator in _ARITHMETIC)
-        ):
-            args = [self._constant(arg, context, depth + 1) for arg in expr.args]
+        arithmetic = _ARITHMETIC.get(operator_of(expr))
+        if depth < _DEEPEST and (arithmetic or isinstance(expr, ex.Group)):
+            args = [self._constant(arg, context, depth + 1) for arg in expr.operands]
             try:
-                return _ARITHMETIC[expr.operator](*args) if isinstance(expr, ex.Operation) else args[0]
+                return arithmetic(*args) if arithmetic else args[0]
             except ZeroDivisionError:
                 raise fault("division by zero", expr.span) from None
         if depth < _DEEPEST and isinstance(expr, ex.Name):

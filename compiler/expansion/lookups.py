@@ -3,10 +3,12 @@
 from thiele.compiler.expansion.builder import GraphBuilder
 from thiele.compiler.expansion.context import Context
 from thiele.compiler.expansion.keys import unreadable
+from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Index
-from thiele.compiler.graph.nodes import Knot, Node, Pick
+from thiele.compiler.graph.nodes import Node
 from thiele.compiler.names.resolve import key_names
 from thiele.compiler.names.symbols import Entry
+from thiele.compiler.operations import primitives as prim
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import fault
 from thiele.dsl.source import Span
@@ -21,23 +23,24 @@ class Lookups:
         below = builder.own_margin(entry, context, span)
         if not entry.is_keyed:
             return builder.instance(entry, context.world, keys, below)
-        whole = builder.node("name", span, context, builder.instance(entry, context.world, below=below))
-        return builder.node(
-            "pick", span, context, whole, *keys, attr=Pick(entry.name, builder.keys.of_entry(entry, context.world))
-        )
+        whole = builder.node(nd.Name(), span, context, builder.instance(entry, context.world, below=below))
+        lookup = nd.DerivedLookup(entry.name, builder.keys.of_entry(entry, context.world))
+        return builder.node(lookup, span, context, whole, *keys)
 
     def read(self, entry: Entry, keys: tuple[Node, ...], span: Span, context: Context) -> Node:
         options = entry.statement.options if isinstance(entry.statement, st.Table | st.Formula) else None
+        if options is None:
+            return self.cell(entry, keys, span, context)
         # A table of data carries its own last values on, row by row, as it is loaded.
-        special = [*options.interpolate, *options.carry * entry.is_keyed] if options else []
-        if not options or not special:
+        special = [*options.interpolate, *options.carry] if entry.is_keyed else options.interpolate
+        if not special:
             return self.cell(entry, keys, span, context)
         names = key_names(entry, self._builder.catalogue)
         if names is None:
             raise unreadable()
         knots = {name: self._knots(entry, name, options) for name in special}
         keys = tuple(
-            key.like("min", key, key.like("number", attr=knots[name].values[-1]))
+            key.like(prim.MIN, key, key.like(nd.Number(float(knots[name].values[-1]))))
             if name in knots and name in options.carry
             else key
             for name, key in zip(names, keys, strict=True)
@@ -59,16 +62,20 @@ class Lookups:
             return self.cell(entry, keys, span, context)
         (place, knots), *others = between.items()
         like = keys[place].like
-        key = like("inside", keys[place], attr=Knot(entry.name, knots, 0, 0))
+        key = like(nd.Inside(entry.name, knots), keys[place])
 
         def along(side: int) -> Node:
-            low, high = (like("knot", key, attr=Knot(entry.name, knots, side, end)) for end in (0, 1))
+            low, high = (like(nd.Knot(knots, side, end), key) for end in (0, 1))
             first, second = (
                 self._interpolated(entry, (*keys[:place], end, *keys[place + 1 :]), dict(others), span, context)
                 for end in (low, high)
             )
-            share = like("/", like("-", key, low), like("-", high, low))
-            return like("+", like("*", first, like("-", like("number", attr=1.0), share)), like("*", second, share))
+            share = like(prim.DIV, like(prim.SUB, key, low), like(prim.SUB, high, low))
+            return like(
+                prim.ADD,
+                like(prim.MUL, first, like(prim.SUB, like(nd.Number(1.0)), share)),
+                like(prim.MUL, second, share),
+            )
 
         # The two sides differ only at a key, where they give one value and the average of their slopes.
-        return like("*", like("+", along(0), along(1)), like("number", attr=0.5))
+        return like(prim.MUL, like(prim.ADD, along(0), along(1)), like(nd.Number(0.5)))

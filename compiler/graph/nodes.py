@@ -1,12 +1,12 @@
-"""The graph of plain formulas that products, treaties and margins expand into."""
+"""A node of the graph, and each operation that it can be: a function's entry, or one of the classes here."""
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from enum import Enum
+from typing import ClassVar, Literal, NamedTuple, TypeVar
 
 from thiele.compiler.graph.axes import SCALAR, Axes, Dim, Index
-from thiele.compiler.operations.dates import Kind
-from thiele.compiler.timeline import Clock
-from thiele.compiler.traversal import post_order
+from thiele.compiler.operations.entries import AxisRule, Function, Kind
+from thiele.dsl.expressions import Timing
 from thiele.dsl.source import Span
 
 
@@ -18,47 +18,74 @@ class Applied(NamedTuple):
 
 
 World = tuple[Applied, ...]
-"""Outermost first."""
-
-OUTPUT_SHIFTS: dict[Kind, float] = {"label": 1, "date": 1e7}
-"""An output is 0 outside its cover. These are added to a label's code or a date's day, so that 0 means none."""
-
-TRANSPARENT = frozenset({"name", "formula", "world", "at", "keyed", "output"})
-DELAYS = frozenset({"prev", "next"})
-RUNNING = frozenset({"cumulative", "prospective"})
-DISCOUNTING = frozenset({"pv", "prospective", "irr"})
-OVER_STEPS = frozenset({"sum", "greatest", "least", "final", "pv", "irr", "on_step"})
-OVER_SCENARIOS = frozenset({"mean", "sd", "percentile", "cte", "in_scenario", "scenario_count"})
-OVER_KEYS = frozenset({"sum for", "product for", "greatest for", "least for"})
-COMPARISONS = frozenset({"==", "!=", "<", "<=", ">", ">="})
-CONDITIONS = COMPARISONS | {"and", "or", "not"}
+"""The stack of margins under which a value is read, outermost first."""
 
 
-class Layer(NamedTuple):
-    """A named value as it is defined, or as one margin leaves it."""
+class Structural:
+    symbol: ClassVar[str]
+    """What messages call it."""
 
+    def __str__(self) -> str:
+        return self.symbol
+
+
+# Leaves.
+
+
+class Leaf(Enum):
+    T = "t"
+    DT = "dt"
+    TIME = "time"
+    YEAR = "year"
+    SCENARIO = "scenario"
+    ROW = "row"
+    """A point's place in its file."""
+    ZERO = "zero"
+    """The absent part of a flow, which keeps that flow's axes."""
+
+    def __str__(self) -> str:
+        return self.value
+
+
+@dataclass(frozen=True)
+class Number(Structural):
+    symbol = "number"
+    value: float
+
+
+@dataclass(frozen=True)
+class Label(Structural):
+    symbol = "label"
+    text: str
+
+
+@dataclass(frozen=True)
+class Day(Structural):
+    symbol = "day"
+    day: int
+
+
+@dataclass(frozen=True)
+class StepDates(Structural):
+    symbol = "step_date"
+    days: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Assumption(Structural):
+    symbol = "assume"
     name: str
-    product: str | None = None
-    margin: str | None = None
-    must_flow: bool = False
-    part: str | None = None
-    """For one part of a flow that has several: when in the step it is paid."""
-    keys: tuple["Node", ...] = ()
-    """For a cell of a table of data."""
-
-    @property
-    def label(self) -> str:
-        return f"{self.name} at {self.part}" if self.part else self.name
 
 
-class Switch(NamedTuple):
-    """A move to another world: `under`, `before` or `locked`."""
+@dataclass(frozen=True)
+class Column(Structural):
+    symbol = "column"
+    name: str
 
-    word: str
-    margin: str | None
 
-
-class Draw(NamedTuple):
+@dataclass(frozen=True)
+class Draw(Structural):
+    symbol = "draw"
     name: str
     period: int
     """How many steps share a draw; 0 for all."""
@@ -69,48 +96,304 @@ class Draw(NamedTuple):
     """That of a named set of scenarios, if it has its own."""
 
 
-class Pick(NamedTuple):
-    """A read of a derived table."""
+@dataclass(frozen=True)
+class Key(Structural):
+    """The values of an index."""
 
+    symbol = "index"
+    index: Index
+
+
+@dataclass(frozen=True)
+class Position(Structural):
+    """Counts from 0 along an index."""
+
+    symbol = "position"
+    index: Index
+
+
+@dataclass(frozen=True)
+class Trial(Structural):
+    """An unknown, inside its own equation."""
+
+    symbol = "trial"
+    solve: "Node"
+
+
+@dataclass(frozen=True)
+class Error(Structural):
+    symbol = "error"
+    message: str
+
+
+# Operations that pass their argument on.
+
+
+class Transparent(Structural):
+    pass
+
+
+@dataclass(frozen=True)
+class Name(Transparent):
+    """One use of a name, with the place where it is written."""
+
+    symbol = "name"
+    is_covered: bool = False
+    """It means something else for each product under a treaty."""
+
+
+@dataclass(frozen=True)
+class Formula(Transparent):
+    """A named value as it is defined, or as one margin leaves it."""
+
+    symbol = "formula"
+    name: str
+    product: str | None = None
+    margin: str | None = None
+    must_flow: bool = False
+    part: Timing | None = None
+    """For one part of a flow that has several: when in the step it is paid."""
+    keys: tuple["Node", ...] = ()
+    """For a cell of a table of data."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} at {self.part}" if self.part else self.name
+
+
+@dataclass(frozen=True)
+class Switch(Transparent):
+    """A move to another world."""
+
+    symbol = "world"
+    word: Literal["under", "before", "locked"]
+    margin: str | None
+
+
+@dataclass(frozen=True)
+class Timed(Transparent):
+    symbol = "at"
+    timing: Timing
+
+
+@dataclass(frozen=True)
+class Keyed(Transparent):
+    """A derived table varies by all its keys, even one that its formula does not read."""
+
+    symbol = "keyed"
+    indexes: tuple[Index, ...]
+
+
+@dataclass(frozen=True)
+class Output(Transparent):
+    symbol = "output"
+
+
+# Tables and keys.
+
+
+@dataclass(frozen=True)
+class Lookup(Structural):
+    """A cell of a table of data. The arguments are the keys."""
+
+    symbol = "lookup"
+    table: str
+
+
+@dataclass(frozen=True)
+class DerivedLookup(Structural):
+    """A cell of a derived table. The arguments are the whole table, and then the keys."""
+
+    symbol = "pick"
     table: str
     indexes: tuple[Index, ...]
 
 
-class Knot(NamedTuple):
+@dataclass(frozen=True)
+class Inside(Structural):
+    """A key to interpolate at: a fault if it lies outside the table's own."""
+
+    symbol = "inside"
+    table: str
+    keys: Index
+
+
+@dataclass(frozen=True)
+class Knot(Structural):
     """One end of the stretch between two keys in which a value lies. At a key, `side` says which stretch."""
 
-    table: str
+    symbol = "knot"
     keys: Index
     side: int
     end: int
 
 
-@dataclass
-class Statistic:
-    """What a function across scenarios knows before its axis is chosen. The axis then replaces it."""
+@dataclass(frozen=True)
+class InGroup(Structural):
+    """Whether a point's group is the key of a cell: a fault if it is no cell's."""
+
+    symbol = "in group"
+    index: Index
+
+
+@dataclass(frozen=True)
+class Correlate(Structural):
+    """The arguments are independent draws by the first index, and their correlations by both."""
+
+    symbol = "correlate"
+    table: str
+    indexes: tuple[Index, Index]
+
+
+# Functions that know more than their arguments.
+
+
+@dataclass(frozen=True)
+class Annotated:
+    function: Function
+
+    def __str__(self) -> str:
+        return self.function.symbol
+
+
+@dataclass(frozen=True)
+class Discounting(Annotated):
+    """The arguments are the parts of a flow, and then any rate."""
+
+    offsets: tuple[float, ...]
+    """For each part, the share of the step that has passed when it is paid."""
+
+
+@dataclass(frozen=True)
+class Statistic(Annotated):
+    """If the scenarios have weights, they are one more argument."""
+
+    axis: Dim
+
+
+@dataclass(frozen=True)
+class OverKeys(Annotated):
+    indexes: tuple[Index, ...]
+
+
+# What statements imply.
+
+
+@dataclass(frozen=True)
+class Check(Structural):
+    """0 if its first argument holds, and a fault if not. The others are for the message."""
+
+    symbol = "check"
+    title: str | None
+
+
+@dataclass(frozen=True)
+class Solve(Structural):
+    """The arguments are the left side less the right, and the ends of the range."""
+
+    symbol = "solve"
+    trial: "Node"
+
+
+@dataclass(frozen=True)
+class Exists(Structural):
+    """Its argument, but a fault outside the node's cover."""
+
+    symbol = "exists"
+
+
+# What no finished graph holds.
+
+
+@dataclass(frozen=True)
+class OpenStatistic(Annotated):
+    """A statistic whose axis waits on the axes of its argument."""
 
     own_set: Index | None
-    weights: dict[Dim, "Node"]
+    weights: tuple[tuple[Dim, "Node"], ...]
+
+
+class Placeholder(Enum):
+    UNKNOWN = "unknown"
+    """Still to be filled in, or spoiled by an error that is reported."""
+    MEMBERS = "members"
+    """One total for each product under a treaty."""
+    ALL = "all"
+    """A sum over every axis that its argument turns out to have."""
+    ZERO_LIKE = "zero like"
+    """It becomes a zero, once it has the axes of its argument."""
+
+    def __str__(self) -> str:
+        return self.value
+
+
+LeafOp = Leaf | Number | Label | Day | StepDates | Assumption | Column | Draw | Key | Position | Trial | Error
+InnerOp = (
+    Function
+    | Discounting
+    | Statistic
+    | OverKeys
+    | Name
+    | Formula
+    | Switch
+    | Timed
+    | Keyed
+    | Output
+    | Lookup
+    | DerivedLookup
+    | Inside
+    | Knot
+    | InGroup
+    | Correlate
+    | Check
+    | Solve
+    | Exists
+    | OpenStatistic
+    | Placeholder
+)
+NodeOp = LeafOp | InnerOp
+AnOp = TypeVar("AnOp", bound=NodeOp)
 
 
 @dataclass(eq=False, slots=True, repr=False)
 class Node:
-    op: str
+    op: NodeOp
     args: list["Node"]
-    attr: Any
     span: Span
     owner: str
     world: World
     axes: Axes = SCALAR
     kind: Kind = "number"
+    seamless: bool = False
+    """Of a condition that the compiler writes: the value has no jump where it turns."""
     cover: "Cover | None" = None
     """Set only where the result depends on it."""
     home: "Cover | None" = None
     """The cover that a value by point and step lies in."""
 
-    def like(self, op: str, *args: "Node", attr: Any = None) -> "Node":
+    @property
+    def function(self) -> Function | None:
+        if isinstance(self.op, Function):
+            return self.op
+        return self.op.function if isinstance(self.op, Annotated) else None
+
+    @property
+    def axis_rule(self) -> AxisRule | None:
+        function = self.function
+        return function.axes if function else None
+
+    def op_as(self, form: type[AnOp]) -> AnOp:
+        """The operation, where the caller knows which it must be."""
+        assert isinstance(self.op, form), self
+        return self.op
+
+    def like(self, op: NodeOp, *args: "Node") -> "Node":
         """A new node from the same place in the spec."""
-        return Node(op, list(args), attr, self.span, self.owner, self.world)
+        return Node(op, list(args), self.span, self.owner, self.world)
+
+    def become(self, op: NodeOp, *args: "Node") -> None:
+        """Change in place, so that every user sees the change."""
+        self.op, self.args = op, list(args)
 
     def __repr__(self) -> str:
         return f"<{self.op} in {self.owner} at {self.span}>"
@@ -124,75 +407,3 @@ class Cover:
     first: Node
     stop: Node
     margins: World
-
-
-def inputs(node: Node) -> list[Node]:
-    return [*node.args, node.cover.first, node.cover.stop] if node.cover else node.args
-
-
-def same_step_inputs(node: Node) -> list[Node]:
-    return inputs(node)[1:] if node.op in DELAYS else inputs(node)
-
-
-def as_output(node: Node, axes: Axes | None = None) -> Node:
-    """An output for a node of a finished graph, which does not vary by both point and step."""
-    output = node.like("output", node)
-    output.axes = axes or node.axes
-    return output
-
-
-def origin(node: Node) -> Node:
-    """The node that computes a value, behind the names that pass it on."""
-    while node.op in TRANSPARENT:
-        node = node.args[0]
-    return node
-
-
-@dataclass
-class Graph:
-    clock: Clock
-    outputs: dict[str, Node]
-    boundaries: dict[tuple[str, World], tuple[Node, Node]] = field(default_factory=dict)
-    """The steps on which each product's points enter and expire, in each world."""
-
-    weights: list[Node] = field(default_factory=list)
-
-    def nodes(self) -> list[Node]:
-        edges = [node for pair in self.boundaries.values() for node in pair]
-        return post_order([*self.outputs.values(), *edges, *self.weights], inputs)
-
-    def in_step_order(self) -> list[Node]:
-        """Each node after all that it reads at the same step."""
-        return post_order(self.nodes(), same_step_inputs)
-
-
-def covers_used(roots: list[Node]) -> list[Cover]:
-    return list(dict.fromkeys(node.cover for node in post_order(roots, inputs) if node.cover))
-
-
-def reduced(node: Node) -> tuple[Dim, ...]:
-    """The axes across which a node reads its first argument."""
-    if node.op in OVER_KEYS:
-        return tuple(node.attr)
-    if node.op in ("pick", "correlate"):
-        return tuple(node.attr.indexes)
-    if node.op in OVER_SCENARIOS:
-        return (scenario_axis(node),)
-    return ("point",) if node.op in ("total", "total if any") else ("step",) if node.op in OVER_STEPS else ()
-
-
-def scenario_axis(node: Node) -> Dim:
-    """A statistic runs across the set that it is written under, else the main scenarios, else its value's set."""
-    if not isinstance(node.attr, Statistic):
-        chosen: Dim = node.attr
-        return chosen
-    axes, own = node.args[0].axes, node.attr.own_set
-    sets = [index for index in axes.indexes if index.is_scenarios]
-    if own and (own in sets or not (sets or axes.scenario)):
-        return own
-    return sets[0] if sets and not axes.scenario else "scenario"
-
-
-def unless_solving(node: Node) -> list[Node]:
-    """The inputs of a node, if each solved value is taken as known."""
-    return [node.attr] if node.op == "solve" else inputs(node)

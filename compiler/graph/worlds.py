@@ -1,4 +1,4 @@
-"""A world is the stack of margins under which a value is read."""
+"""Stacks margins into worlds, and takes them off again."""
 
 from thiele.compiler.graph.nodes import Applied, Node, World
 
@@ -11,7 +11,9 @@ GIVEN = " given"
 def stacked(world: World, margin: str, given: tuple[tuple[str, Node], ...] = ()) -> World:
     """A margin that is named twice applies once, in its innermost place."""
     kept = tuple(applied for applied in world if applied.margin not in (margin, margin + GIVEN))
-    return (*kept, *[Applied(margin + GIVEN, given)] * bool(given), Applied(margin))
+    if given:
+        return (*kept, Applied(margin + GIVEN, given), Applied(margin))
+    return (*kept, Applied(margin))
 
 
 def unlocked(world: World, inside: str | None) -> World:

@@ -1,9 +1,14 @@
 """Lowers the date functions. The compiled code does its own calendar arithmetic, on whole numbers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
-from thiele.compiler.ir.program import Op, Program, Value
+from thiele.compiler.ir.ops import Op, Value
+from thiele.compiler.ir.program import Program
 from thiele.compiler.lowering import faults
+from thiele.compiler.lowering.arithmetic import floor_divide, guarded, remainder
+from thiele.compiler.operations import primitives as prim
 from thiele.compiler.timeline import DAYS_IN_400_YEARS, FIRST_DAY, LAST_DAY
 
 # Years are counted from 1 March of year 0, so that a leap day is the last of its year.
@@ -17,24 +22,27 @@ class _Whole:
     p: Program
     op: Op
 
-    def _with(self, name: str, other: "_Whole | Value") -> "_Whole":
+    def _with(self, rule: Callable[[Program, Op, Op], Op], other: "_Whole | Value") -> "_Whole":
         right = self.p.value(other.op if isinstance(other, _Whole) else other)
-        return _Whole(self.p, faults.plain(self.p, name, [self.op, right]))
+        return _Whole(self.p, rule(self.p, self.op, right))
 
     def __add__(self, other: "_Whole | Value") -> "_Whole":
-        return self._with("+", other)
+        return self._with(partial(guarded, prim.ADD), other)
 
     def __sub__(self, other: "_Whole | Value") -> "_Whole":
-        return self._with("-", other)
+        return self._with(partial(guarded, prim.SUB), other)
 
     def __mul__(self, other: int) -> "_Whole":
-        return self._with("*", other)
+        return self._with(partial(guarded, prim.MUL), other)
 
     def __floordiv__(self, other: int) -> "_Whole":
-        return self._with("//", other)
+        return self._with(floor_divide, other)
 
     def __mod__(self, other: int) -> "_Whole":
-        return self._with("mod", other)
+        return self._with(remainder, other)
+
+    def at_most(self, other: "_Whole") -> "_Whole":
+        return self._with(partial(guarded, prim.MIN), other)
 
 
 def _month_of(day: _Whole) -> _Whole:
@@ -52,38 +60,49 @@ def _first_day(month: _Whole) -> _Whole:
 
 def _add_months(day: _Whole, months: _Whole) -> _Whole:
     month = _month_of(day)
-    return (_first_day(month + months) + day - _first_day(month))._with("min", _first_day(month + months + 1) - 1)
+    return (_first_day(month + months) + day - _first_day(month)).at_most(_first_day(month + months + 1) - 1)
 
 
 def _months_between(earlier: _Whole, later: _Whole) -> _Whole:
     months = _month_of(later) - _month_of(earlier)
-    return months - earlier.p("lt", later.op, _add_months(earlier, months).op)
+    return months - earlier.p(prim.LT, later.op, _add_months(earlier, months).op)
 
 
-def lower_date(p: Program, name: str, args: list[Op]) -> Op:
-    a, b, *_ = (_Whole(p, arg) for arg in (*args, args[0]))
-    whole = faults.all_of(p, *(faults.is_whole(p, arg) for arg in args))
-    if name == "date":
-        month = a * 12 + b - 1
-        day = _first_day(month) + args[2] - 1
-        exists = (
-            faults.within(p, args[1], 1, 12),
-            faults.within(p, day.op, _first_day(month).op, (_first_day(month + 1) - 1).op),
-        )
-        return faults.fails_unless(
-            p, faults.all_of(p, whole, faults.within(p, day.op, FIRST_DAY, LAST_DAY), *exists), day.op
-        )
-    if name == "add_months":
-        day = _add_months(a, b)
-        return faults.fails_unless(p, p("and", whole, faults.within(p, day.op, FIRST_DAY, LAST_DAY)), day.op)
-    answers = {
-        "year_of": lambda: _month_of(a) // 12,
-        "month_of": lambda: _month_of(a) % 12 + 1,
-        "day_of": lambda: a - _first_day(_month_of(a)) + 1,
-        "days_between": lambda: b - a,
-        "months_between": lambda: _months_between(a, b),
-        "age_last": lambda: _months_between(a, b) // 12,
-        "age_nearest": lambda: (_months_between(a, b) + 6) // 12,
-    }
-    born = p("le", a.op, b.op) if name.startswith("age") else p.true
-    return faults.fails_unless(p, p("and", whole, born), answers[name]().op)
+def _all_whole(p: Program, *values: Op) -> Op:
+    return faults.all_of(p, *(faults.is_whole(p, value) for value in values))
+
+
+def date(p: Program, year: Op, month_of_year: Op, day_of_month: Op) -> Op:
+    whole = _all_whole(p, year, month_of_year, day_of_month)
+    month = _Whole(p, year) * 12 + month_of_year - 1
+    day = (_first_day(month) + day_of_month - 1).op
+    exists = (
+        faults.within(p, month_of_year, 1, 12),
+        faults.within(p, day, _first_day(month).op, (_first_day(month + 1) - 1).op),
+    )
+    return faults.fails_unless(p, faults.all_of(p, whole, faults.within(p, day, FIRST_DAY, LAST_DAY), *exists), day)
+
+
+def add_months(p: Program, start: Op, months: Op) -> Op:
+    whole = _all_whole(p, start, months)
+    day = _add_months(_Whole(p, start), _Whole(p, months)).op
+    return faults.fails_unless(p, p(prim.AND, whole, faults.within(p, day, FIRST_DAY, LAST_DAY)), day)
+
+
+def _of_days(answer: Callable[..., _Whole], in_order: bool = False) -> Callable[..., Op]:
+    def rule(p: Program, *days: Op) -> Op:
+        sound = _all_whole(p, *days)
+        if in_order:
+            sound = p(prim.AND, sound, p(prim.LE, *days))
+        return faults.fails_unless(p, sound, answer(*(_Whole(p, day) for day in days)).op)
+
+    return rule
+
+
+year_of = _of_days(lambda day: _month_of(day) // 12)
+month_of = _of_days(lambda day: _month_of(day) % 12 + 1)
+day_of = _of_days(lambda day: day - _first_day(_month_of(day)) + 1)
+days_between = _of_days(lambda earlier, later: later - earlier)
+months_between = _of_days(_months_between)
+age_last = _of_days(lambda birth, day: _months_between(birth, day) // 12, in_order=True)
+age_nearest = _of_days(lambda birth, day: (_months_between(birth, day) + 6) // 12, in_order=True)

@@ -1,15 +1,18 @@
 """How a table is laid out for lookup: a dense grid with one dimension for each key."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from thiele.compiler.graph.axes import Axes
-from thiele.compiler.ir.program import Input, Op, Program
+from thiele.compiler.ir import supplied
+from thiele.compiler.ir.ops import Op
+from thiele.compiler.ir.program import Program
 from thiele.compiler.lowering.faults import fails_unless
+from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.bounds import FINITE, Bounds
 
 KeyType = Literal["label", "whole", "real"]
@@ -55,32 +58,26 @@ class Dimension:
     def position(self, p: Program, key: Op) -> Op:
         if not self.per_unit:
             whole = Bounds(0, self.size - 1, whole=True)
-            return p("select", p("finite", key), p("search", constant(p, self.breaks), key, bounds=whole), 0)
+            return p(prim.SELECT, p(prim.FINITE, key), p(prim.SEARCH, constant(p, self.breaks), key, bounds=whole), 0)
         below, above = self.breaks[0] - 1, self.breaks[-1] + 1
-        key = p("min", p("max", p("select", p("finite", key), key, below, bounds=FINITE), below), above)
+        key = p(prim.MIN, p(prim.MAX, p(prim.SELECT, p(prim.FINITE, key), key, below, bounds=FINITE), below), above)
         if self.per_unit == 2:
-            return p("sub", p("add", p("floor", key), p("ceil", key)), 2 * below)
-        return p("sub", p("floor", key), below)
-
-
-@dataclass(frozen=True)
-class Constant:
-    """An array that is fixed once the data is loaded. Equal ones are shared."""
-
-    digest: bytes
-    array: NDArray[np.float64] | NDArray[np.int32] = field(compare=False)
+            return p(prim.SUB, p(prim.ADD, p(prim.FLOOR, key), p(prim.CEIL, key)), 2 * below)
+        return p(prim.SUB, p(prim.FLOOR, key), below)
 
 
 def constant(p: Program, values: ArrayLike) -> Op:
     array = np.asarray(values, np.float64)
     bounds = Bounds(float(array.min()), float(array.max()), whole=bool(np.all(array == np.floor(array))))
-    source = Constant(hashlib.sha256(array.tobytes()).digest(), array.astype(np.int32) if bounds.fits_int else array)
-    return p.input(Input("array", source), Axes(cells=len(array)), bounds)
+    source = supplied.Constants(
+        hashlib.sha256(array.tobytes()).digest(), array.astype(np.int32) if bounds.fits_int else array
+    )
+    return p.input(source, Axes(cells=len(array)), bounds)
 
 
 def listed_value(p: Program, values: ArrayLike, position: Op) -> Op:
     table = constant(p, values)
-    return p("gather", table, position, bounds=table.bounds)
+    return p(prim.GATHER, table, position, bounds=table.bounds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,15 +92,15 @@ class Grid:
     def read(self, p: Program, table: str, keys: list[Op]) -> Op:
         flat = p.value(0)
         for dimension, key in zip(self.dimensions, keys, strict=True):
-            flat = p("add", p("mul", flat, dimension.size), dimension.position(p, key))
+            flat = p(prim.ADD, p(prim.MUL, flat, dimension.size), dimension.position(p, key))
         values = (
-            p.input(Input("assumption", table), Axes(cells=self.cell_count), FINITE)
+            p.input(supplied.Assumption(table), Axes(cells=self.cell_count), FINITE)
             if self.fixed is None
             else constant(p, self.fixed)
         )
         cells = constant(p, self.cells)
-        filled = fails_unless(p, p("le", 0, cells), p("gather", values, p("max", cells, 0)))
-        return p("gather", filled, flat)
+        filled = fails_unless(p, p(prim.LE, 0, cells), p(prim.GATHER, values, p(prim.MAX, cells, 0)))
+        return p(prim.GATHER, filled, flat)
 
 
 class Data(Protocol):

@@ -3,13 +3,17 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Index
-from thiele.compiler.graph.nodes import Knot
-from thiele.compiler.ir.program import Op, Program
+from thiele.compiler.ir.ops import Op
+from thiele.compiler.ir.program import Program
 from thiele.compiler.lowering import faults
 from thiele.compiler.lowering.faults import Tied
 from thiele.compiler.lowering.grids import Data, Dimension, constant, listed_value
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.bounds import Bounds
+from thiele.compiler.operations.entries import Function
 
 
 def _numbers(index: Index, data: Data) -> NDArray[np.float64]:
@@ -25,7 +29,9 @@ def _counts_up(numbers: NDArray[np.float64]) -> bool:
 def values(p: Program, index: Index, data: Data) -> Op:
     numbers = _numbers(index, data)
     return (
-        p("add", p.position(index), numbers[0]) if _counts_up(numbers) else listed_value(p, numbers, p.position(index))
+        p(prim.ADD, p.position(index), numbers[0])
+        if _counts_up(numbers)
+        else listed_value(p, numbers, p.position(index))
     )
 
 
@@ -35,46 +41,54 @@ def locate(p: Program, index: Index, key: Op, data: Data) -> tuple[Op, Op]:
         return p.position(index), p.true
     numbers = _numbers(index, data)
     if _counts_up(numbers):
-        found = p("and", faults.is_whole(p, key), faults.within(p, key, numbers[0], numbers[-1]))
-        return faults.whole_number(p, p("sub", key, numbers[0]), 0, len(index) - 1), found
+        found = p(prim.AND, faults.is_whole(p, key), faults.within(p, key, numbers[0], numbers[-1]))
+        return faults.whole_number(p, p(prim.SUB, key, numbers[0]), 0, len(index) - 1), found
     dimension = Dimension.fitting(np.sort(numbers), "real" if key.dtype == "float" else "whole", sparse=False)
     places = np.full(dimension.size, -1)
     places[dimension.place(numbers)] = np.arange(len(index))
     place = listed_value(p, places, dimension.position(p, key))
-    return p("max", place, 0), p("le", 0, place)
+    return p(prim.MAX, place, 0), p(prim.LE, 0, place)
 
 
-def knot(p: Program, wanted: Knot, key: Op) -> Op:
+def read(p: Program, table: Op, keys: dict[Index, Op], data: Data) -> Op:
+    """A cell of a derived table."""
+    located = {index: locate(p, index, key, data) for index, key in keys.items()}
+    value = p.gather_along(table, {index: place for index, (place, _) in located.items()})
+    return faults.fails_unless(p, faults.all_of(p, *(found for _, found in located.values())), value)
+
+
+def knot(p: Program, wanted: nd.Knot, key: Op) -> Op:
     numbers = wanted.keys.numbers
     # A search counts 2 for each knot below the key, and 1 for a knot that equals it.
-    found = p("search", constant(p, numbers), key, bounds=Bounds(0, 2 * len(numbers), whole=True))
-    passed = p("quotient", p("add", found, wanted.side), 2)
+    found = p(prim.SEARCH, constant(p, numbers), key, bounds=Bounds(0, 2 * len(numbers), whole=True))
+    passed = p(prim.QUOTIENT, p(prim.ADD, found, wanted.side), 2)
     return listed_value(
-        p, numbers, p("add", faults.whole_number(p, p("sub", passed, 1), 0, len(numbers) - 2), wanted.end)
+        p, numbers, p(prim.ADD, faults.whole_number(p, p(prim.SUB, passed, 1), 0, len(numbers) - 2), wanted.end)
     )
 
 
-def folded(p: Program, op: str, value: Op, indexes: tuple[Index, ...]) -> Op:
-    if op == "sum for":
+def folded(p: Program, function: Function, value: Op, indexes: tuple[Index, ...]) -> Op:
+    if function is fn.SUM_FOR:
         for index in indexes:
             value = p.sum_along(value, index)
         return value
     # Halving takes few steps, and needs no derivative of its own: that of a product is right where a factor is 0.
-    best = Tied(faults.fails_unless(p, p("finite", value), value), p.value(1))
+    best = Tied(faults.fails_unless(p, p(prim.FINITE, value), value), p.value(1))
     for index in indexes:
         while len(index) > 1:
             half = Index(index.name, tuple(map(float, range((len(index) + 1) // 2))))
-            low, high = p.position(half), p("add", p.position(half), len(half))
+            low, high = p.position(half), p(prim.ADD, p.position(half), len(half))
             first, second = (
-                Tied(*(p.pick(part, {index: at}) for part in best)) for at in (low, p("min", high, len(index) - 1))
+                Tied(*(p.gather_along(part, {index: at}) for part in best))
+                for at in (low, p(prim.MIN, high, len(index) - 1))
             )
-            if op == "product for":
-                both = Tied(p("mul", first.value, second.value), first.ties)
+            if function is fn.PRODUCT_FOR:
+                both = Tied(p(prim.MUL, first.value, second.value), first.ties)
             else:
-                both = faults.extreme(p, "max" if op == "greatest for" else "min", first, second)
+                both = faults.extreme(p, prim.MAX if function is fn.GREATEST_FOR else prim.MIN, first, second)
             best, index = (
-                Tied(*(p("select", p("lt", high, len(index)), *pair) for pair in zip(both, first, strict=True))),
+                Tied(*(p(prim.SELECT, p(prim.LT, high, len(index)), *pair) for pair in zip(both, first, strict=True))),
                 half,
             )
-        best = Tied(*(p.pick(part, {index: p.value(0)}) for part in best))
+        best = Tied(*(p.gather_along(part, {index: p.value(0)}) for part in best))
     return best.value

@@ -6,6 +6,7 @@ from typing import TypeVar
 from thiele.compiler.names.products import ProductFormulas
 from thiele.compiler.names.symbols import DETERMINISTIC, WEIGHT, Entry, Line, Names, Role, Scope
 from thiele.compiler.names.terms import Writer, cash_flow
+from thiele.compiler.operations import functions as fn
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Report, did_you_mean, first_at
 from thiele.dsl.inheritance import Inheritance
@@ -86,7 +87,7 @@ class _Declaration:
     def _weight(self, scenarios: st.Scenarios | None, scope: Scope) -> None:
         if scenarios and scenarios.weight:
             write = Writer(scenarios.weight.span)
-            self._add(write.formula(WEIGHT, write.apply("weight", scenarios.weight)), "derived", scope)
+            self._add(write.formula(WEIGHT, write.apply(fn.WEIGHT, scenarios.weight)), "derived", scope)
 
     def _values(self, block: st.Block, scope: Scope, kinds: type | tuple[type, ...] = st.Statement) -> None:
         for number, statement in enumerate(block.body):
@@ -101,7 +102,7 @@ class _Declaration:
 
     def _add(self, statement: st.Definition, role: Role, scope: Scope) -> None:
         leaves = isinstance(statement, st.Formula) and statement.role == "leaves"
-        name = scope.prefixes[0] + "left." * leaves + statement.name
+        name = scope.prefixes[0] + ("left." if leaves else "") + statement.name
         entry = self.names.entries.setdefault(name, Entry(name, role, statement, scope.of(statement)))
         if entry.statement is statement or not statement.name.isidentifier():
             return
@@ -170,7 +171,7 @@ class _Declaration:
                 own = write.lookup(formula.name, *(key.name for key in formula.keys)) if formula.keys else formula.name
                 role = "result" if formula.role == "result" else "formula"
                 self._add(
-                    formula.model_copy(update={"expr": write.apply("same for all", own).expr, "role": role}),
+                    formula.model_copy(update={"expr": write.apply(fn.SAME_FOR_ALL, own).expr, "role": role}),
                     "derived",
                     whole,
                 )

@@ -6,6 +6,8 @@ from functools import reduce
 
 from thiele.compiler.names.competition import shares_leaving
 from thiele.compiler.names.terms import Operand, Term, Writer, cash_flow
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations import primitives as prim
 from thiele.compiler.timeline import Clock
 from thiele.dsl import expressions as ex
 from thiele.dsl import statements as st
@@ -46,12 +48,12 @@ class ProductFormulas:
         product, write = self._product, Writer(self._product.span)
         enter, expire, issue = product.first(st.Enter), product.first(st.Expire), product.first(st.Issue)
         entering, expiring, issuing = (Writer((statement or product).span) for statement in (enter, expire, issue))
-        yield entering.formula(ENTER_STEP, entering.apply("first step", (enter and enter.step) or 0))
+        yield entering.formula(ENTER_STEP, entering.apply(fn.FIRST_STEP, (enter and enter.step) or 0))
         yield expiring.formula(
-            EXPIRE_STEP, expiring.apply("whole step", expire.step if expire else self._clock.steps + 1)
+            EXPIRE_STEP, expiring.apply(fn.WHOLE_STEP, expire.step if expire else self._clock.steps + 1)
         )
-        issued = issuing.apply("whole step", issue.step) if issue else ENTER_STEP
-        yield issuing.formula(_STEP_OF_YEAR, (issuing("t") - issued).apply("mod", self._clock.per_year))
+        issued = issuing.apply(fn.WHOLE_STEP, issue.step) if issue else ENTER_STEP
+        yield issuing.formula(_STEP_OF_YEAR, (issuing("t") - issued).apply(fn.MOD, self._clock.per_year))
 
         for life in product.all(st.Life):
             yield from self._life(life)
@@ -64,32 +66,32 @@ class ProductFormulas:
         count = entering((enter and enter.count) or 1)
         if self._states:
             yield from self._state_counts(count, enter)
-            yield write.formula("in_force", write.fold("+", self._pools))
-            yield write.formula("survivors", write.fold("+", (f"{name}.survivors" for name in self._pools)))
+            yield write.formula("in_force", write.fold(prim.ADD, self._pools))
+            yield write.formula("survivors", write.fold(prim.ADD, (f"{name}.survivors" for name in self._pools)))
         else:
             if enter and enter.state:
                 self._report.error(f"product '{product.name}' has no states to enter in", enter.state.span)
-            yield write.formula("in_force", write.apply("prev", "survivors", count))
+            yield write.formula("in_force", write.apply(fn.PREV, "survivors", count))
             yield write.formula("survivors", self._pools["in_force"].left)
-        yield write.formula("expiries", write("t").test("==", write(EXPIRE_STEP) - 1).choose("survivors", 0))
-        left = write(EXPIRE_STEP).test(">", self._clock.steps).choose(write.apply("final", "survivors"), 0)
-        entered = write.apply("greatest", write.apply("abs", "in_force"))
-        for name, value in zip(UNFINISHED, (left.test("!=", 0), left, entered), strict=True):
-            yield write.formula(name, value.apply("total"))
+        yield write.formula("expiries", write("t").test(fn.EQUAL, write(EXPIRE_STEP) - 1).choose("survivors", 0))
+        left = write(EXPIRE_STEP).test(fn.MORE, self._clock.steps).choose(write.apply(fn.FINAL, "survivors"), 0)
+        entered = write.apply(fn.GREATEST, write.apply(prim.ABS, "in_force"))
+        for name, value in zip(UNFINISHED, (left.test(fn.UNEQUAL, 0), left, entered), strict=True):
+            yield write.formula(name, value.apply(fn.TOTAL))
         yield cash_flow(product, totalled=False)
 
     def _probability(self, write: Writer, rate: Term, incidence: st.Incidence) -> Term:
         per_year = self._clock.per_year
         if incidence.spread == "force":
-            return rate.apply("probability", {"year": 1, "month": 12, "step": per_year}[incidence.per] / per_year)
-        annual = rate.apply("probability", 1)
+            return rate.apply(fn.PROBABILITY, {"year": 1, "month": 12, "step": per_year}[incidence.per] / per_year)
+        annual = rate.apply(fn.PROBABILITY, 1)
         if incidence.spread == "uniformly":
             return annual / (per_year - annual * _STEP_OF_YEAR)
-        return write(_STEP_OF_YEAR).test("==", per_year - 1).choose(annual, 0)
+        return write(_STEP_OF_YEAR).test(fn.EQUAL, per_year - 1).choose(annual, 0)
 
     def _life(self, life: st.Life) -> Iterator[st.Formula]:
         name, write = life.name, Writer(life.span)
-        yield write.formula(name, write.apply("prev", f"{name}.survivors", 1))
+        yield write.formula(name, write.apply(fn.PREV, f"{name}.survivors", 1))
         yield write.formula(f"{name}.rate", life.incidence.rate)
         yield write.formula(f"{name}.q", self._probability(write, write(f"{name}.rate"), life.incidence))
         yield write.formula(f"{name}.deaths", write(name) * f"{name}.q")
@@ -105,7 +107,7 @@ class ProductFormulas:
 
         if decrement.death == "first":
             return any_of(".q")
-        return any_of("").test(">", 0).choose(1 - any_of(".survivors") / any_of(""), 1)
+        return any_of("").test(fn.MORE, 0).choose(1 - any_of(".survivors") / any_of(""), 1)
 
     def _exists(self, name: ex.Name, known: list[str], what: str) -> bool:
         if name.name not in known:
@@ -130,7 +132,7 @@ class ProductFormulas:
             )
             yield write.formula(
                 f"{name}.q",
-                self._probability(write, rate, incidence) if incidence else rate.apply("probability", 1),
+                self._probability(write, rate, incidence) if incidence else rate.apply(fn.PROBABILITY, 1),
                 key,
             )
             chances[name] = read(write, f"{name}.q")
@@ -152,34 +154,34 @@ class ProductFormulas:
                 pool.left = f"after {gone}"
         for decrement in group:
             write = Writer(decrement.span)
-            yield write.formula(decrement.name, write.fold("+", leaving[decrement.name]))
+            yield write.formula(decrement.name, write.fold(prim.ADD, leaving[decrement.name]))
 
     def _opening(self, state: st.State, count: Term, enter: st.Enter | None) -> Operand:
         if not enter or not enter.state:
             return count if state is self._states[0] else 0
         write = Writer(enter.state.span)
-        matches = {name: write(enter.state).test("==", write.label(name)) for name in self._pools}
+        matches = {name: write(enter.state).test(fn.EQUAL, write.label(name)) for name in self._pools}
         choices = listed([f'"{name}"' for name in self._pools], "or")
-        unknown = write.apply("error", write.label(f"the state that a point enters in must be {choices}"))
-        return matches[state.name].choose(count, write.fold("or", matches.values()).choose(0, unknown))
+        unknown = write.apply(fn.ERROR, write.label(f"the state that a point enters in must be {choices}"))
+        return matches[state.name].choose(count, write.fold(fn.OR, matches.values()).choose(0, unknown))
 
     def _state_counts(self, count: Term, enter: st.Enter | None) -> Iterator[st.Formula]:
         """Those who change state arrive at the end of the step."""
         for state in self._states:
             name, write, pool = state.name, Writer(state.span), self._pools[state.name]
-            opening, arrivals = self._opening(state, count, enter), write.fold("+", pool.arrivals)
+            opening, arrivals = self._opening(state, count, enter), write.fold(prim.ADD, pool.arrivals)
             yield write.formula(f"{name}.survivors", pool.whole(write, pool.left) + arrivals)
             if state.duration is None:
-                yield write.formula(name, write.apply("prev", f"{name}.survivors", opening))
+                yield write.formula(name, write.apply(fn.PREV, f"{name}.survivors", opening))
                 continue
             steps, (first, last) = write(state.duration.name), state.duration.source
             # The last cohort also holds all who have been in the state for longer.
-            moved = steps.test("==", first).choose(arrivals, write.lookup(pool.left, steps - 1))
-            closing = moved + steps.test("==", last).choose(pool.read(write, pool.left), 0)
+            moved = steps.test(fn.EQUAL, first).choose(arrivals, write.lookup(pool.left, steps - 1))
+            closing = moved + steps.test(fn.EQUAL, last).choose(pool.read(write, pool.left), 0)
             starting = Writer((state.starting or state).span)
-            start = starting.apply("whole step", state.starting or first)
+            start = starting.apply(fn.WHOLE_STEP, state.starting or first)
             too_few = starting.label(f"a point cannot start below the range of '{state.duration.name}'")
-            start = start.test("<", first).choose(too_few.apply("error"), start)
-            seeded = steps.test("==", start.apply("min", last)).choose(opening, 0)
-            yield write.formula(f"{name}.cohorts", write.apply("prev", closing, seeded), state.duration)
+            start = start.test(fn.LESS, first).choose(too_few.apply(fn.ERROR), start)
+            seeded = steps.test(fn.EQUAL, start.apply(prim.MIN, last)).choose(opening, 0)
+            yield write.formula(f"{name}.cohorts", write.apply(fn.PREV, closing, seeded), state.duration)
             yield write.formula(name, pool.whole(write, f"{name}.cohorts"))

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from thiele.compiler.names.catalogue import Catalogue
-from thiele.compiler.names.signatures import BUILT_IN, OVER_KEYS, Mismatch, Signature, bind
+from thiele.compiler.names.signatures import Mismatch, Signature, bind
 from thiele.compiler.names.symbols import DATE_NAMES, Entry, Names, Scope
+from thiele.compiler.operations import functions as fn
 from thiele.compiler.traversal import components
 from thiele.dsl import expressions as ex
 from thiele.dsl import statements as st
@@ -127,8 +128,8 @@ class Resolution:
             return () if name in place.local else self._name_problem(name, len(expr.operands), place)
         if isinstance(expr, ex.Call):
             return self._call_problem(expr, place)
-        if isinstance(expr, ex.Over) and expr.function.name not in OVER_KEYS:
-            return (f"'{expr.function.name}' cannot run over keys", f"those that can are {listed(OVER_KEYS)}")
+        if isinstance(expr, ex.Over) and expr.function.name not in fn.OVER_KEYS:
+            return (f"'{expr.function.name}' cannot run over keys", f"those that can are {listed(list(fn.OVER_KEYS))}")
         return self._margin_problem(expr, place.scope) if isinstance(expr, ex.Under) else ()
 
     def _no_table(self, name: str, scope: Scope) -> Problem:
@@ -166,8 +167,13 @@ class Resolution:
         function = self._names.function(name, scope)
         if function and place.function:
             self._calls.append((place.function, function, call, scope))
-        if not function and name not in BUILT_IN:
-            known = [*BUILT_IN, *self._names.functions[False], *(f for f in self._names.functions[True] if f[0] != "_")]
+        called = function or fn.built_in().get(name)
+        if called is None:
+            known = [
+                *fn.built_in(),
+                *self._names.functions[False],
+                *(f for f in self._names.functions[True] if f[0] != "_"),
+            ]
             notes = did_you_mean(_OTHER_NAMES.get(name.lower(), name), known)
             if (entry := self._names.find(name, scope, table=True)) and entry.takes_keys:
                 notes = (f"a table is read with square brackets: {name}[...]",)
@@ -176,15 +182,15 @@ class Resolution:
             elif name in st.PARAMETERS:
                 notes = (f"a distribution has a statement of its own: random name = {name}(...) per year",)
             return (f"there is no function '{name}'", *notes)
-        if not function and name == "date" and len(call.args) == 1 and isinstance(text := call.args[0], ex.Label):
+        if called is fn.DATE and len(call.args) == 1 and isinstance(text := call.args[0], ex.Label):
             return () if st.read_date(text.text) else (f'"{text.text}" is not a date written as "2026-12-31"',)
         try:
-            bind(call, Signature.of(function) if function else BUILT_IN[name])
+            bind(call, Signature.of(called))
         except Mismatch as mismatch:
             return mismatch.args
-        if not function and name == "before" and scope.margin is None:
+        if called is fn.BEFORE and scope.margin is None:
             return ("'before' means 'without this margin', so it belongs in a margin",)
-        if not function and name == "error" and not isinstance(call.args[0], ex.Label):
+        if called is fn.ERROR and not isinstance(call.args[0], ex.Label):
             return ("'error' takes its message in quotes",)
         return ()
 

@@ -1,7 +1,8 @@
-"""The built-in functions, and how a call's arguments meet a function's parameters."""
+"""How a call's arguments meet a function's parameters."""
 
 from typing import NamedTuple
 
+from thiele.compiler.operations.entries import Function
 from thiele.dsl import expressions as ex
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import counted, did_you_mean
@@ -12,35 +13,11 @@ class Signature(NamedTuple):
     optional: tuple[str, ...] = ()
 
     @staticmethod
-    def of(function: st.Function) -> "Signature":
+    def of(function: st.Function | Function) -> "Signature":
+        if isinstance(function, Function):
+            return Signature(function.parameters, function.optional)
         pairs = zip(function.parameters, function.defaults, strict=True)
         return Signature(function.parameters, tuple(name for name, default in pairs if default))
-
-
-def _taking(*parameters: str, names: str, optional: tuple[str, ...] = ()) -> dict[str, Signature]:
-    return dict.fromkeys(names.split(), Signature((*parameters, *optional), optional))
-
-
-BUILT_IN: dict[str, Signature] = {
-    **_taking("a", "b", "...", names="min max"),
-    **_taking("x", names="abs exp log sqrt floor ceil before locked empty"),
-    **_taking("x", names="cumulative sum greatest least final total mean sd scenario_count"),
-    **_taking("x", "low", "high", names="clamp"),
-    **_taking("x", names="round", optional=("digits",)),
-    **_taking("x", "initial", names="prev", optional=("steps",)),
-    **_taking("x", "terminal", names="next", optional=("steps",)),
-    **_taking("x", "n", names="on_step in_scenario"),
-    **_taking("flow", "rate", names="pv prospective"),
-    **_taking("flow", names="irr"),
-    **_taking("x", "p", names="percentile cte"),
-    **_taking("message", names="error"),
-    **_taking("y", "m", "d", names="date"),
-    **_taking("day", names="year_of month_of day_of"),
-    **_taking("day", "months", names="add_months"),
-    **_taking("earlier", "later", names="days_between months_between"),
-    **_taking("birth", "day", names="age_last age_nearest"),
-}
-OVER_KEYS = ("sum", "mean", "product", "greatest", "least")
 
 
 class Mismatch(Exception):
@@ -58,9 +35,8 @@ def bind(call: ex.Call, signature: Signature) -> dict[str, ex.Expr]:
     least, count = len(wanted) - len(signature.optional), len(call.args)
     if not least <= count <= len(wanted):
         takes = counted(least if count < least else len(wanted), "argument")
-        raise Mismatch(
-            f"'{name}' takes {'at most ' * (count > least < len(wanted))}{takes}, but is given {count}", usage
-        )
+        limit = "at most " if count > least < len(wanted) else ""
+        raise Mismatch(f"'{name}' takes {limit}{takes}, but is given {count}", usage)
     given: dict[str, ex.Expr] = {}
     for place, (label, arg) in enumerate(zip(call.named, call.args, strict=True)):
         parameter = label.name if label else wanted[place]

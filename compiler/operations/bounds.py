@@ -5,6 +5,7 @@ as an integer, and can index a table.
 """
 
 import math
+import operator
 import sys
 from collections.abc import Callable, Sequence
 from itertools import product
@@ -30,52 +31,47 @@ class Bounds(NamedTuple):
 FINITE = Bounds(-sys.float_info.max, sys.float_info.max)
 TRUTH = Bounds(0, 1, whole=True)
 
-_CORNERS: dict[str, Callable[..., float]] = {
-    "add": lambda a, b: a + b,
-    "sub": lambda a, b: a - b,
-    "mul": lambda a, b: a * b,
-    "neg": lambda a: -a,
-    "min": min,
-    "max": max,
-    "quotient": lambda a, b: a // b,
-}
+BoundsRule = Callable[..., Bounds | None]
+"""From the bounds of the arguments to those of the result."""
 
 
-def bounds_of(name: str, args: Sequence[Bounds | None]) -> Bounds | None:
-    known = [bounds for bounds in (args[1:] if name == "select" else args) if bounds]
-    if len(known) < len(args) - (name == "select"):
+def between(low: float, high: float) -> BoundsRule:
+    """For a result that lies between two numbers, whatever its finite arguments are."""
+    return lambda *_: Bounds(low, high)
+
+
+def at_corners(function: Callable[..., float], *, rounds: bool) -> BoundsRule:
+    """For a function that keeps whole numbers whole, and is least and greatest at the ends of its arguments."""
+
+    def rule(*args: Bounds) -> Bounds | None:
+        whole = all(bounds.whole for bounds in args)
+        return _over_corners(function, args, whole, exact=whole or not rounds)
+
+    return rule
+
+
+def of_division(dividend: Bounds, divisor: Bounds) -> Bounds | None:
+    if divisor.low <= 0 <= divisor.high:
         return None
-    whole = all(bounds.whole for bounds in known)
-    if name == "select":
-        return Bounds(min(b.low for b in known), max(b.high for b in known), whole)
-    if name in ("floor", "ceil"):
-        return Bounds(float(math.floor(known[0].low)), float(math.ceil(known[0].high)), whole=True)
-    if name == "abs":
-        return Bounds(max(known[0].low, -known[0].high, 0), max(-known[0].low, known[0].high), whole)
-    if name == "div" and (known[1].low > 0 or known[1].high < 0):
-        return _over_corners(lambda a, b: a / b, known, whole=False, exact=False)
-    if name in _CORNERS:
-        return _over_corners(_CORNERS[name], known, whole, exact=whole or name in ("neg", "min", "max"))
-    return None
+    return _over_corners(operator.truediv, (dividend, divisor), whole=False, exact=False)
 
 
-def _over_corners(function: Callable[..., float], args: list[Bounds], whole: bool, exact: bool) -> Bounds | None:
+def of_rounding(x: Bounds) -> Bounds:
+    return Bounds(float(math.floor(x.low)), float(math.ceil(x.high)), whole=True)
+
+
+def of_abs(x: Bounds) -> Bounds:
+    return Bounds(max(x.low, -x.high, 0), max(-x.low, x.high), x.whole)
+
+
+def of_select(_: Bounds, yes: Bounds, no: Bounds) -> Bounds:
+    return Bounds(min(yes.low, no.low), max(yes.high, no.high), yes.whole and no.whole)
+
+
+def _over_corners(function: Callable[..., float], args: Sequence[Bounds], whole: bool, exact: bool) -> Bounds | None:
     values = [function(*corner) for corner in product(*(bounds[:2] for bounds in args))]
     low, high = min(values), max(values)
     # XLA may fuse or reorder arithmetic, which moves the last digits.
     slack = 0 if exact else 1e-9 * max(-low, high)
     low, high = low - slack, high + slack
     return Bounds(low, high, whole) if math.isfinite(low) and math.isfinite(high) else None
-
-
-def decided(name: str, a: Bounds | None, b: Bounds | None) -> bool | None:
-    """The outcome of a comparison, if the bounds settle it."""
-    if a is None or b is None:
-        return None
-    if name == "lt":
-        return True if a.high < b.low else False if a.low >= b.high else None
-    if name == "le":
-        return True if a.high <= b.low else False if a.low > b.high else None
-    if a.high < b.low or a.low > b.high:
-        return False
-    return True if a.low == a.high == b.low == b.high else None

@@ -3,25 +3,13 @@
 from collections import Counter
 
 from thiele.compiler.graph.axes import Axes
+from thiele.compiler.operations.entries import Cost
 from thiele.compiler.scheduling.passes import Pass, plan_passes
 from thiele.compiler.scheduling.plan import Plan
 from thiele.compiler.scheduling.stages import Stage
 from thiele.compiler.timeline import Clock
 from thiele.compiler.transforms.yearly import yearly_among
 from thiele.dsl.diagnostics import counted, listed
-
-_COSTLY = {
-    "pow": "a power",
-    "survival": "a rate converted to one step",
-    "exp": "exp",
-    "log": "log",
-    "log1p": "log",
-    "search": "a search among a table's keys",
-    "gather": "a table read",
-    "pick": "a table read",
-    "weights": "a sort across scenarios",
-    "weight below": "a sort across scenarios",
-}
 
 
 def by(axes: Axes) -> str:
@@ -42,10 +30,10 @@ def describe(plan: Plan) -> list[str]:
 
 def _extent(stage: Stage) -> str:
     if not stage.products:
-        return "without points" + ", by scenario" * (stage.scenarios != "none")
+        return "without points" if stage.scenarios == "none" else "without points, by scenario"
     points = "all together, as a total feeds back" if stage.coupled else "in blocks"
     scenarios = {"none": "", "apart": "; scenarios in blocks", "together": "; scenarios all together"}[stage.scenarios]
-    cut = "; each block stops at its own horizon" * bool(stage.horizon)
+    cut = "; each block stops at its own horizon" if stage.horizon else ""
     return f"points of {listed(stage.products)} {points}{scenarios}{cut}"
 
 
@@ -53,11 +41,13 @@ def _costly(this: Pass, stage: Stage, clock: Clock) -> list[str]:
     yearly = yearly_among(this.body, clock, stage.yearly or ()) if clock.per_year > 1 else set()
     widest = max((len(op.axes.dims) for op in this.body), default=0)
     found = Counter(
-        (_COSTLY[op.name], by(op.axes) + " (on anniversaries only)" * (op in yearly), op.site)
+        (op.opcode.described_as or str(op.opcode), by(op.axes), op in yearly, op.site)
         for op in this.body
-        if op.name in _COSTLY and len(op.axes.dims) == widest > 1 and op.site
+        if op.opcode.cost is Cost.HIGH and len(op.axes.dims) == widest > 1 and op.site
     )
-    return [
-        f"    {what}{f' ({times} times)' * (times > 1)}, {axes}, in {site[0]} at {site[1]}"
-        for (what, axes, site), times in found.items()
-    ]
+    lines = []
+    for (what, axes, is_yearly, (formula, span)), times in found.items():
+        repeats = f" ({times} times)" if times > 1 else ""
+        when = " (on anniversaries only)" if is_yearly else ""
+        lines.append(f"    {what}{repeats}, {axes}{when}, in {formula} at {span}")
+    return lines

@@ -6,12 +6,10 @@ are kept for every step.
 
 from dataclasses import dataclass, field
 
-from thiele.compiler.ir.program import Op, sources
+from thiele.compiler.ir import opcodes
+from thiele.compiler.ir.ops import Op, sources
 from thiele.compiler.scheduling.stages import Stage
 from thiele.compiler.traversal import components, post_order
-
-WHOLE_SERIES = frozenset({"root", "root count", "root time"})
-"""These read every step of their arguments at once."""
 
 
 @dataclass
@@ -29,7 +27,12 @@ class Pass:
 
 
 def _accumulates(op: Op) -> bool:
-    return op.name == "sum steps" or (op.name == "scatter" and op.args[0].axes.step)
+    is_scatter = isinstance(op.opcode, opcodes.Scatter)
+    return isinstance(op.opcode, opcodes.SumSteps) or (is_scatter and op.args[0].axes.step)
+
+
+def reads_whole_series(op: Op) -> bool:
+    return isinstance(op.opcode, opcodes.Root)
 
 
 def plan_passes(stage: Stage) -> list[Pass]:
@@ -38,20 +41,20 @@ def plan_passes(stage: Stage) -> list[Pass]:
     usable: dict[Op, int] = {}
     for group in components(stage.body, lambda op: (used for used in sources(op) if used in inside)):
         earliest = max((usable.get(used, 0) for op in group for used in sources(op)), default=0)
-        if state := next((op for op in group if op.name == "state"), None):
-            earliest += earliest % 2 != (state.attr < 0)
+        if state := next((op for op in group if op.is_state), None):
+            earliest += earliest % 2 != state.is_backward
         for op in group:
-            turn[op], usable[op] = earliest, earliest + (_accumulates(op) or op.name in WHOLE_SERIES)
+            turn[op], usable[op] = earliest, earliest + (_accumulates(op) or reads_whole_series(op))
 
     passes = [Pass(backward=number % 2 == 1) for number in range(max(usable.values()) + 1)]
     for op in stage.body:
         if _accumulates(op):
             passes[turn[op]].sums.append(op)
-        elif op.name == "state":
+        elif op.is_state:
             passes[turn[op]].states.append(op)
         elif not op.axes.step:
             passes[usable[op]].before.append(op)
-        if op.name in WHOLE_SERIES:
+        if reads_whole_series(op):
             for arg in op.args:
                 if arg in inside and arg.axes.step:
                     _record(passes[turn[arg]], arg)
@@ -63,11 +66,11 @@ def plan_passes(stage: Stage) -> list[Pass]:
         this = passes[number]
 
         def is_fresh(op: Op, number: int = number) -> bool:
-            return op in inside and op.axes.step and (op.name != "state" or turn[op] == number)
+            return op in inside and op.axes.step and (not op.is_state or turn[op] == number)
 
         roots = [*this.records, *(used for op in (*this.states, *this.sums) for used in sources(op))]
         for op in sorted(post_order(roots, lambda op: op.args if is_fresh(op) else ()), key=lambda op: op.id):
-            if is_fresh(op) and op.name != "state":
+            if is_fresh(op) and not op.is_state:
                 this.body.append(op)
             elif op.axes.step and not is_fresh(op):
                 this.reads.append(op)

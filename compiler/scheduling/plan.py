@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from thiele.compiler.graph.nodes import Node
-from thiele.compiler.ir.program import Op
+from thiele.compiler.ir.ops import Op
 from thiele.compiler.scheduling.stages import Stage
 from thiele.compiler.timeline import Clock
 

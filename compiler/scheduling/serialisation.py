@@ -1,14 +1,17 @@
 """A stage as plain data, without names or values: all that its compiled code depends on.
 
-Code is only ever compiled from a serialised stage. So its hash is a complete key for a cache, and it is all
+Code is only ever compiled from this form. So its hash is a complete key for a cache, and it is all
 that a worker on another machine needs.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 from thiele.compiler.graph.axes import Axes, Index
-from thiele.compiler.ir.program import Op, Unpick
+from thiele.compiler.ir import opcodes
+from thiele.compiler.ir.opcodes import Opcode
+from thiele.compiler.ir.ops import Dtype, Op
 from thiele.compiler.operations.bounds import FINITE
 from thiele.compiler.scheduling.stages import Scenarios, Stage
 from thiele.compiler.scheduling.tiling import Tiling
@@ -22,8 +25,19 @@ class _Slot(NamedTuple):
     size: int
 
 
+class SerialisedOp(NamedTuple):
+    """Operations go by their places in the stage, products by their numbers, and indexes by their slots."""
+
+    opcode: Opcode
+    args: tuple[int, ...]
+    axes: Axes
+    is_bounded: bool
+    dtype: Dtype
+    update: int | None
+
+
 class SerialisedStage(NamedTuple):
-    ops: tuple[tuple[Any, ...], ...]
+    ops: tuple[SerialisedOp, ...]
     inputs: int
     """How many of the operations, from the first, are inputs."""
     outputs: tuple[int, ...]
@@ -38,31 +52,35 @@ class SerialisedStage(NamedTuple):
 
 
 def _mapped(value: Any, convert: Callable[[Any], Any], products: Mapping[str, str]) -> Any:
+    """An opcode or some axes, with each index converted and each product renamed."""
     if isinstance(value, Index | _Slot):
         return convert(value)
-    if not isinstance(value, tuple):
-        return value
-    parts = [_mapped(part, convert, products) for part in value]
-    if isinstance(value, Axes | Unpick):
-        parts[1] = products.get(parts[1], parts[1])
-    return type(value)(*parts) if hasattr(value, "_fields") else tuple(parts)
+    if isinstance(value, Axes):
+        points = value.points and products.get(value.points, value.points)
+        return value._replace(points=points, indexes=_mapped(value.indexes, convert, products))
+    if isinstance(value, opcodes.ArrayOpcode):
+        parts = {each.name: _mapped(getattr(value, each.name), convert, products) for each in fields(value)}
+        if "product" in parts:
+            parts["product"] = products.get(parts["product"], parts["product"])
+        return replace(value, **parts)
+    return tuple(_mapped(part, convert, products) for part in value) if isinstance(value, tuple) else value
 
 
 def serialise(stage: Stage, clock: Clock, tiling: Tiling, materialise: bool, quick_compile: bool) -> SerialisedStage:
     ops = [*stage.inputs, *stage.body]
     places = {op: place for place, op in enumerate(ops)}
     products = {product: str(number) for number, product in enumerate(stage.products)}
-    indexes: set[Index] = set()
-    for op in ops:
-        _mapped((op.axes, None if places[op] < len(stage.inputs) else op.attr), indexes.add, {})
+    indexes = {index for op in ops for index in op.axes.indexes}
+    for op in stage.body:
+        _mapped(op.opcode, indexes.add, {})
     slots = {index: _Slot(number, len(index)) for number, index in enumerate(sorted(indexes, key=lambda i: i.order))}
 
-    def described(op: Op) -> tuple[Any, ...]:
-        common = (_mapped(op.axes, slots.get, products), op.bounds is not None, op.dtype)
+    def described(op: Op) -> SerialisedOp:
+        axes, is_bounded = _mapped(op.axes, slots.get, products), op.bounds is not None
         if places[op] < len(stage.inputs):
-            return ("input", (), None, *common, None)
-        attr = products[op.attr] if op.name == "total" else _mapped(op.attr, slots.get, products)
-        return (op.name, tuple(places[arg] for arg in op.args), attr, *common, op.update and places[op.update])
+            return SerialisedOp(opcodes.Parameter(), (), axes, is_bounded, op.dtype, None)
+        args, update = tuple(places[arg] for arg in op.args), places[op.update] if op.update else None
+        return SerialisedOp(_mapped(op.opcode, slots.get, products), args, axes, is_bounded, op.dtype, update)
 
     outputs, horizon = tuple(places[op] for op in stage.outputs), places[stage.horizon] if stage.horizon else None
     yearly = None if stage.yearly is None else tuple(places[op] for op in stage.yearly)
@@ -90,13 +108,12 @@ def deserialise(serialised: SerialisedStage) -> Stage:
         return indexes[slot]
 
     ops: list[Op] = []
-    for name, args, attr, axes, is_bounded, dtype, _ in serialised.ops:
-        attr, axes = _mapped((attr, axes), index_of, {})
-        ops.append(
-            Op(len(ops), name, tuple(ops[arg] for arg in args), attr, axes, FINITE if is_bounded else None, dtype)
-        )
-    for op, (*_, update) in zip(ops, serialised.ops, strict=True):
-        op.update = None if update is None else ops[update]
+    for each in serialised.ops:
+        opcode, axes = _mapped((each.opcode, each.axes), index_of, {})
+        args = tuple(ops[arg] for arg in each.args)
+        ops.append(Op(len(ops), opcode, args, axes, FINITE if each.is_bounded else None, each.dtype))
+    for op, each in zip(ops, serialised.ops, strict=True):
+        op.update = None if each.update is None else ops[each.update]
     return Stage(
         [ops[place] for place in serialised.outputs],
         ops[: serialised.inputs],

@@ -10,12 +10,17 @@ from dataclasses import dataclass
 from typing import Literal
 
 from thiele.compiler.graph.nodes import Node
-from thiele.compiler.ir.program import INLINE, Along, Input, Op, Program, closure, sources
+from thiele.compiler.ir import opcodes, supplied
+from thiele.compiler.ir.ops import Op, closure, sources
+from thiele.compiler.ir.program import Program
 from thiele.compiler.transforms.yearly import by_projection_year
 from thiele.compiler.traversal import components, post_order, reversed_edges
 
 Scenarios = Literal["none", "apart", "together"]
 """Whether a stage has no scenarios, can take them in blocks, or needs them all at once."""
+
+_Inline = opcodes.Const | opcodes.Step | opcodes.Iota
+"""Cheaper to make anew than to pass between stages."""
 
 
 @dataclass(eq=False)
@@ -37,7 +42,7 @@ def schedule(p: Program, roots: list[Op], cut: bool, hold: bool, trial: Node | N
     cycles = list(components([*roots, *horizons.values()], sources))
     levels, couplings = _levels(cycles, {})
     if trial:
-        moving = [op for op in levels if op.name == "input" and op.attr == Input("trial", trial)]
+        moving = [op for op in levels if op.source == supplied.Trial(trial)]
         moved = set(post_order(moving, reversed_edges(levels, sources).__getitem__))
         last_steady = max((level for op, level in levels.items() if op not in moved), default=0)
         levels, couplings = _levels(cycles, dict.fromkeys(moving, last_steady + 1))
@@ -60,7 +65,7 @@ def schedule(p: Program, roots: list[Op], cut: bool, hold: bool, trial: Node | N
             horizon = horizons.get(key[0]) if isinstance(key, tuple) else None
             stages.append(stage := _stage(outputs, own | key if isinstance(key, frozenset) else own, horizon, coupled))
             for op in stage.inputs:
-                if op.name != "input":
+                if not op.source:
                     wanted[levels[op]][op] = None
     yearly = by_projection_year(closure(roots), p.clock)
     for stage in stages:
@@ -73,9 +78,9 @@ def _known_in_advance(horizon: Op) -> bool:
 
 
 def _across_scenarios(op: Op) -> bool:
-    if op.name == "scatter":
+    if isinstance(op.opcode, opcodes.Scatter):
         return op.args[0].axes.scenario
-    return isinstance(op.attr, Along) and op.attr.dim == "scenario"
+    return isinstance(op.opcode, opcodes.Along) and op.opcode.dim == "scenario"
 
 
 def _levels(groups: list[list[Op]], not_before: dict[Op, int]) -> tuple[dict[Op, int], dict[Op, frozenset[Op]]]:
@@ -103,7 +108,7 @@ def _levels(groups: list[list[Op]], not_before: dict[Op, int]) -> tuple[dict[Op,
 
 
 def _computed(op: Op, own: set[Op]) -> bool:
-    return op.name != "input" and (op in own or op.axes.points is not None or op.name in INLINE)
+    return not op.source and (op in own or op.axes.points is not None or isinstance(op.opcode, _Inline))
 
 
 def _body(roots: list[Op], own: set[Op]) -> list[Op]:

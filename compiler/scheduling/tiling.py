@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from thiele.compiler.graph.axes import Axes
-from thiele.compiler.scheduling.passes import WHOLE_SERIES, Pass
+from thiele.compiler.scheduling.passes import Pass, reads_whole_series
 from thiele.compiler.scheduling.stages import Stage
 from thiele.compiler.timeline import Clock
 from thiele.compiler.tuning import Tuning
@@ -46,7 +46,7 @@ def _rounded_up(count: int) -> int:
 def stored(stage: Stage, passes: list[Pass], clock: Clock, points: int, scenarios: int) -> int:
     """How many numbers a tile holds."""
     kept = [(op.axes, clock.steps) for this in passes for op in this.records]
-    kept += [(op.axes, _ROOT_SCRATCH + 4 * clock.steps) for op in stage.body if op.name in WHOLE_SERIES]
+    kept += [(op.axes, _ROOT_SCRATCH + 4 * clock.steps) for op in stage.body if reads_whole_series(op)]
     kept += [(op.axes, 2) for this in passes for op in this.states]
     kept += [(axes, 1) for axes in {op.axes for op in stage.body if op.axes.indexes}]
     return sum(size * _cases(axes, points, scenarios) for axes, size in kept)

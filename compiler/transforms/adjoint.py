@@ -6,14 +6,21 @@ one block's states.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 from thiele.compiler.graph.axes import Axes
-from thiele.compiler.ir.program import Op, Program, Unpick, closure
-from thiele.compiler.ir.slopes import SLOPED, times_slope
+from thiele.compiler.ir import opcodes
+from thiele.compiler.ir.ops import Op, closure
+from thiele.compiler.ir.program import Program
+from thiele.compiler.operations import primitives as prim
+from thiele.compiler.operations.entries import Primitive, Tangent
 from thiele.compiler.traversal import post_order, reversed_edges
 
-_SUMS = frozenset({"sum steps", "sum along", "total", "output"})
-_READS = frozenset({"gather", "pick", "flatten"})
+_Sum = opcodes.SumSteps | opcodes.SumAlong | opcodes.Total | opcodes.Output
+
+
+def _is_read(op: Op) -> bool:
+    return op.opcode is prim.GATHER or isinstance(op.opcode, opcodes.GatherAlong | opcodes.Flatten)
 
 
 def _sloped_by(op: Op) -> list[Op]:
@@ -21,9 +28,13 @@ def _sloped_by(op: Op) -> list[Op]:
         return []
     if op.update:
         return [op.update]
-    if op.name in _SUMS or op.name in _READS or op.name == "weight below":
-        return [op.args[op.name == "weight below"]]
-    return [op.args[index] for index in SLOPED.get(op.name, ())]
+    if isinstance(op.opcode, _Sum) or _is_read(op):
+        return [op.args[0]]
+    if isinstance(op.opcode, opcodes.RankWeights | opcodes.WeightBelow):
+        return [op.args[1]]
+    if isinstance(op.opcode, Primitive):
+        return [arg for arg, rule in zip(op.args, op.opcode.derivative, strict=True) if rule]
+    return []
 
 
 def gradients(p: Program, result: Op, inputs: list[Op]) -> dict[Op, Op]:
@@ -37,10 +48,10 @@ def gradients(p: Program, result: Op, inputs: list[Op]) -> dict[Op, Op]:
     owed: defaultdict[Op, dict[Axes, Op]] = defaultdict(dict)
 
     def owe(op: Op, amount: Op, axes: Axes) -> None:
-        owed[op][axes] = p("add", owed[op].get(axes, 0), amount)
+        owed[op][axes] = p(prim.ADD, owed[op].get(axes, 0), amount)
 
     owe(result, p.value(1), result.axes)
-    returning = {op: p.state(-op.attr, op.axes) for op in ops if op.update}
+    returning = {op: p.state("forward" if op.is_backward else "backward", op.axes) for op in ops if op.update}
     for state, back in returning.items():
         assert state.update is not None
         owe(state.update, back, state.axes)
@@ -49,36 +60,48 @@ def gradients(p: Program, result: Op, inputs: list[Op]) -> dict[Op, Op]:
     for op in reversed(ops):
         weight = p.value(0)
         for axes, amount in owed.pop(op).items():
-            weight = p("add", weight, p.sum_to(amount, axes, op.axes))
-        if op.name == "input":
+            weight = p(prim.ADD, weight, p.sum_to(amount, axes, op.axes))
+        if op.source:
             found[op] = weight
         elif op.update:
             returning[op].update = weight
-        elif op.name in _READS:
-            owe(op.args[0], *_unread(p, op, weight))
-        elif op.name == "weight below":
-            # A weight counts for all that rank above it.
-            below = p.make(op.name, (op.args[0], weight), op.attr, op.axes)
-            owe(op.args[1], p("sub", p("sub", p.sum_along(weight, op.attr.dim), below), weight), op.axes)
-        elif op.name in _SUMS:
-            summed = Axes(points=op.attr) if op.name == "total" else op.axes
-            owe(op.args[0], weight, op.args[0].axes.join(op.axes, summed))
         else:
-            for place in SLOPED[op.name]:
-                if op.args[place] in active:
-                    owe(op.args[place], times_slope(p, op.name, op.attr, op.args, op, place, weight), op.axes)
+            for arg, amount, axes in _passed_back(p, op, weight, active):
+                owe(arg, amount, axes)
     return found
 
 
-def _unread(p: Program, op: Op, weight: Op) -> tuple[Op, Axes]:
+def _passed_back(p: Program, op: Op, weight: Op, active: set[Op]) -> Iterator[tuple[Op, Op, Axes]]:
+    """What an operation with a weight owes to its arguments, each amount with the axes that it is taken to have."""
+    opcode, args = op.opcode, op.args
+    if _is_read(op):
+        yield args[0], *_transposed_read(p, op, weight)
+    elif isinstance(opcode, Primitive):
+        for arg, rule in zip(args, opcode.derivative, strict=True):
+            if rule and arg in active:
+                yield arg, rule(p, Tangent(args[0], args[-1], op, weight)), op.axes
+    elif isinstance(opcode, opcodes.RankWeights):
+        slopes = p.make(opcodes.RankWeightSlopes(opcode.dim, opcode.rule), args, op.axes)
+        yield args[1], p(prim.STRONG_MUL, weight, slopes), op.axes
+    elif isinstance(opcode, opcodes.WeightBelow):
+        # A weight counts for all that rank above it.
+        below = p.make(opcode, (args[0], weight), op.axes)
+        yield args[1], p(prim.SUB, p(prim.SUB, p.sum_along(weight, opcode.dim), below), weight), op.axes
+    else:
+        assert isinstance(opcode, _Sum), op
+        summed = Axes(points=opcode.product) if isinstance(opcode, opcodes.Total) else op.axes
+        yield args[0], weight, args[0].axes.join(op.axes, summed)
+
+
+def _transposed_read(p: Program, op: Op, weight: Op) -> tuple[Op, Axes]:
     """Send the weight of a read back to the place that was read."""
     source, *places = op.args
-    if op.name == "gather":
-        return p.make("scatter", (places[0], weight), None, source.axes), source.axes
-    if op.name == "flatten":
+    if isinstance(op.opcode, opcodes.GatherAlong):
+        axes = source.axes.join(Axes(step=op.axes.step, scenario=op.axes.scenario))
+        return p.make(opcodes.ScatterAlong(op.opcode.indexes, op.axes.points), (weight, *places), axes), axes
+    if isinstance(op.opcode, opcodes.Flatten):
         flat = p.value(0)
         for index in source.axes.indexes:
-            flat = p("add", p("mul", flat, len(index)), p.position(index))
-        return p("gather", weight, flat), source.axes
-    axes = source.axes.join(Axes(step=op.axes.step, scenario=op.axes.scenario))
-    return p.make("unpick", (weight, *places), Unpick(op.attr, op.axes.points), axes), axes
+            flat = p(prim.ADD, p(prim.MUL, flat, len(index)), p.position(index))
+        return p(prim.GATHER, weight, flat), source.axes
+    return p.make(opcodes.Scatter(), (places[0], weight), source.axes), source.axes

@@ -7,7 +7,10 @@ import math
 from dataclasses import dataclass
 
 from thiele.compiler.graph.axes import SCALAR
-from thiele.compiler.ir.program import ELEMENTWISE, TABLE_READS, Op
+from thiele.compiler.ir import opcodes
+from thiele.compiler.ir.ops import Op
+from thiele.compiler.operations import primitives as prim
+from thiele.compiler.operations.entries import Primitive
 
 MOST_CASES = 2**16
 
@@ -29,13 +32,17 @@ def cases(domain: Domain) -> int:
 
 
 def operands(op: Op) -> tuple[Op, ...]:
-    return op.args[1:] if op.name in TABLE_READS else op.args
+    return op.args[1:] if isinstance(op.opcode, Primitive) and op.opcode.reads_table else op.args
 
 
 def find_domains(ops: list[Op]) -> dict[Op, Domain]:
     domains: dict[Op, Domain] = {}
     for op in ops:
-        if not op.axes.cells and op.name != "output" and (domain := _domain(op, domains)) is not None:
+        if (
+            not op.axes.cells
+            and not isinstance(op.opcode, opcodes.Output)
+            and (domain := _domain(op, domains)) is not None
+        ):
             domains[op] = domain
     return domains
 
@@ -44,7 +51,7 @@ def _domain(op: Op, domains: dict[Op, Domain]) -> Domain | None:
     if op.axes == SCALAR:
         return ()
     joint = None
-    if op.name in ELEMENTWISE and all(arg in domains for arg in operands(op)):
+    if op.is_elementwise and all(arg in domains for arg in operands(op)):
         joint = tuple(sorted({each for arg in operands(op) for each in domains[arg]}, key=lambda each: each.op.id))
     if joint is not None and cases(joint) > MOST_CASES:
         joint = None
@@ -52,7 +59,7 @@ def _domain(op: Op, domains: dict[Op, Domain]) -> Domain | None:
     # A condition stays a function of what it tests, so that the checks on a value move with it.
     if op.bounds and (op.dtype == "int" or (op.dtype == "bool" and joint is None)) and op.bounds.size <= most:
         return (Variable(op, op.bounds.size),)
-    if op.name == "select" and all(arg in domains for arg in op.args[1:]):
+    if op.opcode is prim.SELECT and all(arg in domains for arg in op.args[1:]):
         size = sum(cases(domains[arg]) for arg in op.args[1:])
         if size <= most:
             return (Variable(op, size, is_choice=True),)

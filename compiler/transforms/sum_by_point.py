@@ -4,7 +4,11 @@
 and adding across points once at the end, leaves the inner loop with nothing but elementwise work.
 """
 
-from thiele.compiler.ir.program import Op, Program, closure, sources
+from thiele.compiler.ir import opcodes
+from thiele.compiler.ir.ops import Op, closure, sources
+from thiele.compiler.ir.program import Program
+from thiele.compiler.operations import primitives as prim
+from thiele.compiler.operations.entries import Primitive
 from thiele.compiler.traversal import components
 
 Terms = dict[str | None, Op]
@@ -16,7 +20,7 @@ def sum_by_point(p: Program, roots: list[Op]) -> list[Op]:
     fed_back = {op for group in components(roots, sources) if len(group) > 1 for op in group}
     after_totals: set[Op] = set()
     for group in components(closure(roots), sources):
-        if any(op.name == "total" or not after_totals.isdisjoint(sources(op)) for op in group):
+        if any(isinstance(op.opcode, opcodes.Total) or not after_totals.isdisjoint(sources(op)) for op in group):
             after_totals.update(group)
     split: dict[Op, Terms] = {}
 
@@ -26,24 +30,24 @@ def sum_by_point(p: Program, roots: list[Op]) -> list[Op]:
 
         if op.axes.points or op in fed_back:
             return None
-        if op.name == "total" and op.axes.step:
-            split[op] = {op.attr: new[op.args[0]], None: p.value(0)}
+        if isinstance(op.opcode, opcodes.Total) and op.axes.step:
+            split[op] = {op.opcode.product: new[op.args[0]], None: p.value(0)}
         elif not any(arg in split for arg in op.args):
             return None
-        elif op.name == "sum steps":
+        elif isinstance(op.opcode, opcodes.SumSteps):
             result = p.value(0)
             for product, term in terms(op.args[0]).items():
-                result = p("add", result, p.total(p.sum_steps(term), product) if product else p.sum_steps(term))
+                result = p(prim.ADD, result, p.total(p.sum_steps(term), product) if product else p.sum_steps(term))
             return result
-        elif op.name in ("add", "sub", "neg"):
+        elif isinstance(op.opcode, Primitive) and op.opcode in (prim.ADD, prim.SUB, prim.NEG):
             operands = [terms(arg) for arg in op.args]
             products = dict.fromkeys(product for operand in operands for product in operand)
-            split[op] = {product: p(op.name, *(each.get(product, 0) for each in operands)) for product in products}
-        elif op.name == "mul":
+            split[op] = {product: p(op.opcode, *(each.get(product, 0) for each in operands)) for product in products}
+        elif op.opcode is prim.MUL:
             amount, factor = op.args if op.args[0] in split else op.args[::-1]
             # A factor that needs a total, or brings in an axis, would multiply the work on points.
             if factor not in after_totals and amount.axes.join(factor.axes) == amount.axes:
-                split[op] = {product: p("mul", term, new[factor]) for product, term in terms(amount).items()}
+                split[op] = {product: p(prim.MUL, term, new[factor]) for product, term in terms(amount).items()}
         return None
 
     return p.rewrite(roots, rule)

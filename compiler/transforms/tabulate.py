@@ -4,11 +4,12 @@ Each case of a value with few cases is computed once, and the inner loop looks i
 costs one read instead of one power.
 """
 
-from thiele.compiler.ir.program import TABLE_READS, Op, Program, closure, sources
+from thiele.compiler.ir.ops import Op, closure, sources
+from thiele.compiler.ir.program import Program
+from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.bounds import Bounds
+from thiele.compiler.operations.entries import Cost, Primitive
 from thiele.compiler.transforms.domains import Domain, Variable, cases, find_domains, operands
-
-_COSTLY = TABLE_READS | {"pow", "survival", "exp", "log", "log1p"}
 
 
 def tabulate(p: Program, roots: list[Op]) -> list[Op]:
@@ -34,7 +35,7 @@ def _worth_reading(ops: list[Op], domains: dict[Op, Domain]) -> set[Op]:
     chosen: set[Op] = set()
     for op in ops:
         args = listed_args(op)
-        if args and len(op.axes.names) > 1 and (op.name in _COSTLY or not unpaid.isdisjoint(args)):
+        if args and len(op.axes.names) > 1 and (op.opcode.cost is Cost.HIGH or not unpaid.isdisjoint(args)):
             (chosen if op in needed else unpaid).add(op)
     return chosen
 
@@ -61,29 +62,30 @@ class _Tabulation:
             self._list_number(variable, direct)
         else:
             tables = [self._spread(arg, domain) if arg in operands(op) else new[arg] for arg in op.args]
-            self._tables[op] = self._p(op.name, *tables, attr=op.attr, bounds=op.bounds)
+            assert isinstance(op.opcode, Primitive)
+            self._tables[op] = self._p(op.opcode, *tables, bounds=op.bounds)
         return self._read(self._tables[op], self._index(domain), op.bounds) if op in self._chosen else direct
 
     def _list_number(self, variable: Variable, value: Op) -> None:
         p, op = self._p, variable.op
         assert op.bounds is not None
-        self._indexes[variable] = p("sub", value, op.bounds.low, bounds=Bounds(0, variable.size - 1, whole=True))
-        numbers = p("add", p.iota(variable.size), op.bounds.low)
-        self._tables[op] = p("eq", numbers, 1) if op.dtype == "bool" else numbers
+        self._indexes[variable] = p(prim.SUB, value, op.bounds.low, bounds=Bounds(0, variable.size - 1, whole=True))
+        numbers = p(prim.ADD, p.iota(variable.size), op.bounds.low)
+        self._tables[op] = p(prim.EQ, numbers, 1) if op.dtype == "bool" else numbers
 
     def _list_choice(self, variable: Variable, condition: Op) -> None:
         p, (_, yes, no) = self._p, variable.op.args
         split, case = cases(self._domains[yes]), p.iota(variable.size)
-        if_not = p("add", self._index(self._domains[no]), split)
-        self._indexes[variable] = p("select", condition, self._index(self._domains[yes]), if_not)
-        first = self._read(self._tables[yes], p("min", case, split - 1), yes.bounds)
-        second = self._read(self._tables[no], p("max", p("sub", case, split), 0), no.bounds)
-        self._tables[variable.op] = p("select", p("lt", case, split), first, second, bounds=variable.op.bounds)
+        if_not = p(prim.ADD, self._index(self._domains[no]), split)
+        self._indexes[variable] = p(prim.SELECT, condition, self._index(self._domains[yes]), if_not)
+        first = self._read(self._tables[yes], p(prim.MIN, case, split - 1), yes.bounds)
+        second = self._read(self._tables[no], p(prim.MAX, p(prim.SUB, case, split), 0), no.bounds)
+        self._tables[variable.op] = p(prim.SELECT, p(prim.LT, case, split), first, second, bounds=variable.op.bounds)
 
     def _index(self, domain: Domain) -> Op:
         index = self._p.value(0)
         for variable in domain:
-            index = self._p("add", self._p("mul", index, variable.size), self._indexes[variable])
+            index = self._p(prim.ADD, self._p(prim.MUL, index, variable.size), self._indexes[variable])
         return index
 
     def _spread(self, op: Op, domain: Domain) -> Op:
@@ -94,14 +96,14 @@ class _Tabulation:
         index = p.value(0)
         for variable in own:
             stride = cases(domain[domain.index(variable) + 1 :])
-            digits = p("quotient", p.iota(cases(domain)), stride)
-            carried = p("mul", p("quotient", digits, variable.size), variable.size)
-            digit = p("sub", digits, carried, bounds=Bounds(0, variable.size - 1, whole=True))
-            index = p("add", p("mul", index, variable.size), digit)
+            digits = p(prim.QUOTIENT, p.iota(cases(domain)), stride)
+            carried = p(prim.MUL, p(prim.QUOTIENT, digits, variable.size), variable.size)
+            digit = p(prim.SUB, digits, carried, bounds=Bounds(0, variable.size - 1, whole=True))
+            index = p(prim.ADD, p(prim.MUL, index, variable.size), digit)
         return self._read(self._tables[op], index, op.bounds)
 
     def _read(self, table: Op, index: Op, bounds: Bounds | None) -> Op:
         if not table.axes.cells:
             return table
-        value = self._p("gather", table, index, bounds=bounds)
-        return self._p("eq", value, 1) if table.dtype == "bool" else value
+        value = self._p(prim.GATHER, table, index, bounds=bounds)
+        return self._p(prim.EQ, value, 1) if table.dtype == "bool" else value

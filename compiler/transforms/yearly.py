@@ -6,31 +6,37 @@ block can run from one anniversary to the next with such values worked out once.
 
 from collections.abc import Iterable
 
-from thiele.compiler.ir.program import ELEMENTWISE, Op
+from thiele.compiler.ir import opcodes, supplied
+from thiele.compiler.ir.ops import Op
+from thiele.compiler.operations import primitives as prim
+from thiele.compiler.operations.entries import Cost, Primitive
 from thiele.compiler.timeline import Clock
-
-_COSTLY = frozenset({"gather", "search", "pick", "pow", "survival", "exp", "log", "log1p"})
 
 
 def counts_steps(op: Op) -> bool:
     """Whether a value is the step plus something that does not vary by step."""
-    while op.name in ("add", "sub") and op.dtype == "int":
+    while op.opcode in (prim.ADD, prim.SUB) and op.dtype == "int":
         moving = [arg for arg in op.args if arg.axes.step]
-        if len(moving) > 1 or (op.name == "sub" and moving[0] is not op.args[0]):
+        if len(moving) > 1 or (op.opcode is prim.SUB and moving[0] is not op.args[0]):
             return False
         (op,) = moving
-    return op.name == "t"
+    return isinstance(op.opcode, opcodes.Step)
 
 
 def counts_years(op: Op, clock: Clock) -> bool:
-    return op.name == "quotient" and op.axes.step and op.args[1].equals(clock.per_year) and counts_steps(op.args[0])
+    return (
+        op.opcode is prim.QUOTIENT
+        and op.axes.step
+        and op.args[1].constant == clock.per_year
+        and counts_steps(op.args[0])
+    )
 
 
 def yearly_among(ops: Iterable[Op], clock: Clock, known: Iterable[Op] = ()) -> set[Op]:
     """The series that change only where one of their year counts does. Each operation follows its arguments."""
     yearly = set(known)
     for op in ops:
-        is_plain = op.name in ELEMENTWISE or op.name == "pick"
+        is_plain = isinstance(op.opcode, Primitive | opcodes.GatherAlong)
         if counts_years(op, clock) or (
             is_plain and op.axes.step and all(arg in yearly or not arg.axes.step for arg in op.args)
         ):
@@ -40,11 +46,18 @@ def yearly_among(ops: Iterable[Op], clock: Clock, known: Iterable[Op] = ()) -> s
 
 def by_projection_year(ops: list[Op], clock: Clock) -> set[Op]:
     """The series without points that change only as a projection year starts."""
-    draws = (op for op in ops if op.name == "input" and op.attr.kind == "draw" and op.axes.step)
-    known = [op for op in draws if op.attr.key.period % clock.per_year == 0]
-    from_zero = (op for op in ops if not op.axes.points and (not counts_years(op, clock) or op.args[0].name == "t"))
+    known = [
+        op
+        for op in ops
+        if isinstance(op.source, supplied.Draws) and op.axes.step and op.source.draw.period % clock.per_year == 0
+    ]
+    from_zero = (
+        op
+        for op in ops
+        if not op.axes.points and (not counts_years(op, clock) or isinstance(op.args[0].opcode, opcodes.Step))
+    )
     return yearly_among(from_zero, clock, known) if clock.per_year > 1 else set()
 
 
 def worth_holding(body: list[Op], yearly: set[Op], clock: Clock) -> bool:
-    return clock.per_year > 1 and any(op in yearly and op.name in _COSTLY and op.axes.points for op in body)
+    return clock.per_year > 1 and any(op in yearly and op.opcode.cost is Cost.HIGH and op.axes.points for op in body)

@@ -13,10 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thiele.compiler.analysis.axis_inference import inferred_output
+from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Axes, Dim, Index
-from thiele.compiler.graph.nodes import Node, as_output, unless_solving
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import as_output, trial_of, unless_solving
 from thiele.compiler.graph.worlds import margins_of
-from thiele.compiler.ir.program import Input
+from thiele.compiler.ir import supplied
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations import primitives as prim
 from thiele.compiler.timeline import Clock
 from thiele.compiler.traversal import post_order
 from thiele.dsl.diagnostics import Diagnostic, Report, counted, listed
@@ -31,7 +35,8 @@ from thiele.runtime.settings import Compute, Floats, Settings
 _PLAIN_BUDGET = 300_000
 """How many values the plain evaluator may spend on telling the faults of other points apart."""
 _FEW_MEMBERS = 8
-_GUIDED = ("total", "mean", "sd", "percentile", "cte")
+OVER_MEMBERS = (fn.TOTAL, fn.MEAN, fn.SD, fn.PERCENTILE, fn.CTE)
+"""The functions that read every point, or every scenario."""
 # The same node must give the same output, or its compiled code would not be found again.
 _output_of = lru_cache(maxsize=256)(as_output)
 
@@ -52,7 +57,7 @@ class Guided(Evaluator):
         """Prepare for more values. The settings may know more unknowns than before."""
         self.settings = settings
         nodes = [node for node in post_order(roots, unless_solving) if node not in self._compiled]
-        wide = [node for node in nodes if node.op in _GUIDED and not (node.axes.points and node.axes.step)]
+        wide = [node for node in nodes if node.function in OVER_MEMBERS and not (node.axes.points and node.axes.step)]
         wide = [node for node in wide if len(Evaluator.members(self, node, At())) > _FEW_MEMBERS]
         self._compiled.update(
             zip(wide, self._compute(tuple(map(_output_of, wide)), settings) if wide else [], strict=True)
@@ -60,8 +65,10 @@ class Guided(Evaluator):
 
     def rule(self, node: Node, at: At) -> Rule:
         array = self._compiled.get(node)
-        if node.op == "solve" or (node.op == "trial" and node not in self.trials):
-            array = self.settings.known.get(Input("trial", node.attr if node.op == "solve" else node))
+        if isinstance(node.op, nd.Solve):
+            array = self.settings.known.get(supplied.Trial(node.op.trial))
+        elif isinstance(node.op, nd.Trial) and node not in self.trials:
+            array = self.settings.known.get(supplied.Trial(node))
         if array is not None and np.isfinite(value := array[at.within(node)]):
             return Dual(float(value))
         return (yield from super().rule(node, at))
@@ -70,16 +77,17 @@ class Guided(Evaluator):
         if solve.axes.points:
             return super().trying(solve, trial, moving)
         # An equation for the whole block may run over every point and scenario.
-        known = {
+        known: dict[supplied.Source, Floats] = {
             source: array
             for source, array in self.settings.known.items()
-            if source.kind == "subsample" or source.key in self.trials
+            if isinstance(source, supplied.Subsample)
+            or (isinstance(source, supplied.Trial | supplied.Slope) and source.trial in self.trials)
         }
-        known[Input("trial", solve.attr)] = np.full_like(
-            self.settings.known.get(Input("trial", solve.attr), 0.0), trial.value
+        known[supplied.Trial(trial_of(solve))] = np.full_like(
+            self.settings.known.get(supplied.Trial(trial_of(solve)), 0.0), trial.value
         )
         inner = Guided(self.clock, self.data, replace(self.settings, known=known), self._compute, solve.args[:1])
-        inner.trials = {**self.trials, solve.attr: trial}
+        inner.trials = {**self.trials, trial_of(solve): trial}
         return inner
 
     def members(self, node: Node, at: At) -> Sequence[int]:
@@ -103,7 +111,7 @@ def _probe_name(dim: Dim) -> str:
 
 
 def _over_its_cover(reduction: Node, series: Node) -> Node:
-    summed = reduction.like("sum", series)
+    summed = reduction.like(fn.SUM, series)
     summed.cover, summed.axes = reduction.cover, series.axes.join(reduction.axes)._replace(step=False)
     return summed
 
@@ -113,19 +121,19 @@ def _probe(reduction: Node, any_step: bool) -> Node:
     like, value = reduction.like, reduction.args[0]
 
     def only_at(axis: Dim, position: Node, offset: float = 0) -> Node:
-        wanted = like("+", like("assume", attr=_probe_name(axis)), like("number", attr=offset))
-        return like("if", like("==", position, wanted), value, like("number", attr=0.0))
+        wanted = like(prim.ADD, like(nd.Assumption(_probe_name(axis))), like(nd.Number(offset)))
+        return like(fn.IF, like(fn.EQUAL, position, wanted), value, like(nd.Number(0.0)))
 
     if reduction.axes.step:
-        value = _over_its_cover(reduction, value if any_step else only_at("step", like("t")))
+        value = _over_its_cover(reduction, value if any_step else only_at("step", like(nd.Leaf.T)))
     if reduction.axes.points:
-        row = like("row")
+        row = like(nd.Leaf.ROW)
         row.axes = Axes(points=reduction.axes.points)
-        value = like("total", only_at("point", row))
+        value = like(fn.TOTAL, only_at("point", row))
     if reduction.axes.scenario:
-        value = like("mean", only_at("scenario", like("scenario"), 1), attr="scenario")
+        value = like(nd.Statistic(fn.MEAN, "scenario"), only_at("scenario", like(nd.Leaf.SCENARIO), 1))
     for index in reduction.axes.indexes:
-        value = like("sum for", only_at(index, like("position", attr=index)), attr=(index,))
+        value = like(nd.OverKeys(fn.SUM_FOR, (index,)), only_at(index, like(nd.Position(index))))
     return inferred_output(value)
 
 
@@ -170,7 +178,7 @@ class Diagnosis:
         if not node.axes.points:
             return []
         for total, place in reversed(first.trail):
-            if total.op == "total":
+            if total.op is fn.TOTAL:
                 value = _over_its_cover(total, total.args[0]) if total.axes.step else total.args[0]
                 points = self._evaluator.suspects(total, place)
                 return [(value, place._replace(point=point)) for point in points if point != at.point]
@@ -215,10 +223,10 @@ class Diagnosis:
                 keys=tuple((dict(place.keys) | dict(at.keys)).items())
             )
             product = product or user.axes.points
-            if user.op == "formula" and user.owner == node.owner:
+            if isinstance(user.op, nd.Formula) and user.owner == node.owner:
                 break
         where = [self._data.points[product].describe(at.point)] if product and at.point is not None else []
-        where += [f"step {at.step}"] * (at.step is not None)
+        where += [f"step {at.step}"] if at.step is not None else []
         where += [f"scenario {at.scenario + 1}"] if at.scenario is not None else []
         where += [f"{index.name} = {shown(index.values[place])}" for index, place in at.keys]
         place_note = ", ".join(where)
@@ -226,9 +234,9 @@ class Diagnosis:
             place_note += f"; {counted(repeats, 'more point')} {'has' if repeats == 1 else 'have'} the same fault"
         if unchecked:
             place_note += f"; the results of {unchecked:,} more are spoiled too"
-        margins = margins_of(node.world)[::-1]
-        owner = ", ".join(
-            [f"in '{node.owner}'"] * ("check " not in node.owner) + [f"under {listed(margins)}"] * bool(margins)
-        )
+        whose = [] if "check " in node.owner else [f"in '{node.owner}'"]
+        if margins := margins_of(node.world)[::-1]:
+            whose.append(f"under {listed(margins)}")
+        owner = ", ".join(whose)
         message, *notes = fault.cause.args
         return Diagnostic(message, node.span, tuple(note for note in (owner, place_note, *notes) if note))

@@ -6,7 +6,10 @@ from functools import cache
 from typing import NamedTuple
 
 from thiele.compiler.analysis.axis_inference import inferred_output
-from thiele.compiler.graph.nodes import Graph, Node
+from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import Graph
+from thiele.compiler.operations import functions as fn
 from thiele.compiler.timeline import Clock
 from thiele.dsl.diagnostics import Diagnostic, Report, counted
 from thiele.dsl.source import Span
@@ -69,12 +72,14 @@ class RunWarnings:
 
 def _counter(probability: Node, above: bool) -> Node:
     like, rate = probability.like, probability.args[0]
-    value = like(">" if above else "<", rate, like("number", attr=float(above)))
+    value = like(fn.MORE if above else fn.LESS, rate, like(nd.Number(float(above))))
     if probability.axes.indexes:
-        value = like("sum for", value, attr=probability.axes.indexes)
+        value = like(nd.OverKeys(fn.SUM_FOR, probability.axes.indexes), value)
     if probability.axes.step:
-        value = like("sum", value)
+        value = like(fn.SUM, value)
         value.cover = probability.home
-    for op, has in (("total", probability.axes.points), ("mean", probability.axes.scenario)):
-        value = like(op, value, attr="scenario" if op == "mean" else None) if has else value
+    if probability.axes.points:
+        value = like(fn.TOTAL, value)
+    if probability.axes.scenario:
+        value = like(nd.Statistic(fn.MEAN, "scenario"), value)
     return inferred_output(value)

@@ -8,12 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from thiele.compiler.graph.nodes import OVER_SCENARIOS, OVER_STEPS, Node, reduced
+from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import reduced
 from thiele.compiler.graph.worlds import GIVEN, SOLVING, margins_of
 from thiele.compiler.names.symbols import Names
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations.entries import AxisRule
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import counted, listed
-from thiele.runtime.diagnosis.faults import Guided
+from thiele.runtime.diagnosis.faults import OVER_MEMBERS, Guided
 from thiele.runtime.diagnosis.wording import applied_margins, one_line, written
 from thiele.runtime.interpreter.dates import as_date
 from thiele.runtime.interpreter.dual import Undefined
@@ -99,13 +103,15 @@ class Tracer:
         parts: list[Asked | str] = []
         for asked in {self._identity(*each): each for each in found}.values():
             counts[asked[0]] += 1
-            parts += [asked] * (counts[asked[0]] <= MOST_ALIKE)
-        notes += [f"{n - MOST_ALIKE:,} more of {each.attr.label}" for each, n in counts.items() if n > MOST_ALIKE]
+            if counts[asked[0]] <= MOST_ALIKE:
+                parts.append(asked)
+        notes += [f"{n - MOST_ALIKE:,} more of {_formula(each).label}" for each, n in counts.items() if n > MOST_ALIKE]
         return parts + [f"... and {note}" for note in dict.fromkeys(notes)]
 
     def _identity(self, node: Node, at: At) -> object:
         """An interpolation reads each of its cells from both sides, but they are one cell."""
-        return (self._cell_name(node, at), node.world, node.attr.margin, at) if node.attr.keys else (node, at)
+        formula = _formula(node)
+        return (self._cell_name(formula, at), node.world, formula.margin, at) if formula.keys else (node, at)
 
     def _equation(self, solve: Node, at: At) -> list[Asked]:
         """Its two sides, at the root."""
@@ -117,7 +123,7 @@ class Tracer:
 
     def _members(self, node: Node, at: At, notes: list[str]) -> list[Asked]:
         (dim,), members, focus = reduced(node), Evaluator.members(self._evaluator, node, at), self._focus
-        product = node.args[0].axes.points if node.op == "total" else None
+        product = node.args[0].axes.points if node.op is fn.TOTAL else None
         chosen = focus.point if product else focus.scenario
         if product and focus.product not in (None, product):
             kept: Sequence[int] = []
@@ -126,8 +132,9 @@ class Tracer:
         else:
             kept = [chosen] if chosen is not None and chosen in members else members[:MOST_ALIKE]
         if left := len(members) - len(kept):
-            noun = "more " * bool(kept) + ("point" if product else "scenario")
-            notes.append(counted(left, noun) + f" of {product}" * bool(product))
+            noun = "point" if product else "scenario"
+            count = counted(left, f"more {noun}" if kept else noun)
+            notes.append(f"{count} of {product}" if product else count)
         places = (at.moved([dim], [each]) for each in kept)
         within = [each for each in places if at.step is None or at.step in self.steps(node.args[0], each)]
         # A statistic also reads its level, and each scenario's weight.
@@ -135,9 +142,9 @@ class Tracer:
 
     def _read_by(self, node: Node, at: At, notes: list[str]) -> list[Asked]:
         """What the evaluator asks for, so a branch that is not taken is not shown."""
-        if node.op in ("solve", "trial"):
-            return self._equation(node, at) if node.op == "solve" else []
-        if node.op == "total" or (node.op in OVER_SCENARIOS - {"in_scenario", "scenario_count"}):
+        if isinstance(node.op, nd.Solve | nd.Trial):
+            return self._equation(node, at) if isinstance(node.op, nd.Solve) else []
+        if node.function in OVER_MEMBERS:
             return self._members(node, at, notes)
         rule, answer, asked = self._evaluator.rule(node, at), None, []
         try:
@@ -148,13 +155,15 @@ class Tracer:
             pass
         if node.cover:
             asked = [each for each in asked if each[0] not in (node.cover.first, node.cover.stop)]
-        if node.op in OVER_STEPS and any(place.step == self._focus.step is not None for _, place in asked):
+        if node.axis_rule is AxisRule.OVER_STEPS and any(
+            place.step == self._focus.step is not None for _, place in asked
+        ):
             notes.append("the other steps")
             return [each for each in asked if each[1].step == self._focus.step]
         return asked
 
     def _line(self, depth: int, node: Node, at: At) -> Line:
-        name = self._cell_name(node, at) if node.attr.keys else node.attr.label
+        name = self._cell_name(_formula(node), at) if _formula(node).keys else _formula(node).label
         formula, source = self._definition(node, at)
         return Line(
             depth, name, self.value(node, at), self._place(node, at), one_line(formula), source or _line_of(node)
@@ -162,21 +171,21 @@ class Tracer:
 
     def _definition(self, node: Node, at: At) -> tuple[str, str | None]:
         """The formula of a value, and its source if that is not the place of the formula."""
-        names, layer, body = self._project.names, node.attr, _body(node)
-        entry, margin = names.entries[layer.name], layer.margin or ""
-        if change := names.margins.get(margin, {}).get(layer.name):
+        names, formula, body = self._project.names, _formula(node), _body(node)
+        entry, margin = names.entries[formula.name], formula.margin or ""
+        if change := names.margins.get(margin, {}).get(formula.name):
             return f"{change.change.operator} {change.change.expr.span.text}", None
         if margin.endswith(GIVEN):
             return f"= {body.span.text}", _line_of(body)
         if margin:
             return "", "as solved" if margin.startswith(SOLVING) else f"as '{margin}' has it"
-        if layer.name in self._changed:
+        if formula.name in self._changed:
             return "", "--set"
-        if body.op == "lookup":
-            return "", self._cell_source(body, at)
+        if isinstance(body.op, nd.Lookup):
+            return "", self._cell_source(body.op.table, body.args, at)
         if entry.role == "column":
             points = self._project.data.points[node.axes.points or ""]
-            if points.sheet and layer.name.rpartition(".")[2] not in points.defaulted:
+            if points.sheet and formula.name.rpartition(".")[2] not in points.defaulted:
                 return "", points.sheet.place(at.on("point"))
             return "", f"the default, {_line_of(node)}"
         if entry.role == "derived":
@@ -188,16 +197,16 @@ class Tracer:
     def _keys(self, keys: Sequence[Node], at: At) -> list[Any]:
         return [bare(self._evaluator.value(key, at)) for key in keys]
 
-    def _cell_name(self, node: Node, at: At) -> str:
+    def _cell_name(self, formula: nd.Formula, at: At) -> str:
         try:
-            return f"{node.attr.label}[{', '.join(map(shown, self._keys(node.attr.keys, at)))}]"
+            return f"{formula.label}[{', '.join(map(shown, self._keys(formula.keys, at)))}]"
         except Fault:
-            return str(node.attr.label)
+            return formula.label
 
-    def _cell_source(self, lookup: Node, at: At) -> str | None:
-        table = self._project.data.tables[lookup.attr]
+    def _cell_source(self, name: str, keys: list[Node], at: At) -> str | None:
+        table = self._project.data.tables[name]
         try:
-            cell = find_cell(table, self._keys(lookup.args, at))
+            cell = find_cell(table, self._keys(keys, at))
         except (Fault, Undefined):
             return None
         if table.cell_names:
@@ -210,9 +219,13 @@ class Tracer:
         places = [f"{index.name} {shown(index.values[place])}" for index, place in at.keys]
         if node.axes.points:
             places.append(f"point {self._point_names(node.axes.points)[at.on('point')]}")
-        places += [f"step {at.step}"] * node.axes.step + [f"scenario {at.on('scenario') + 1}"] * node.axes.scenario
-        changers = [each for each in margins_of(node.world) if node.attr.name in self._project.names.margins[each]]
-        to_come = changers[changers.index(node.attr.margin) + 1 :] if node.attr.margin in changers else changers
+        if node.axes.step:
+            places.append(f"step {at.step}")
+        if node.axes.scenario:
+            places.append(f"scenario {at.on('scenario') + 1}")
+        formula = _formula(node)
+        changers = [each for each in margins_of(node.world) if formula.name in self._project.names.margins[each]]
+        to_come = changers[changers.index(formula.margin) + 1 :] if formula.margin in changers else changers
         if to_come:
             return ", ".join([*places, f"before the change by {listed(to_come)}"])
         return ", ".join(places + [f"under {margin}" for margin in applied_margins(node.world)])
@@ -220,9 +233,13 @@ class Tracer:
 
 def is_named(node: Node, names: Names) -> bool:
     """A named set of scenarios marks its own draws and numbers as formulas, but no spec can name them."""
-    return node.op == "formula" and not (
-        node.attr.margin in names.scenario_sets and node.args[0].op in ("draw", "index")
+    return isinstance(node.op, nd.Formula) and not (
+        node.op.margin in names.scenario_sets and isinstance(node.args[0].op, nd.Draw | nd.Key)
     )
+
+
+def _formula(node: Node) -> nd.Formula:
+    return node.op_as(nd.Formula)
 
 
 def _line_of(node: Node) -> str:
@@ -232,6 +249,6 @@ def _line_of(node: Node) -> str:
 def _body(formula: Node) -> Node:
     """What defines a formula, past any name of the compiler's own that only passes its value on."""
     body = formula.args[0]
-    while body.op == "name" and body.args[0].op == "formula" and " " in body.args[0].attr.name:
+    while isinstance(body.op, nd.Name) and isinstance(body.args[0].op, nd.Formula) and " " in body.args[0].op.name:
         body = body.args[0].args[0]
     return body

@@ -1,7 +1,10 @@
 """Puts parts of the graph back into the language's own words."""
 
-from thiele.compiler.graph.nodes import OVER_KEYS, TRANSPARENT, Node, World
+from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.nodes import Node, World
 from thiele.compiler.graph.worlds import GIVEN, margins_of
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations import primitives as prim
 from thiele.runtime.interpreter.lookups import shown
 
 
@@ -12,7 +15,7 @@ def applied_margins(world: World) -> list[str]:
     for margin in reversed(margins_of(world)):
         pairs = given.get(margin + GIVEN, ())
         arguments = ", ".join(f"{name.rpartition('.')[2]}: {one_line(value.span.text)}" for name, value in pairs)
-        found.append(margin + f"({arguments})" * bool(arguments))
+        found.append(f"{margin}({arguments})" if arguments else margin)
     return found
 
 
@@ -20,28 +23,41 @@ def one_line(text: str) -> str:
     return " ".join(text.split())
 
 
+def _is_unseen(node: Node) -> bool:
+    passes_on = isinstance(node.op, nd.Transparent) and not isinstance(node.op, nd.Formula)
+    return passes_on or node.op in (fn.WHOLE_STEP, fn.FIRST_STEP, fn.WEIGHT)
+
+
 def written(node: Node, nested: bool = False, levels: int = 30) -> str:
     """The text of a formula that a statement implies."""
-    while node.op in TRANSPARENT - {"formula"} or node.op in ("whole step", "first step", "weight"):
+    while _is_unseen(node):
         node = node.args[0]
-    if node.op == "formula":
-        name = str(node.attr.label).removeprefix(f"{node.attr.product}.")
-        return f"'{name}'" if " " in node.attr.name else name
-    if node.op in ("zero", "index"):
-        return "0" if node.op == "zero" else str(node.attr.name)
+    match op := node.op:
+        case nd.Formula():
+            name = op.label.removeprefix(f"{op.product}.")
+            return f"'{name}'" if " " in op.name else name
+        case nd.Leaf.ZERO:
+            return "0"
+        case nd.Key(index):
+            return index.name
+        case nd.Number(value):
+            return shown(value)
+        case nd.Label(text):
+            return shown(text)
     if not node.args or not levels:
-        return shown(node.attr) if node.op in ("number", "label") else "..." if node.args else node.op
-    parts = [written(arg, not node.op[0].isalpha(), levels - 1) for arg in node.args]
-    if node.op == "pick":
+        return "..." if node.args else str(op)
+    is_sign = not str(op)[0].isalpha()
+    parts = [written(arg, is_sign, levels - 1) for arg in node.args]
+    if isinstance(op, nd.DerivedLookup):
         return f"{parts[0]}[{', '.join(parts[1:])}]"
-    if node.op in OVER_KEYS:
-        return f"{node.op.split()[0]}({parts[0]} for {', '.join(index.name for index in node.attr)})"
-    if node.op == "if":
+    if isinstance(op, nd.OverKeys):
+        return f"{str(op).split()[0]}({parts[0]} for {', '.join(index.name for index in op.indexes)})"
+    if op is fn.IF:
         text = "if {} then {} else {}".format(*parts)
-    elif node.op == "neg":
+    elif op is prim.NEG:
         text = f"-{written(node.args[0], True, levels - 1)}"
-    elif node.op in ("and", "or", "mod") or not node.op[0].isalpha():
-        text = f" {node.op} ".join(parts)
+    elif is_sign or op in (fn.AND, fn.OR, fn.MOD):
+        text = f" {op} ".join(parts)
     else:
-        return f"{'total' if node.op == 'total if any' else node.op}({', '.join(parts)})"
+        return f"{op}({', '.join(parts)})"
     return f"({text})" if nested else text

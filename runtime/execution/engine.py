@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from thiele.compiler.codegen.emit import DTYPES, Extent
-from thiele.compiler.ir.program import Input, Op, closure
+from thiele.compiler.ir import opcodes, supplied
+from thiele.compiler.ir.ops import Op, closure
 from thiele.compiler.scheduling.passes import plan_passes
 from thiele.compiler.scheduling.plan import Plan
 from thiele.compiler.scheduling.serialisation import SerialisedStage, serialise
@@ -141,7 +142,7 @@ class StageRunner:
         elif chunk.scenarios.start:
             return
         if op.axes.points:
-            total = total[(slice(None),) * op.axes.step + (chunk.points,)]
+            total = total[:, chunk.points] if op.axes.step else total[chunk.points]
             output = from_blocks(output, op.axes, chunk.points.stop - chunk.points.start)
         total += output
 
@@ -180,9 +181,7 @@ class Engine:
 
         for runner in runners:
             stage = runner.stage
-            inputs = [
-                self._input_arrays.array(op, settings) if op.name == "input" else values[op] for op in stage.inputs
-            ]
+            inputs = [self._input_arrays.array(op, settings) if op.source else values[op] for op in stage.inputs]
             outputs = runner.run(inputs, settings.executor or self._cores, tick)
             # Totals are gathered as floats, and the next stage may expect a whole number or a truth.
             values |= {
@@ -193,12 +192,12 @@ class Engine:
         return {
             op: for_users(value, op.axes, self._input_arrays.rows(op.axes))
             for op, value in values.items()
-            if op.name == "output"
+            if isinstance(op.opcode, opcodes.Output)
         }
 
     @cached_property
-    def _trials(self) -> dict[Stage, list[Input]]:
+    def _trials(self) -> dict[Stage, list[supplied.Trial]]:
         return {
-            stage: [op.attr for op in closure(stage.outputs) if op.name == "input" and op.attr.kind == "trial"]
+            stage: [op.source for op in closure(stage.outputs) if isinstance(op.source, supplied.Trial)]
             for stage in self.plan.stages
         }

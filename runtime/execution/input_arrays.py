@@ -1,13 +1,14 @@
 """Supplies the arrays that a plan reads."""
 
-from typing import Any
+from typing import Any, assert_never
 
 import numpy as np
 from numpy.typing import NDArray
 
 from thiele.compiler.graph.axes import Axes
 from thiele.compiler.graph.nodes import Draw
-from thiele.compiler.ir.program import Op
+from thiele.compiler.ir import supplied
+from thiele.compiler.ir.ops import Op
 from thiele.compiler.timeline import Clock
 from thiele.runtime.execution.arrays import AnyArray, Rows, for_running
 from thiele.runtime.inputs.dataset import Dataset
@@ -23,7 +24,7 @@ class InputArrays:
         self._data = data
         self._clock = clock
         self._orders: dict[str, NDArray[np.intp]] = {}
-        self._columns: dict[tuple[Any, str], AnyArray] = {}
+        self._columns: dict[tuple[str, supplied.Source, str], AnyArray] = {}
         self._draws: dict[Draw, tuple[tuple[int, int], Floats]] = {}
 
     def is_sorted(self, product: str) -> bool:
@@ -39,27 +40,42 @@ class InputArrays:
         return self._orders.get(axes.points or "")
 
     def array(self, op: Op, settings: Settings) -> AnyArray:
-        kind, key = op.attr
-        dtype = np.int32 if op.dtype == "int" else np.float64
-        if kind == "assumption":
-            return settings.values[key]
-        if op.attr in settings.known:
-            known: AnyArray = for_running(settings.known[op.attr], op.axes, self.rows(op.axes))
-            return known
-        if kind == "array":
-            return np.asarray(key.array)
-        if kind == "scenario":
-            return np.arange(1, settings.scenarios + 1, dtype=dtype)
-        if kind == "draw":
-            asked = (settings.seed, settings.scenarios)
-            if key not in self._draws or self._draws[key][0] != asked:
-                self._draws[key] = (asked, draws(key, op.axes, *asked, self._clock))
-            return self._draws[key][1]
+        assert op.source is not None
+        match source := op.source:
+            case supplied.Assumption(name):
+                return settings.values[name]
+            case supplied.Trial() | supplied.Slope() | supplied.Subsample():
+                known: AnyArray = for_running(settings.known[source], op.axes, self.rows(op.axes))
+                return known
+            case supplied.Constants():
+                return source.array
+            case supplied.ScenarioNumbers():
+                return np.arange(1, settings.scenarios + 1, dtype=_dtype(op))
+            case supplied.Draws(draw):
+                asked = (settings.seed, settings.scenarios)
+                if draw not in self._draws or self._draws[draw][0] != asked:
+                    self._draws[draw] = (asked, draws(draw, op.axes, *asked, self._clock))
+                return self._draws[draw][1]
+            case supplied.Column() | supplied.Rows():
+                return self._by_point(op, source)
+            case _:
+                assert_never(source)
+
+    def _by_point(self, op: Op, source: supplied.Column | supplied.Rows) -> AnyArray:
         assert op.axes.points is not None
-        if (op.attr, op.dtype) not in self._columns:
-            column = np.arange(self.counts[op.axes.points]) if kind == "row" else self._data.numbers(key)
-            self._columns[op.attr, op.dtype] = _aligned(for_running(column, op.axes, self.rows(op.axes)), dtype)
-        return self._columns[op.attr, op.dtype]
+        key = (op.axes.points, source, op.dtype)
+        if key not in self._columns:
+            values = (
+                self._data.numbers(source.name)
+                if isinstance(source, supplied.Column)
+                else np.arange(self.counts[op.axes.points])
+            )
+            self._columns[key] = _aligned(for_running(values, op.axes, self.rows(op.axes)), _dtype(op))
+        return self._columns[key]
+
+
+def _dtype(op: Op) -> type[np.int32 | np.float64]:
+    return np.int32 if op.dtype == "int" else np.float64
 
 
 def _aligned(values: AnyArray, dtype: Any) -> AnyArray:

@@ -11,8 +11,9 @@ import numpy as np
 from jax import Array, lax
 
 from thiele.compiler.codegen.stage_function import stage_function
-from thiele.compiler.graph.nodes import Node, as_output
-from thiele.compiler.ir.program import Input
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import as_output, trial_of
+from thiele.compiler.ir import supplied
 from thiele.compiler.scheduling.passes import plan_passes
 from thiele.compiler.scheduling.plan import Plan
 from thiele.compiler.scheduling.stages import Stage
@@ -41,9 +42,10 @@ class _Traced:
         values: dict[Any, Any] = {}
         sound = jnp.asarray(True)
         for stage in plan.stages:
-            for op in (op for op in stage.inputs if op.name == "input" and op not in values):
+            for op in (op for op in stage.inputs if op.source and op not in values):
                 values[op] = self._input_arrays.array(op, settings)
-                sound &= jnp.all(jnp.isfinite(values[op])) if op.attr.kind == "assumption" else True
+                if isinstance(op.source, supplied.Assumption):
+                    sound &= jnp.all(jnp.isfinite(values[op]))
             outputs = _run_stage(stage, plan, self._input_arrays, self._tuning, [values[op] for op in stage.inputs])
             values.update(zip(stage.outputs, outputs, strict=True))
         for check in plan.checks.values():
@@ -56,7 +58,7 @@ class _Traced:
         return lambda known: self.value(as_output(node, solve.axes), known, 0)
 
     def slope(self, solve: Node, known: Known) -> Any:
-        trial, output = Input("trial", solve.attr), as_output(solve.args[0], solve.axes)
+        trial, output = supplied.Trial(trial_of(solve)), as_output(solve.args[0], solve.axes)
         return jax.jvp(
             lambda at: self.value(output, {**known, trial: at}, 1), (known[trial],), (jnp.ones_like(known[trial]),)
         )[1]

@@ -7,11 +7,13 @@ pure function, on JAX's.
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from thiele.compiler.graph.nodes import Node, inputs, unless_solving
-from thiele.compiler.ir.program import Input
+from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import inputs, trial_of, unless_solving
+from thiele.compiler.ir import supplied
 from thiele.compiler.traversal import post_order
 
-Known = Mapping[Input, Any]
+Known = Mapping[supplied.Source, Any]
 """The value of each unknown, and the slope of its equation there."""
 
 SAMPLES = 32
@@ -33,16 +35,16 @@ class Backend(Protocol):
 
 
 def solves_in(roots: Sequence[Node]) -> list[Node]:
-    return [node for node in post_order(roots, unless_solving) if node.op == "solve"]
+    return [node for node in post_order(roots, unless_solving) if isinstance(node.op, nd.Solve)]
 
 
 def solved(roots: Sequence[Node], known: Known, backend: Backend, with_slopes: bool) -> Known:
     """Add each unknown that the roots need. One that has no root is NaN, and so a fault wherever it counts."""
     for solve in solves_in(roots):
-        trial, slope = Input("trial", solve.attr), Input("slope", solve.attr)
+        trial, slope = supplied.Trial(trial_of(solve)), supplied.Slope(trial_of(solve))
         if trial not in known:
             # An inner unknown that this one does not move is found once, not at every trial.
-            steady = [inner for inner in solves_in(solve.args) if solve.attr not in post_order([inner], inputs)]
+            steady = [inner for inner in solves_in(solve.args) if trial_of(solve) not in post_order([inner], inputs)]
             known = solved(steady, known, backend, with_slopes)
             known = {**known, trial: _root(solve, known, backend)}
         if with_slopes and slope not in known:
@@ -56,7 +58,7 @@ def _root(solve: Node, known: Known, backend: Backend) -> Any:
 
     def gap(value: Any) -> Any:
         return equation(
-            solved(solve.args[:1], {**known, Input("trial", solve.attr): value}, backend, with_slopes=False)
+            solved(solve.args[:1], {**known, supplied.Trial(trial_of(solve)): value}, backend, with_slopes=False)
         )
 
     return _narrowed(gap, _bracket(gap, low(known), high(known), backend), backend)

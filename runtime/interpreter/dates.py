@@ -4,6 +4,8 @@ import calendar
 import datetime
 from collections.abc import Callable
 
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations.entries import Function
 from thiele.compiler.timeline import EPOCH, day_number
 from thiele.runtime.interpreter.dual import Dual, Undefined
 
@@ -43,14 +45,14 @@ def _months_old(birth: Dual, day: Dual) -> int:
     return _months_between(birth, day)
 
 
-DATE_FUNCTIONS: dict[str, Callable[..., float]] = {
-    "date": lambda *parts: day_number(_date(*map(_whole, parts))),
-    "add_months": lambda day, months: day_number(_add_months(as_date(day), _whole(months))),
-    "year_of": lambda day: as_date(day).year,
-    "month_of": lambda day: as_date(day).month,
-    "day_of": lambda day: as_date(day).day,
-    "days_between": lambda earlier, later: later.value - earlier.value,
-    "months_between": _months_between,
-    "age_last": lambda birth, day: _months_old(birth, day) // 12,
-    "age_nearest": lambda birth, day: (_months_old(birth, day) + 6) // 12,
+DATE_FUNCTIONS: dict[Function, Callable[..., float]] = {
+    fn.DATE: lambda *parts: day_number(_date(*map(_whole, parts))),
+    fn.ADD_MONTHS: lambda day, months: day_number(_add_months(as_date(day), _whole(months))),
+    fn.YEAR_OF: lambda day: as_date(day).year,
+    fn.MONTH_OF: lambda day: as_date(day).month,
+    fn.DAY_OF: lambda day: as_date(day).day,
+    fn.DAYS_BETWEEN: lambda earlier, later: later.value - earlier.value,
+    fn.MONTHS_BETWEEN: _months_between,
+    fn.AGE_LAST: lambda birth, day: _months_old(birth, day) // 12,
+    fn.AGE_NEAREST: lambda birth, day: (_months_old(birth, day) + 6) // 12,
 }

@@ -5,6 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Context, Decimal
 
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations import primitives as prim
+from thiele.compiler.operations.entries import Function
 from thiele.dsl.diagnostics import plain_number
 
 
@@ -154,30 +157,30 @@ def _bernoulli(draw: Dual, chance: Dual) -> Dual:
     return Dual(float(draw.value < chance.value))
 
 
-FUNCTIONS: dict[str, Callable[..., Dual]] = {
-    "+": Dual.__add__,
-    "-": Dual.__sub__,
-    "*": Dual.__mul__,
-    "/": Dual.__truediv__,
-    "^": Dual.__pow__,
-    "neg": Dual.__neg__,
-    "//": lambda a, b: _floor(a / b),
-    "mod": _remainder,
-    "min": smallest,
-    "max": largest,
-    "abs": lambda x: largest(x, -x),
-    "clamp": clamp,
-    "exp": exp,
-    "log": log,
-    "sqrt": sqrt,
-    "floor": _floor,
-    "ceil": lambda x: -_floor(-x),
-    "round": _rounded,
-    "weight": _weight,
-    "probability": _probability,
-    "whole step": _whole_step,
-    "first step": _first_step,
-    "normal": lambda draw, mean, sd: mean + _spread(sd) * draw,
-    "lognormal": _lognormal,
-    "bernoulli": _bernoulli,
+FUNCTIONS: dict[Function, Callable[..., Dual]] = {
+    prim.ADD: Dual.__add__,
+    prim.SUB: Dual.__sub__,
+    prim.MUL: Dual.__mul__,
+    prim.DIV: Dual.__truediv__,
+    prim.POW: Dual.__pow__,
+    prim.NEG: Dual.__neg__,
+    fn.FLOOR_DIVIDE: lambda a, b: _floor(a / b),
+    fn.MOD: _remainder,
+    prim.MIN: smallest,
+    prim.MAX: largest,
+    prim.ABS: lambda x: largest(x, -x),
+    fn.CLAMP: clamp,
+    prim.EXP: exp,
+    prim.LOG: log,
+    prim.SQRT: sqrt,
+    prim.FLOOR: _floor,
+    prim.CEIL: lambda x: -_floor(-x),
+    fn.ROUND: _rounded,
+    fn.WEIGHT: _weight,
+    fn.PROBABILITY: _probability,
+    fn.WHOLE_STEP: _whole_step,
+    fn.FIRST_STEP: _first_step,
+    fn.NORMAL: lambda draw, mean, sd: mean + _spread(sd) * draw,
+    fn.LOGNORMAL: _lognormal,
+    fn.BERNOULLI: _bernoulli,
 }

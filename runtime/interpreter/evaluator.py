@@ -6,32 +6,35 @@ the values it needs, so a recursion over any number of steps or formulas uses no
 
 import math
 import operator
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from functools import cache
 from statistics import NormalDist
-from typing import Any
+from typing import Any, ClassVar, assert_never
 
+from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Dim, Index
-from thiele.compiler.graph.nodes import COMPARISONS, DISCOUNTING, OVER_SCENARIOS, TRANSPARENT, Draw, Node, origin
+from thiele.compiler.graph.nodes import Draw, Node
+from thiele.compiler.graph.structure import origin, scenario_axis, trial_of
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations.entries import Function, require_rules
 from thiele.compiler.timeline import Clock
 from thiele.runtime.inputs.dataset import Dataset
 from thiele.runtime.inputs.draws import full_name, period_of, uniforms
-from thiele.runtime.interpreter import reductions
+from thiele.runtime.interpreter import keyed, reductions
 from thiele.runtime.interpreter.dates import DATE_FUNCTIONS, as_date
 from thiele.runtime.interpreter.dual import FUNCTIONS, ONE, ZERO, Dual, Undefined, added, largest, smallest
 from thiele.runtime.interpreter.equations import solve_plainly
-from thiele.runtime.interpreter.keyed import KEYED, keyed_rule
 from thiele.runtime.interpreter.lookups import find_cell, shown
 from thiele.runtime.interpreter.places import Asked, At, Fault, Rule, bare, each
 from thiele.runtime.settings import Floats, Settings
 
 _COMPARE = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
+    fn.EQUAL: operator.eq,
+    fn.UNEQUAL: operator.ne,
+    fn.LESS: operator.lt,
+    fn.AT_MOST: operator.le,
+    fn.MORE: operator.gt,
+    fn.AT_LEAST: operator.ge,
 }
 
 
@@ -45,7 +48,7 @@ class Evaluator:
         self.known: dict[Asked, Dual | str] = {}
         self.trials: dict[Node, Dual] = {}
         self._uniforms = cache(uniforms)
-        self._cell = cache(lambda table, keys: find_cell(data.tables[table], keys))
+        self.find_cell = cache(lambda table, keys: find_cell(data.tables[table], keys))
 
     def value(self, node: Node, at: At) -> Dual | str:
         stack: list[tuple[Asked, Rule]] = []
@@ -73,71 +76,113 @@ class Evaluator:
         return self.known.get(asked)
 
     def rule(self, node: Node, at: At) -> Rule:
-        op, args = node.op, node.args
-        if not args:
-            return self._leaf(node, at)
-        if op in ("output", "exists") and at.step is not None and at.step not in (yield from self._steps(node, at)):
-            if op == "exists":
-                raise Undefined("this is read outside the cover that its point has without the margin")
-            return "" if node.kind == "label" else ZERO
-        if op in TRANSPARENT or op == "exists":
-            return (yield args[0], at)
-        if op in ("if", "and", "or", "not"):
-            return (yield from self._logic(node, at))
-        if op in FUNCTIONS:
-            return FUNCTIONS[op](*(yield from _each(args, at)))
-        if op in COMPARISONS:
-            return Dual(float(_COMPARE[op](*map(bare, (yield from _each(args, at))))))
-        if op in DATE_FUNCTIONS:
-            return Dual(float(DATE_FUNCTIONS[op](*(yield from _each(args, at)))))
-        if op in KEYED:
-            return (yield from keyed_rule(node, at))
-        if op == "empty":
-            return Dual(float(_is_empty(self.data.column(origin(args[0]).attr)[at.on("point")])))
-        if op == "check":
-            return (yield from _check(node, at))
-        if op == "solve":
-            return (yield from self._solve(node, at))
-        if op == "lookup":
-            cell = self._cell(node.attr, tuple(map(bare, (yield from _each(args, at)))))
-            table = self.data.tables[node.attr]
-            if table.labels is not None:
-                return table.labels[int(table.values[cell])]
-            return self._moving(node.attr, self.settings.values.get(node.attr, table.values), cell)
-        if op == "total":
-            return (yield from self._total(node, at))
-        if op in OVER_SCENARIOS:
-            return (yield from self._across_scenarios(node, at))
-        return (yield from (self._discounting if op in DISCOUNTING else self._across_steps)(node, at))
+        op = node.op
+        if isinstance(op, nd.LeafOp):
+            return self._leaf(node, op, at)
+        match op:
+            case nd.Output() | nd.Exists() if at.step is not None:
+                return (yield from self._in_cover(node, at))
+            case nd.Transparent() | nd.Exists():
+                return (yield node.args[0], at)
+            case Function():
+                return (yield from self.RULES[op](self, node, at))
+            case nd.Discounting() | nd.Statistic() | nd.OverKeys():
+                return (yield from self.RULES[op.function](self, node, at))
+            case nd.Lookup(table):
+                return self._table_value(table, (yield from _each(node.args, at)))
+            case nd.DerivedLookup():
+                return (yield from keyed.derived_cell(node, op, at))
+            case nd.InGroup():
+                return keyed.in_group(op, (yield node.args[0], at), at)
+            case nd.Inside():
+                return keyed.inside(op, (yield node.args[0], at))
+            case nd.Knot():
+                return keyed.knot(op, (yield node.args[0], at))
+            case nd.Correlate():
+                return (yield from keyed.correlated(node, op, at))
+            case nd.Check(title):
+                return (yield from _check(node, title, at))
+            case nd.Solve():
+                return (yield from self._solve(node, at))
+            case nd.OpenStatistic() | nd.Placeholder():
+                raise AssertionError(f"a finished graph holds {node}")
+            case _:
+                assert_never(op)
+
+    def _in_cover(self, node: Node, at: At) -> Rule:
+        if at.step in (yield from self._steps(node, at)):
+            return (yield node.args[0], at)
+        if isinstance(node.op, nd.Exists):
+            raise Undefined("this is read outside the cover that its point has without the margin")
+        return "" if node.kind == "label" else ZERO
+
+    def _of_numbers(self, node: Node, at: At) -> Rule:
+        return FUNCTIONS[node.op_as(Function)](*(yield from _each(node.args, at)))
+
+    def _of_dates(self, node: Node, at: At) -> Rule:
+        return Dual(float(DATE_FUNCTIONS[node.op_as(Function)](*(yield from _each(node.args, at)))))
+
+    def _comparison(self, node: Node, at: At) -> Rule:
+        return Dual(float(_COMPARE[node.op_as(Function)](*map(bare, (yield from _each(node.args, at))))))
+
+    def _empty(self, node: Node, at: At) -> Rule:
+        # It asks for no value, since to read an empty cell is a fault.
+        yield from ()
+        column = self.data.column(origin(node.args[0]).op_as(nd.Column).name)
+        return Dual(float(_is_empty(column[at.on("point")])))
+
+    def _table_value(self, name: str, keys: list[Dual | str]) -> Dual | str:
+        cell, table = self.find_cell(name, tuple(map(bare, keys))), self.data.tables[name]
+        if table.labels is not None:
+            return table.labels[int(table.values[cell])]
+        return self._moving(name, self.settings.values.get(name, table.values), cell)
 
     def _moving(self, name: str, values: Any, index: Any) -> Dual:
         return Dual(float(values[index]), float(self._direction[name][index]) if name in self._direction else 0.0)
 
-    def _leaf(self, node: Node, at: At) -> Dual | str:
+    def _leaf(self, node: Node, op: nd.LeafOp, at: At) -> Dual | str:
         per_year, step = self.clock.per_year, at.step or 0
-        match node.op:
-            case "label":
-                return str(node.attr)
-            case "assume":
-                return self._moving(node.attr, self.settings.values[node.attr], ())
-            case "column":
-                column = self.data.column(node.attr)
+        match op:
+            case nd.Number(number) | nd.Day(number):
+                return Dual(float(number))
+            case nd.Label(text):
+                return text
+            case nd.Assumption(name):
+                return self._moving(name, self.settings.values[name], ())
+            case nd.Column(name):
+                column = self.data.column(name)
                 if _is_empty(column[at.on("point")]):
-                    raise Undefined(f"column '{node.attr}' is empty for this point", "test it first with empty(...)")
-                return str(column[at.point or 0]) if node.kind == "label" else self._moving(node.attr, column, at.point)
-            case "draw":
-                return self._draw(node.attr, at)
-            case "error":
-                raise Undefined(node.attr)
-            case "trial":
+                    raise Undefined(f"column '{name}' is empty for this point", "test it first with empty(...)")
+                return str(column[at.point or 0]) if node.kind == "label" else self._moving(name, column, at.point)
+            case nd.Draw():
+                return self._draw(op, at)
+            case nd.Error(message):
+                raise Undefined(message)
+            case nd.Trial():
                 return self.trials[node]
-            case "index":
-                key = node.attr.values[at.on(node.attr)]
+            case nd.Key(index):
+                key = index.values[at.on(index)]
                 return key if isinstance(key, str) else Dual(key)
-            case "day" | "step_date":
-                return Dual(float(node.attr if node.op == "day" else node.attr[step]))
-        numbers = {"t": step, "dt": 1 / per_year, "time": step / per_year, "year": step // per_year + 1}
-        return Dual(float({**numbers, "scenario": (at.scenario or 0) + 1, "zero": 0, "number": node.attr}[node.op]))
+            case nd.Position(index):
+                return Dual(float(at.on(index)))
+            case nd.StepDates(days):
+                return Dual(float(days[step]))
+            case nd.Leaf.T:
+                return Dual(float(step))
+            case nd.Leaf.DT:
+                return Dual(1 / per_year)
+            case nd.Leaf.TIME:
+                return Dual(step / per_year)
+            case nd.Leaf.YEAR:
+                return Dual(float(step // per_year + 1))
+            case nd.Leaf.SCENARIO:
+                return Dual(float(at.on("scenario") + 1))
+            case nd.Leaf.ROW:
+                return Dual(float(at.on("point")))
+            case nd.Leaf.ZERO:
+                return ZERO
+            case _:
+                assert_never(op)
 
     def _draw(self, draw: Draw, at: At) -> Dual:
         name = full_name(draw, [index.values[at.on(index)] for index in draw.keys])
@@ -155,9 +200,9 @@ class Evaluator:
     def trying(self, solve: Node, trial: Dual, moving: bool) -> "Evaluator":
         """An evaluator for the equation of an unknown."""
         inner = Evaluator(self.clock, self.data, self.settings, self._direction if moving else None)
-        inner._cell = self._cell
+        inner.find_cell = self.find_cell
         inner.trials = {node: value if moving else Dual(value.value) for node, value in self.trials.items()}
-        inner.trials[solve.attr] = trial
+        inner.trials[trial_of(solve)] = trial
         return inner
 
     def _solve(self, node: Node, at: At) -> Rule:
@@ -171,11 +216,11 @@ class Evaluator:
 
     def _logic(self, node: Node, at: At) -> Rule:
         first = _truth((yield node.args[0], at))
-        if node.op == "if":
+        if node.op is fn.IF:
             return (yield node.args[1 if first else 2], at)
-        if node.op == "not":
+        if node.op is fn.NOT:
             return Dual(float(not first))
-        return Dual(float(first if first == (node.op == "or") else _truth((yield node.args[1], at))))
+        return Dual(float(first if first == (node.op is fn.OR) else _truth((yield node.args[1], at))))
 
     def _steps(self, node: Node, at: At) -> Generator[Asked, Any, range]:
         if node.cover is None:
@@ -193,51 +238,59 @@ class Evaluator:
 
     def members(self, node: Node, at: At) -> Sequence[int]:
         """The points of a total, or the scenarios of a statistic."""
-        if node.op == "total":
+        if node.op is fn.TOTAL:
             return range(len(self.data.points[node.args[0].axes.points or ""]))
-        return range(self._count(node.attr) if node.attr in node.args[0].axes.dims else 2)
+        axis = scenario_axis(node)
+        return range(self._count(axis) if axis in node.args[0].axes.dims else 2)
 
-    def _across_scenarios(self, node: Node, at: At) -> Rule:
-        op, (value, *others), count = node.op, node.args, self._count(node.attr)
-        if op == "scenario_count":
-            return Dual(count)
-        given = [(yield others.pop(0), at)] if op in ("percentile", "cte", "in_scenario") else []
-        if op == "in_scenario":
-            if given[0].value not in range(1, count + 1):
-                raise Undefined(f"there is no scenario {given[0]}: they run from 1 to {count:,}")
-            return (yield value, at.moved([node.attr], [given[0].value - 1]))
-        places = [at.moved([node.attr], [scenario]) for scenario in self.members(node, at)]
+    def _scenario_count(self, node: Node, at: At) -> Rule:
+        yield from ()
+        return Dual(self._count(scenario_axis(node)))
+
+    def _in_scenario(self, node: Node, at: At) -> Rule:
+        axis, number = scenario_axis(node), (yield node.args[1], at)
+        if number.value not in range(1, self._count(axis) + 1):
+            raise Undefined(f"there is no scenario {number}: they run from 1 to {self._count(axis):,}")
+        return (yield node.args[0], at.moved([axis], [number.value - 1]))
+
+    def _statistic(self, node: Node, at: At) -> Rule:
+        op, value = node.op_as(nd.Statistic), node.args[0]
+        written = len(op.function.parameters)
+        levels, weight = (yield from _each(node.args[1:written], at)), node.args[written:]
+        places = [at.moved([op.axis], [scenario]) for scenario in self.members(node, at)]
         values = yield from each((value, place) for place in places)
-        if others and node.attr in value.axes.dims:
-            return reductions.weighted(op, values, (yield from each((others[0], place) for place in places)), *given)
-        if op in ("mean", "sd"):
-            return reductions.mean(values) if op == "mean" else reductions.standard_deviation(values)
-        return (reductions.percentile if op == "percentile" else reductions.tail_expectation)(values, *given)
+        if weight and op.axis in value.axes.dims:
+            weights = yield from each((weight[0], place) for place in places)
+            return reductions.weighted(op.function, values, weights, *levels)
+        return reductions.STATISTICS[op.function](values, *levels)
 
-    def _across_steps(self, node: Node, at: At) -> Rule:
-        steps, series, now = (yield from self._steps(node, at)), node.args[0], at.step or 0
-        if node.op in ("prev", "next"):
-            distance = (yield node.args[2], at) if len(node.args) > 2 else ONE
-            if distance.value < 1 or distance.value != int(distance.value):
-                raise Undefined(f"'{node.op}' goes a whole number of steps, 1 or more, but this is {distance}")
-            neighbour = now + int(distance.value) * (-1 if node.op == "prev" else 1)
-            return (yield (series, at._replace(step=neighbour)) if neighbour in steps else (node.args[1], at))
-        if node.op == "on_step":
-            step = yield node.args[1], at
-            if step.value not in steps:
-                raise Undefined(
-                    f"this value has no step {step}",
-                    *[f"it runs from step {steps.start} to {steps.stop - 1}"] * bool(steps),
-                )
-            return (yield series, at._replace(step=int(step.value)))
-        if node.op == "cumulative":
-            earlier = (yield node, at._replace(step=now - 1)) if now - 1 in steps else ZERO
-            return earlier + (yield series, at)
-        values = []
-        for step in steps[-1:] if node.op == "final" else steps:
-            values.append((yield series, at._replace(step=step)))
-        if values and node.op in ("greatest", "least"):
-            return largest(*values) if node.op == "greatest" else smallest(*values)
+    def _delay(self, node: Node, at: At) -> Rule:
+        steps = yield from self._steps(node, at)
+        distance = (yield node.args[2], at) if len(node.args) > 2 else ONE
+        if distance.value < 1 or distance.value != int(distance.value):
+            raise Undefined(f"'{node.op}' goes a whole number of steps, 1 or more, but this is {distance}")
+        neighbour = at.on("step") + int(distance.value) * (-1 if node.op is fn.PREV else 1)
+        return (yield (node.args[0], at._replace(step=neighbour)) if neighbour in steps else (node.args[1], at))
+
+    def _on_step(self, node: Node, at: At) -> Rule:
+        steps, step = (yield from self._steps(node, at)), (yield node.args[1], at)
+        if step.value not in steps:
+            notes = [f"it runs from step {steps.start} to {steps.stop - 1}"] if steps else []
+            raise Undefined(f"this value has no step {step}", *notes)
+        return (yield node.args[0], at._replace(step=int(step.value)))
+
+    def _cumulative(self, node: Node, at: At) -> Rule:
+        steps, before = (yield from self._steps(node, at)), at.on("step") - 1
+        earlier = (yield node, at._replace(step=before)) if before in steps else ZERO
+        return earlier + (yield node.args[0], at)
+
+    def _over_steps(self, node: Node, at: At) -> Rule:
+        steps = yield from self._steps(node, at)
+        values = yield from each(
+            (node.args[0], at._replace(step=step)) for step in (steps[-1:] if node.op is fn.FINAL else steps)
+        )
+        if values and node.op in (fn.GREATEST, fn.LEAST):
+            return largest(*values) if node.op is fn.GREATEST else smallest(*values)
         return added(values)
 
     def _discount(self, rate_node: Node, at: At, share_of_step: float) -> Rule:
@@ -251,23 +304,23 @@ class Evaluator:
     def _step_value(self, node: Node, at: At) -> Rule:
         """The flows of one step, valued at its start."""
         value = ZERO
-        for offset, part in zip(node.attr, node.args, strict=False):
+        for offset, part in zip(node.op_as(nd.Discounting).offsets, node.args, strict=False):
             value += (yield part, at) * (yield from self._discount(node.args[-1], at, offset))
         return value
 
     def _discounting(self, node: Node, at: At) -> Rule:
         steps, rate = (yield from self._steps(node, at)), node.args[-1]
-        if node.op == "prospective":
+        if node.function is fn.PROSPECTIVE:
             following = (at.step or 0) + 1
             now = yield from self._step_value(node, at)
             later = (yield node, at._replace(step=following)) if following in steps else ZERO
             return now + later * (yield from self._discount(rate, at, 1))
         if not steps:
             return ZERO
-        if node.op == "irr":
+        if node.function is fn.IRR:
             payments = []
             for step in steps:
-                for offset, part in zip(node.attr, node.args, strict=True):
+                for offset, part in zip(node.op_as(nd.Discounting).offsets, node.args, strict=True):
                     payments.append(((step + offset) / self.clock.per_year, (yield part, at._replace(step=step))))
             return reductions.rate_of_return(payments)
         if steps.start > 0 and rate.axes.points and rate.axes.step:
@@ -283,6 +336,27 @@ class Evaluator:
                 value += factor * (yield from self._step_value(node, at._replace(step=step)))
         return value
 
+    RULES: ClassVar[dict[Function, Callable[["Evaluator", Node, At], Rule]]] = {
+        **dict.fromkeys(FUNCTIONS, _of_numbers),
+        **dict.fromkeys(DATE_FUNCTIONS, _of_dates),
+        **dict.fromkeys(_COMPARE, _comparison),
+        **dict.fromkeys((fn.IF, fn.AND, fn.OR, fn.NOT), _logic),
+        fn.EMPTY: _empty,
+        **dict.fromkeys((fn.PREV, fn.NEXT), _delay),
+        fn.CUMULATIVE: _cumulative,
+        fn.ON_STEP: _on_step,
+        **dict.fromkeys((fn.SUM, fn.GREATEST, fn.LEAST, fn.FINAL), _over_steps),
+        **dict.fromkeys((fn.PV, fn.PROSPECTIVE, fn.IRR), _discounting),
+        fn.TOTAL: _total,
+        **dict.fromkeys(reductions.STATISTICS, _statistic),
+        fn.IN_SCENARIO: _in_scenario,
+        fn.SCENARIO_COUNT: _scenario_count,
+        **dict.fromkeys(keyed.OVER_KEYS, lambda _, node, at: keyed.over_keys(node, at)),
+    }
+
+
+require_rules("FUNCTIONS in runtime/interpreter/dual.py, or Evaluator.RULES,", Evaluator.RULES, fn.in_finished_graphs())
+
 
 def _each(nodes: list[Node], at: At) -> Generator[Asked, Any, list[Any]]:
     return each((node, at) for node in nodes)
@@ -292,7 +366,7 @@ def _is_empty(cell: Any) -> bool:
     return cell is None or cell != cell
 
 
-def _check(node: Node, at: At) -> Rule:
+def _check(node: Node, title: str | None, at: At) -> Rule:
     if _truth((yield node.args[0], at)):
         return ZERO
     values = yield from _each(node.args[1:], at)
@@ -300,12 +374,9 @@ def _check(node: Node, at: At) -> Rule:
         str(as_date(v)) if arg.kind == "date" else shown(bare(v)) for arg, v in zip(node.args[1:], values, strict=True)
     ]
     notes = [f"the left side is {texts[0]}, and the right side is {texts[1]}"] if texts else []
-    notes += (
-        [f"they differ by {abs((values[0] - values[1]).value):.6g}, and may by {values[2].value:.6g}"]
-        if len(values) > 2
-        else []
-    )
-    raise Undefined(f'check "{node.attr}" does not hold' if node.attr else "this check does not hold", *notes)
+    if len(values) > 2:
+        notes.append(f"they differ by {abs((values[0] - values[1]).value):.6g}, and may by {values[2].value:.6g}")
+    raise Undefined(f'check "{title}" does not hold' if title else "this check does not hold", *notes)
 
 
 def _truth(condition: Dual) -> bool:

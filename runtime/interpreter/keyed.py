@@ -1,18 +1,27 @@
 """The rules of the operations along an index."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Callable
 from itertools import product
 from math import prod
 
+from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Index
-from thiele.compiler.graph.nodes import OVER_KEYS, Node
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations.entries import Function
 from thiele.dsl.diagnostics import listed
 from thiele.runtime.interpreter.dual import ONE, Dual, Undefined, added, largest, smallest
 from thiele.runtime.interpreter.lookups import shown
 from thiele.runtime.interpreter.places import At, Rule, bare, each
 from thiele.runtime.interpreter.reductions import cholesky
 
-KEYED = OVER_KEYS | {"pick", "in group", "inside", "knot", "correlate"}
+OVER_KEYS: dict[Function, Callable[[list[Dual]], Dual]] = {
+    fn.SUM_FOR: added,
+    fn.PRODUCT_FOR: lambda values: prod(values, start=ONE),
+    fn.GREATEST_FOR: lambda values: largest(*values),
+    fn.LEAST_FOR: lambda values: smallest(*values),
+}
 
 
 def _position(index: Index, key: Dual | str, complaint: str) -> int:
@@ -32,42 +41,39 @@ def _position(index: Index, key: Dual | str, complaint: str) -> int:
     return list(index.values).index(bare(key))
 
 
-def keyed_rule(node: Node, at: At) -> Rule:
-    op, (first, *others) = node.op, node.args
-    if op in OVER_KEYS:
-        places = product(*(range(len(index)) for index in node.attr))
-        values = yield from each((first, at.moved(node.attr, place)) for place in places)
-        if op in ("greatest for", "least for"):
-            return largest(*values) if op == "greatest for" else smallest(*values)
-        return added(values) if op == "sum for" else prod(values, start=ONE)
-    if op == "pick":
-        keys, (table, indexes) = (yield from each((key, at) for key in others)), node.attr
-        positions = [
-            _position(index, key, f"table '{table}' has no value for") for index, key in zip(indexes, keys, strict=True)
-        ]
-        return (yield first, at.moved(indexes, positions))
-    if op == "correlate":
-        return (yield from _correlated(node, at))
-    value = yield first, at
-    if op == "in group":
-        return Dual(
-            float(
-                _position(node.attr, value, "this point would be left out: the table has no group for")
-                == at.on(node.attr)
-            )
-        )
-    table, knots, side, end = node.attr
-    if op == "knot":
-        passed = (bisect_right if side else bisect_left)(knots.values, value.value)
-        return Dual(knots.values[min(max(passed - 1, 0), len(knots) - 2) + end])
-    if not knots.values[0] <= value.value <= knots.values[-1]:
-        reach = f"it is interpolated from {shown(knots.values[0])} to {shown(knots.values[-1])}"
-        raise Undefined(f"table '{table}' has no value for {knots.name} = {value}", reach)
-    return value
+def over_keys(node: Node, at: At) -> Rule:
+    op = node.op_as(nd.OverKeys)
+    places = product(*(range(len(index)) for index in op.indexes))
+    values = yield from each((node.args[0], at.moved(op.indexes, place)) for place in places)
+    return OVER_KEYS[op.function](values)
 
 
-def _correlated(node: Node, at: At) -> Rule:
-    (draws, matrix), (table, indexes) = node.args, node.attr
+def derived_cell(node: Node, op: nd.DerivedLookup, at: At) -> Rule:
+    keys, complaint = (yield from each((key, at) for key in node.args[1:])), f"table '{op.table}' has no value for"
+    positions = [_position(index, key, complaint) for index, key in zip(op.indexes, keys, strict=True)]
+    return (yield node.args[0], at.moved(op.indexes, positions))
+
+
+def in_group(op: nd.InGroup, group: Dual | str, at: At) -> Dual:
+    position = _position(op.index, group, "this point would be left out: the table has no group for")
+    return Dual(float(position == at.on(op.index)))
+
+
+def knot(op: nd.Knot, key: Dual) -> Dual:
+    passed = (bisect_right if op.side else bisect_left)(op.keys.numbers, key.value)
+    return Dual(float(op.keys.numbers[min(max(passed - 1, 0), len(op.keys) - 2) + op.end]))
+
+
+def inside(op: nd.Inside, key: Dual) -> Dual:
+    first, last = float(op.keys.numbers[0]), float(op.keys.numbers[-1])
+    if not first <= key.value <= last:
+        reach = f"it is interpolated from {shown(first)} to {shown(last)}"
+        raise Undefined(f"table '{op.table}' has no value for {op.keys.name} = {key}", reach)
+    return key
+
+
+def correlated(node: Node, op: nd.Correlate, at: At) -> Rule:
+    (draws, matrix), table, indexes = node.args, op.table, op.indexes
     places = range(len(indexes[0]))
     cells = []
     for row in places:

@@ -1,11 +1,14 @@
 """Statistics and rates of return of a list of numbers, from their definitions."""
 
 import math
+from collections.abc import Callable
 from itertools import groupby
 
 import numpy as np
 
 from thiele.compiler.lowering.stochastic import CORRELATION_SLACK
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations.entries import Function
 from thiele.runtime.interpreter.dual import ONE, ZERO, Dual, Undefined, added, clamp, sqrt
 
 
@@ -50,18 +53,26 @@ def tail_expectation(values: list[Dual], level: Dual) -> Dual:
     )
 
 
-def weighted(op: str, values: list[Dual], weights: list[Dual], level: Dual = ZERO) -> Dual:
+STATISTICS: dict[Function, Callable[..., Dual]] = {
+    fn.MEAN: mean,
+    fn.SD: standard_deviation,
+    fn.PERCENTILE: percentile,
+    fn.CTE: tail_expectation,
+}
+
+
+def weighted(function: Function, values: list[Dual], weights: list[Dual], level: Dual = ZERO) -> Dual:
     shares = [weight / added(weights) for weight in weights]
     squares = added([share * share for share in shares])
     centre = added([share * value for share, value in zip(shares, values, strict=True)])
-    if op == "mean":
+    if function is fn.MEAN:
         return centre
-    if op == "sd":
+    if function is fn.SD:
         return sqrt(
             added([s * (v - centre) * (v - centre) for s, v in zip(shares, values, strict=True)]) / (ONE - squares)
         )
-    (tail_expectation if op == "cte" else percentile)(values, level)  # These refuse a level that is out of range.
-    low, width = (level, ONE - level) if op == "cte" else (level * (ONE - squares), squares)
+    STATISTICS[function](values, level)  # These refuse a level that is out of range.
+    low, width = (level, ONE - level) if function is fn.CTE else (level * (ONE - squares), squares)
     result = below = ZERO
     for value, share in sorted(zip(values, shares, strict=True), key=lambda pair: pair[0].value):
         result += value * (clamp(below + share - low, ZERO, width) - clamp(below - low, ZERO, width)) / width

@@ -3,8 +3,11 @@
 from collections.abc import Mapping
 
 from thiele.compiler.analysis.analyse import build_graph
+from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import SCALAR
 from thiele.compiler.graph.nodes import Node, World
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations import primitives as prim
 from thiele.dsl.diagnostics import Report
 from thiele.runtime.inputs.tables import Table
 from thiele.runtime.project import Project
@@ -39,22 +42,23 @@ def blended_output(
     # The project's own graph is shared with other runs, so this changes a new one.
     graph = build_graph(project.names, project.data, [name], world, Report())
     for node in graph.nodes():
-        if node.op == "lookup" and node.attr in successors:
-            _blend(node, successors[node.attr][1])
+        if isinstance(node.op, nd.Lookup) and node.op.table in successors:
+            _blend(node, node.op.table, successors[node.op.table][1])
     return graph.outputs[name]
 
 
-def _blend(lookup: Node, order: list[int]) -> None:
-    def like(op: str, *args: Node, attr: object = None) -> Node:
-        node = lookup.like(op, *args, attr=attr)
+def _blend(lookup: Node, table: str, order: list[int]) -> None:
+    def like(op: nd.NodeOp, *args: Node) -> Node:
+        node = lookup.like(op, *args)
         node.axes = SCALAR.join(*(arg.axes for arg in args))
         node.home = lookup.home if node.axes == lookup.axes else None
         return node
 
-    old = like("lookup", *lookup.args, attr=lookup.attr)
-    new = like("lookup", *(lookup.args[place] for place in order), attr=successor_of(lookup.attr))
-    share = like("assume", attr=share_of(lookup.attr))
+    old = like(lookup.op, *lookup.args)
+    new = like(nd.Lookup(successor_of(table)), *(lookup.args[place] for place in order))
+    share = like(nd.Assumption(share_of(table)))
     # At a share of 0 the new table is not read, so it may lack cells.
-    is_old = like("==", share, like("number", attr=0.0), attr="seamless")
-    mixed = like("+", like("*", like("-", like("number", attr=1.0), share), old), like("*", share, new))
-    lookup.op, lookup.args, lookup.attr = "if", [is_old, old, mixed], "seamless"
+    is_old = like(fn.EQUAL, share, like(nd.Number(0.0)))
+    mixed = like(prim.ADD, like(prim.MUL, like(prim.SUB, like(nd.Number(1.0)), share), old), like(prim.MUL, share, new))
+    lookup.become(fn.IF, is_old, old, mixed)
+    lookup.seamless = is_old.seamless = True

@@ -7,8 +7,10 @@ import numpy as np
 
 from thiele.compiler.analysis.jumps import Jump, inputs_of, jumps_moved
 from thiele.compiler.graph.axes import Dim, Index
-from thiele.compiler.graph.nodes import Node, inputs
-from thiele.compiler.ir.program import Input
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import inputs, scenario_axis
+from thiele.compiler.ir import supplied
+from thiele.compiler.operations import functions as fn
 from thiele.compiler.traversal import post_order
 from thiele.dsl.diagnostics import Diagnostic
 from thiele.runtime.diagnosis.run_warnings import RateCheck
@@ -50,11 +52,11 @@ def differentiate(
         elif not np.isfinite(slope).all():
             found.flags[name] = "the slope is infinite or undefined here, as that of sqrt(x) is at 0"
         found.slopes[name] = np.where(np.isfinite(slope), slope, np.nan)
-    percentiles = (node for node in post_order([output], inputs) if node.op == "percentile")
+    percentiles = (node for node in post_order([output], inputs) if node.function is fn.PERCENTILE)
     axes = {
-        node.attr: len(node.attr) if isinstance(node.attr, Index) else settings.scenarios
+        axis: len(axis) if isinstance(axis, Index) else settings.scenarios
         for node in percentiles
-        if node.attr in node.args[0].axes.dims
+        if (axis := scenario_axis(node)) in node.args[0].axes.dims
     }
     if wrt and axes and min(axes.values()) >= 4:
         _add_smoothed(found, project, output, settings, axes)
@@ -75,7 +77,7 @@ def _add_smoothed(found: Derivatives, project: Project, output: Node, settings: 
     """
 
     def estimate(choose: Callable[[int], Floats]) -> dict[str, Floats]:
-        chosen = {Input("subsample", dim): choose(size) for dim, size in axes.items()}
+        chosen: dict[supplied.Source, Floats] = {supplied.Subsample(dim): choose(size) for dim, size in axes.items()}
         slopes = project.run([output], replace(settings, known=chosen), list(found.slopes)).gradients
         # Adding 0 times the exact slope keeps its NaNs, where there is nothing to estimate.
         cells = {name: slopes.get(name, 0) + 0 * exact for name, exact in found.slopes.items()}

@@ -156,7 +156,7 @@ def test_what_a_margin_does_not_reach_is_shared(load):
 
     def states(tuning):
         stages = make_plan(Request((output,), 1), project.clock, project.data, tuning).stages
-        return sum(op.name == "state" and op.axes.points is not None for stage in stages for op in stage.body)
+        return sum(op.is_state and op.axes.points is not None for stage in stages for op in stage.body)
 
     assert (states(Tuning()), states(Tuning(share=False))) == (1, 2)
 

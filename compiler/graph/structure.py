@@ -1,0 +1,96 @@
+"""A whole graph, and what each node reads."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.axes import Axes, Dim
+from thiele.compiler.graph.nodes import Cover, Node, World
+from thiele.compiler.operations.entries import AxisRule, Kind
+from thiele.compiler.timeline import Clock
+from thiele.compiler.traversal import post_order
+
+OUTPUT_SHIFTS: dict[Kind, float] = {"label": 1, "date": 1e7}
+"""An output is 0 outside its cover. These are added to a label's code or a date's day, so that 0 means none."""
+
+
+@dataclass
+class Graph:
+    clock: Clock
+    outputs: dict[str, Node]
+    boundaries: dict[tuple[str, World], tuple[Node, Node]] = field(default_factory=dict)
+    """The steps on which each product's points enter and expire, in each world."""
+
+    weights: list[Node] = field(default_factory=list)
+
+    def nodes(self) -> list[Node]:
+        edges = [node for pair in self.boundaries.values() for node in pair]
+        return post_order([*self.outputs.values(), *edges, *self.weights], inputs)
+
+    def in_step_order(self) -> list[Node]:
+        """Each node after all that it reads at the same step."""
+        return post_order(self.nodes(), same_step_inputs)
+
+
+def inputs(node: Node) -> list[Node]:
+    return [*node.args, node.cover.first, node.cover.stop] if node.cover else node.args
+
+
+def same_step_inputs(node: Node) -> list[Node]:
+    return inputs(node)[1:] if node.axis_rule is AxisRule.DELAY else inputs(node)
+
+
+def unless_solving(node: Node) -> list[Node]:
+    """The inputs of a node, if each solved value is taken as known."""
+    return [node.op.trial] if isinstance(node.op, nd.Solve) else inputs(node)
+
+
+def trial_of(solve: Node) -> Node:
+    return solve.op_as(nd.Solve).trial
+
+
+def origin(node: Node) -> Node:
+    """The node that computes a value, behind the names that pass it on."""
+    while isinstance(node.op, nd.Transparent):
+        node = node.args[0]
+    return node
+
+
+def as_output(node: Node, axes: Axes | None = None) -> Node:
+    """An output for a node of a finished graph, which does not vary by both point and step."""
+    output = node.like(nd.Output(), node)
+    output.axes = axes or node.axes
+    return output
+
+
+def covers_used(roots: list[Node]) -> list[Cover]:
+    return list(dict.fromkeys(node.cover for node in post_order(roots, inputs) if node.cover))
+
+
+def formulas_among(nodes: Iterable[Node]) -> Iterator[nd.Formula]:
+    return (node.op for node in nodes if isinstance(node.op, nd.Formula))
+
+
+def reduced(node: Node) -> tuple[Dim, ...]:
+    """The axes across which a node reads its first argument."""
+    if isinstance(node.op, nd.OverKeys | nd.DerivedLookup | nd.Correlate):
+        return node.op.indexes
+    match node.axis_rule:
+        case AxisRule.OVER_SCENARIOS:
+            return (scenario_axis(node),)
+        case AxisRule.OVER_POINTS:
+            return ("point",)
+        case AxisRule.OVER_STEPS:
+            return ("step",)
+    return ()
+
+
+def scenario_axis(node: Node) -> Dim:
+    """A statistic runs across the set that it is written under, else the main scenarios, else its value's set."""
+    if isinstance(node.op, nd.Statistic):
+        return node.op.axis
+    axes, own = node.args[0].axes, node.op_as(nd.OpenStatistic).own_set
+    sets = [index for index in axes.indexes if index.is_scenarios]
+    if own and (own in sets or not (sets or axes.scenario)):
+        return own
+    return sets[0] if sets and not axes.scenario else "scenario"

@@ -1,0 +1,171 @@
+"""What an operation of the program does, unless it is an elementwise primitive."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from thiele.compiler.graph.axes import Dim, Index
+from thiele.compiler.ir.supplied import Source
+from thiele.compiler.operations.entries import Cost, Primitive
+
+Direction = Literal["forward", "backward"]
+RankRule = Literal["percentile", "smoothed percentile", "cte"]
+RootPart = Literal["force", "count", "time"]
+
+
+@dataclass(frozen=True)
+class ArrayOpcode:
+    cost: ClassVar[Cost] = Cost.LOW
+    described_as: ClassVar[str | None] = None
+    """As `check --plan` words a high cost."""
+
+
+@dataclass(frozen=True)
+class Const(ArrayOpcode):
+    value: float
+    is_truth: bool = False
+
+
+@dataclass(frozen=True)
+class Step(ArrayOpcode):
+    """The number of the step, from 0."""
+
+
+@dataclass(frozen=True)
+class Iota(ArrayOpcode):
+    """Counts from 0 along its one axis."""
+
+
+@dataclass(frozen=True)
+class Input(ArrayOpcode):
+    source: Source
+
+
+@dataclass(frozen=True)
+class Parameter(ArrayOpcode):
+    """An input of a serialised stage, which does not know where it comes from."""
+
+
+@dataclass(frozen=True)
+class Output(ArrayOpcode):
+    """Its argument, spread over the axes that a user expects of it."""
+
+
+@dataclass(frozen=True)
+class State(ArrayOpcode):
+    """The value that its `update` had on the step before, or after. It is 0 where there is no such step."""
+
+    direction: Direction
+
+
+@dataclass(frozen=True)
+class SumSteps(ArrayOpcode):
+    pass
+
+
+@dataclass(frozen=True)
+class SumCells(ArrayOpcode):
+    cells: int
+
+
+@dataclass(frozen=True)
+class Total(ArrayOpcode):
+    product: str
+
+
+@dataclass(frozen=True)
+class Flatten(ArrayOpcode):
+    """A value that varies by indexes alone, as the cells of a table."""
+
+
+@dataclass(frozen=True)
+class Scatter(ArrayOpcode):
+    """The transpose of a gather: from positions and amounts, a table of the sum at each position."""
+
+
+@dataclass(frozen=True)
+class GatherAlong(ArrayOpcode):
+    """Reads its first argument at the positions that the others give, one for each index."""
+
+    cost = Cost.HIGH
+    described_as = "a table read"
+
+    indexes: tuple[Index, ...]
+
+
+@dataclass(frozen=True)
+class ScatterAlong(ArrayOpcode):
+    """The transpose of `GatherAlong`, which was read for the points of `product`."""
+
+    indexes: tuple[Index, ...]
+    product: str | None
+
+
+@dataclass(frozen=True)
+class Root(ArrayOpcode):
+    """Reads every step of a flow's parts at once, to find a force of interest at which they are worth nothing."""
+
+    part: RootPart
+    offsets: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Along(ArrayOpcode):
+    """Relates each value on an axis to all the others."""
+
+    dim: Dim
+
+
+@dataclass(frozen=True)
+class SumAlong(Along):
+    pass
+
+
+@dataclass(frozen=True)
+class Sorting(Along):
+    """The order is that of the first argument, by which there is no derivative."""
+
+    cost = Cost.HIGH
+    described_as = "a sort across scenarios"
+
+
+@dataclass(frozen=True)
+class RankWeights(Sorting):
+    """From values, a level and any subsample: the weights whose sum with the values is the statistic."""
+
+    rule: RankRule
+
+
+@dataclass(frozen=True)
+class RankWeightSlopes(Sorting):
+    """The derivative of `RankWeights` by the level."""
+
+    rule: RankRule
+
+
+@dataclass(frozen=True)
+class WeightBelow(Sorting):
+    """From values and their weights: the sum of the weights of all that rank lower."""
+
+
+Opcode = (
+    Primitive
+    | Const
+    | Step
+    | Iota
+    | Input
+    | Parameter
+    | Output
+    | State
+    | SumSteps
+    | SumCells
+    | Total
+    | Flatten
+    | Scatter
+    | GatherAlong
+    | ScatterAlong
+    | Root
+    | SumAlong
+    | RankWeights
+    | RankWeightSlopes
+    | WeightBelow
+)

@@ -1,0 +1,255 @@
+"""The elementwise operations of the program. Each `MathFunction` among them is also in the language."""
+
+import math
+import operator
+
+import numpy as np
+
+from thiele.compiler.operations import bounds, ranges
+from thiele.compiler.operations.entries import (
+    Algebra,
+    Cost,
+    Derivative,
+    Discontinuity,
+    MathFunction,
+    Operand,
+    Primitive,
+    Tangent,
+    entries_of,
+)
+
+ONE_NUMBER: tuple[Operand, ...] = ("number",)
+TWO_NUMBERS: tuple[Operand, ...] = ("number", "number")
+
+
+def every() -> list[Primitive]:
+    return entries_of(Primitive)
+
+
+def slope(rule: Derivative) -> Derivative:
+    """The change times a slope. A branch that is not taken has a change of 0, which no NaN or infinity may spoil."""
+    return lambda f, at: f(STRONG_MUL, at.change, rule(f, at))
+
+
+def _same_change(_: Algebra, at: Tangent) -> object:
+    return at.change
+
+
+def _opposite_change(f: Algebra, at: Tangent) -> object:
+    return f(NEG, at.change)
+
+
+def _where_chosen(is_chosen: Derivative) -> Derivative:
+    """For `min` and `max`. At a tie the two arguments share the slope."""
+    return slope(lambda f, at: f(SELECT, is_chosen(f, at), 1, f(SELECT, f(EQ, at.a, at.b), 0.5, 0)))
+
+
+_BY_FACTORS = (slope(lambda _, at: at.b), slope(lambda _, at: at.a))
+_IF_FIRST_IS_LESS = _where_chosen(lambda f, at: f(LT, at.a, at.b))
+_IF_SECOND_IS_LESS = _where_chosen(lambda f, at: f(LT, at.b, at.a))
+
+# Operators.
+
+ADD = MathFunction(
+    "+",
+    operands=TWO_NUMBERS,
+    derivative=(_same_change, _same_change),
+    bounds=bounds.at_corners(operator.add, rounds=True),
+    range=ranges.monotone(operator.add),
+    fold=operator.add,
+    on_integers=True,
+    guard_from=None,
+)
+SUB = MathFunction(
+    "-",
+    operands=TWO_NUMBERS,
+    derivative=(_same_change, _opposite_change),
+    bounds=bounds.at_corners(operator.sub, rounds=True),
+    range=ranges.monotone(operator.sub),
+    fold=operator.sub,
+    on_integers=True,
+    guard_from=None,
+)
+MUL = MathFunction(
+    "*",
+    operands=TWO_NUMBERS,
+    derivative=_BY_FACTORS,
+    bounds=bounds.at_corners(operator.mul, rounds=True),
+    range=ranges.monotone(operator.mul),
+    fold=operator.mul,
+    on_integers=True,
+    guard_from=None,
+)
+DIV: MathFunction = MathFunction(
+    "/",
+    operands=TWO_NUMBERS,
+    derivative=(slope(lambda f, at: f(DIV, 1, at.b)), slope(lambda f, at: f(DIV, f(NEG, at.result), at.b))),
+    bounds=bounds.of_division,
+    range=ranges.monotone(operator.truediv, unless=ranges.divisor_may_be_zero),
+    fold=lambda a, b: a / b if b else math.nan,
+    cost=Cost.MEDIUM,
+    guard_from=1,
+)
+POW: MathFunction = MathFunction(
+    "^",
+    operands=TWO_NUMBERS,
+    derivative=(
+        slope(lambda f, at: f(STRONG_MUL, at.b, f(POW, at.a, f(SUB, at.b, 1)))),
+        slope(lambda f, at: f(STRONG_MUL, at.result, f(LOG, at.a))),
+    ),
+    range=ranges.monotone(math.pow, unless=lambda base, _: base[0] < 0),
+    cost=Cost.HIGH,
+    described_as="a power",
+)
+NEG: MathFunction = MathFunction(
+    "neg",
+    operands=ONE_NUMBER,
+    derivative=(_opposite_change,),
+    bounds=bounds.at_corners(operator.neg, rounds=False),
+    range=ranges.monotone(operator.neg),
+    fold=operator.neg,
+    on_integers=True,
+    guard_from=None,
+)
+
+# Functions that a spec calls by name.
+
+ABS = MathFunction(
+    "abs",
+    ("x",),
+    operands=ONE_NUMBER,
+    derivative=(slope(lambda f, at: f(SELECT, f(LT, 0, at.a), 1, f(SELECT, f(LT, at.a, 0), -1, 0))),),
+    bounds=bounds.of_abs,
+    has_kink=True,
+    on_integers=True,
+    guard_from=None,
+)
+MIN = MathFunction(
+    "min",
+    ("a", "b", "..."),
+    operands=TWO_NUMBERS,
+    derivative=(_IF_FIRST_IS_LESS, _IF_SECOND_IS_LESS),
+    bounds=bounds.at_corners(min, rounds=False),
+    range=ranges.monotone(min),
+    has_kink=True,
+    on_integers=True,
+)
+MAX = MathFunction(
+    "max",
+    ("a", "b", "..."),
+    operands=TWO_NUMBERS,
+    derivative=(_IF_SECOND_IS_LESS, _IF_FIRST_IS_LESS),
+    bounds=bounds.at_corners(max, rounds=False),
+    range=ranges.monotone(max),
+    has_kink=True,
+    on_integers=True,
+)
+FLOOR = MathFunction(
+    "floor",
+    ("x",),
+    operands=ONE_NUMBER,
+    derivative=(None,),
+    bounds=bounds.of_rounding,
+    range=ranges.monotone(np.floor),
+    jump=Discontinuity(),
+    guard_from=None,
+)
+CEIL = MathFunction(
+    "ceil",
+    ("x",),
+    operands=ONE_NUMBER,
+    derivative=(None,),
+    bounds=bounds.of_rounding,
+    range=ranges.monotone(np.ceil),
+    jump=Discontinuity(),
+    guard_from=None,
+)
+EXP = MathFunction(
+    "exp",
+    ("x",),
+    operands=ONE_NUMBER,
+    derivative=(slope(lambda _, at: at.result),),
+    range=ranges.monotone(math.exp),
+    cost=Cost.HIGH,
+)
+LOG: MathFunction = MathFunction(
+    "log",
+    ("x",),
+    operands=ONE_NUMBER,
+    derivative=(slope(lambda f, at: f(DIV, 1, at.a)),),
+    cost=Cost.HIGH,
+    guard_from=None,
+)
+SQRT = MathFunction(
+    "sqrt",
+    ("x",),
+    operands=ONE_NUMBER,
+    derivative=(slope(lambda f, at: f(DIV, 0.5, at.result)),),
+    range=ranges.monotone(math.sqrt),
+    cost=Cost.MEDIUM,
+    guard_from=None,
+)
+
+# Arithmetic that only the compiler writes.
+
+STRONG_MUL: Primitive = Primitive("strong_mul", operands=TWO_NUMBERS, derivative=_BY_FACTORS)
+"""A product in which 0 times anything is 0."""
+QUOTIENT = Primitive(
+    "quotient",
+    operands=TWO_NUMBERS,
+    derivative=(None, None),
+    bounds=bounds.at_corners(operator.floordiv, rounds=True),
+    cost=Cost.MEDIUM,
+    on_integers=True,
+)
+"""Of an integer that is not negative, by one that is positive."""
+LOG1P = Primitive(
+    "log1p",
+    operands=ONE_NUMBER,
+    derivative=(slope(lambda f, at: f(DIV, 1, f(ADD, 1, at.a))),),
+    cost=Cost.HIGH,
+    described_as="log",
+)
+SURVIVAL = Primitive(
+    "survival",
+    operands=TWO_NUMBERS,
+    # Where nobody survives, the true slope is infinite. The language defines it as 0.
+    derivative=(slope(lambda f, at: f(SELECT, f(LE, at.a, 0), 0, f(DIV, f(MUL, at.b, at.result), at.a))), None),
+    cost=Cost.HIGH,
+    described_as="a rate converted to one step",
+)
+"""A chance of surviving, from 0 to 1, to a constant power."""
+SLOPE_ONLY = Primitive("slope_only", operands=ONE_NUMBER, derivative=(_same_change,))
+"""0, with the derivative of its argument."""
+
+# Conditions.
+
+LT: Primitive = Primitive("lt", operands=TWO_NUMBERS, derivative=(None, None), gives_truth=True, on_integers=True)
+LE: Primitive = Primitive("le", operands=TWO_NUMBERS, derivative=(None, None), gives_truth=True, on_integers=True)
+EQ = Primitive("eq", operands=TWO_NUMBERS, derivative=(None, None), gives_truth=True, on_integers=True)
+FINITE = Primitive("finite", operands=ONE_NUMBER, derivative=(None,), gives_truth=True)
+AND = Primitive("&", operands=("truth", "truth"), derivative=(None, None), gives_truth=True)
+OR = Primitive("|", operands=("truth", "truth"), derivative=(None, None), gives_truth=True)
+NOT = Primitive("~", operands=("truth",), derivative=(None,), gives_truth=True)
+SELECT: Primitive = Primitive(
+    "select",
+    operands=("truth", "number", "number"),
+    derivative=(None, lambda f, at: f(SELECT, at.a, at.change, 0), lambda f, at: f(SELECT, at.a, 0, at.change)),
+    bounds=bounds.of_select,
+    on_integers=True,
+)
+
+# Reads of a table.
+
+GATHER = Primitive(
+    "gather", operands=("table", "position"), derivative=(None, None), cost=Cost.HIGH, described_as="a table read"
+)
+"""Its derivative by the table is not elementwise: the reverse sweep makes it a scatter."""
+SEARCH = Primitive(
+    "search",
+    operands=("table", "number"),
+    derivative=(None, None),
+    cost=Cost.HIGH,
+    described_as="a search among a table's keys",
+)
+"""Counts 2 for each of a table's sorted cells that is below a number, and 1 for one that equals it."""
