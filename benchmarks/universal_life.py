@@ -56,15 +56,16 @@ def valuation(points, count):
 
 def cells(spec, results, inputs):
     """The formulas by policy and month that the results need, times the months that the policies are covered for."""
-    import thiele
     from thiele.compiler.graph.structure import formulas_among
     from thiele.compiler.graph.structure import inputs as operands
     from thiele.compiler.names.products import EXPIRE_STEP
     from thiele.compiler.traversal import post_order
+    from thiele.internal.workspace import Workspace
 
-    model, (product,) = thiele.load(spec, inputs), inputs
-    nodes = post_order(tuple(model._project.graph(results)[0].outputs.values()), operands)
+    workspace, (product,) = Workspace.load(spec, inputs), inputs
+    project = workspace.project
+    nodes = post_order(tuple(project.graphs.of(results).outputs.values()), operands)
     formulas = {each.name for each in formulas_among(node for node in nodes if node.axes.points and node.axes.step)}
-    stop = next(iter(model._project.graph([f"{product}.{EXPIRE_STEP}"])[0].outputs.values()))
-    months = model._project.run([stop], model._project.defaults).values[0]
-    return len(formulas) * np.clip(months, 0, model._project.clock.steps).sum()
+    stop = next(iter(project.graphs.of([f"{product}.{EXPIRE_STEP}"]).outputs.values()))
+    months = workspace.valuer.run([stop], project.defaults).values[0]
+    return len(formulas) * np.clip(months, 0, project.clock.steps).sum()

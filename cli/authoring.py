@@ -11,8 +11,8 @@ import typer
 
 from thiele.cli.options import reporting
 from thiele.cli.saving import Writers, write_whole
-from thiele.editing import laid_out, read_text
 from thiele.errors import fault, wrong_call
+from thiele.internal.editing import laid_out, read_text
 
 _STARTERS = Path(str(files("thiele.specs").joinpath("starters")))
 

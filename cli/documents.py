@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from thiele import Run, Sensitivities
-from thiele.curvature import Curvature
+from thiele.internal.curvature import Curvature
+from thiele.internal.results import RunResults, SensitivityResults
 
 
 def _listed(value: Any) -> Any:
@@ -18,30 +18,30 @@ def _listed(value: Any) -> Any:
     return array.tolist() if np.isfinite(array).all() else np.where(np.isfinite(array), array, np.array(None)).tolist()
 
 
-def of_run(run: Run) -> dict[str, Any]:
+def of_run(run: RunResults) -> dict[str, Any]:
     keys = {
         name: [
             {"name": index.name, "values": labels.to_list()}
-            for index, labels in zip(axes.indexes, run._labels(name), strict=False)
+            for index, labels in zip(axes.indexes, run.labels(name), strict=False)
         ]
-        for name, axes in run._axes.items()
+        for name, axes in run.axes_by_name.items()
         if axes.indexes
     }
     return {"results": {name: _listed(value) for name, value in run.items()}} | ({"keys": keys} if keys else {})
 
 
-def of_saved_run(run: Run) -> dict[str, Any]:
+def of_saved_run(run: RunResults) -> dict[str, Any]:
     points = {
-        name: run._labels(name)[dims.index("point")].to_list()
+        name: run.labels(name)[dims.index("point")].to_list()
         for name in run
-        if "point" in (dims := run._dimensions(name))
+        if "point" in (dims := run.dimensions(name))
     }
     return of_run(run) | {"points": points, "audit": run.audit}
 
 
-def of_sensitivities(found: Sensitivities, bends: Curvature | None) -> dict[str, Any]:
+def of_sensitivities(found: SensitivityResults, bends: Curvature | None) -> dict[str, Any]:
     slopes = {name: _listed(slope) for name, slope in found.items()}
-    for name in filter(found._is_table, found):
+    for name in filter(found.is_table, found):
         slopes[name] = [
             cell | {"derivative": slope} for cell, slope in zip(found.cells(name), slopes[name], strict=True)
         ]

@@ -8,7 +8,7 @@ from pygls.lsp.server import LanguageServer
 from pygls.uris import to_fs_path
 
 import thiele
-from thiele.editing import Diagnostic, Document, Span, laid_out, path_of
+from thiele.internal.editing import Diagnostic, Document, Span, laid_out, path_of
 
 _PAUSE_SECONDS = 0.2
 _SEVERITIES = {

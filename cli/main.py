@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 import thiele
-from thiele import catalogue
 from thiele.cli import authoring, documents, tables, tracing
 from thiele.cli.interrupts import run_interruptibly
 from thiele.cli.options import (
@@ -29,8 +28,11 @@ from thiele.cli.options import (
 from thiele.cli.progress import progress_bar
 from thiele.cli.reports import workbook
 from thiele.cli.saving import check_destination, check_document, save, save_document
-from thiele.curvature import curvature
 from thiele.errors import printable, wrong_call
+from thiele.internal import catalogue
+from thiele.internal.curvature import curvature
+from thiele.internal.inspection import plan_lines
+from thiele.internal.workspace import Workspace
 
 app = typer.Typer(
     help="Thiele compiles life-insurance models: reserves, their distribution, and every derivative.",
@@ -64,10 +66,10 @@ def check(
 ) -> None:
     """Check a spec and its data, without running it."""
     with reporting():
-        model = thiele.load(spec, pairs("--input", inputs))
-        print(f"{spec}: no errors found without running it. Results: {', '.join(model.results) or 'none'}")
+        workspace = Workspace.load(spec, pairs("--input", inputs))
+        print(f"{spec}: no errors found without running it. Results: {', '.join(workspace.result_names) or 'none'}")
         if plan:
-            print("", *model._plan(), sep="\n")
+            print("", *plan_lines(workspace), sep="\n")
 
 
 @app.command()
@@ -96,9 +98,9 @@ def run(
             check_destination(out)
         if of and not (out and out.suffix.lower() == ".html"):
             raise wrong_call("--of chooses the sensitivities of a report, so it needs --out with a .html file")
-        model = thiele.load(spec, files)
+        workspace = Workspace.load(spec, files)
         with progress_bar() as progress:
-            found = model.run(
+            found = workspace.run(
                 result,
                 set=values,
                 under=under or (),
@@ -111,12 +113,12 @@ def run(
         # Neither a closed pipe nor a full disk should lose the other copy of the results.
         try:
             if out:
-                save(model, found, out, of)
+                save(workspace, found, out, of)
         finally:
             if as_json:
                 print_json(documents.of_run(found))
             else:
-                tables.print_run(model, found)
+                tables.print_run(workspace, found)
 
 
 @app.command()
@@ -144,9 +146,9 @@ def sens(
     with reporting():
         check_document(out)
         values = pairs("--set", changes)
-        model = thiele.load(spec, pairs("--input", inputs))
+        workspace = Workspace.load(spec, pairs("--input", inputs))
         with progress_bar() as progress:
-            found = model.sensitivities(
+            found = workspace.sensitivities(
                 of,
                 wrt,
                 set=values,
@@ -157,12 +159,15 @@ def sens(
                 cluster=cluster,
                 progress=progress,
             )
-        bends = curvature(model, found, under or []) if second else None
+        bends = curvature(workspace, found, under or []) if second else None
         try:
             if out:
                 book = partial(workbook.of_sensitivities, found, bends)
                 save_document(
-                    out, documents.of_sensitivities(found, bends) | {"audit": found.audit}, book, model._files()
+                    out,
+                    documents.of_sensitivities(found, bends) | {"audit": found.audit},
+                    book,
+                    workspace.project.files,
                 )
         finally:
             if as_json:

@@ -10,11 +10,12 @@ from typing import Any
 
 import polars as pl
 
-from thiele import Model, Run
 from thiele.cli import documents
 from thiele.cli.interrupts import scratch, uninterrupted
 from thiele.cli.reports import workbook
 from thiele.errors import fault, warn, wrong_call
+from thiele.internal.results import RunResults
+from thiele.internal.workspace import Workspace
 
 Writers = dict[Path, Callable[[Path], object]]
 
@@ -45,7 +46,7 @@ def save_document(path: Path, document: dict[str, Any], book: Callable[[], bytes
     )
 
 
-def save(model: Model, run: Run, path: Path, of: str | None) -> None:
+def save(workspace: Workspace, run: RunResults, path: Path, of: str | None) -> None:
     writers: Writers
     match path.suffix.lower():
         case ".json":
@@ -56,14 +57,14 @@ def save(model: Model, run: Run, path: Path, of: str | None) -> None:
             # The library for charts is slow to import.
             from thiele.cli.reports import page
 
-            text = page.of_run(model, run, model._files()[0].name, of)
+            text = page.of_run(workspace, run, workspace.project.files[0].name, of)
             writers = {path: lambda file: file.write_text(text, encoding="utf-8")}
         case ending:
             kind, write = ("parquet", _write_parquet) if ending == ".parquet" else ("csv", _write_csv)
             writers = {path / f"{name}.{kind}": partial(write, run, name) for name in run}
             writers[path / "audit.json"] = partial(_write_json, run.audit)
-            _warn_of_leftovers(path, [*writers, *model._files()])
-    write_whole(path, writers, model._files())
+            _warn_of_leftovers(path, [*writers, *workspace.project.files])
+    write_whole(path, writers, workspace.project.files)
 
 
 def _warn_of_leftovers(folder: Path, own: list[Path]) -> None:
@@ -115,11 +116,11 @@ def _write_json(document: dict[str, Any], file: Path) -> None:
     file.write_text(json.dumps(document) + "\n", encoding="utf-8")
 
 
-def _write_parquet(run: Run, name: str, file: Path) -> None:
+def _write_parquet(run: RunResults, name: str, file: Path) -> None:
     run.frame(name).write_parquet(file)
 
 
-def _write_csv(run: Run, name: str, file: Path) -> None:
+def _write_csv(run: RunResults, name: str, file: Path) -> None:
     # A spreadsheet would run such text as a formula. After an apostrophe it is text.
     text = pl.col(pl.String).str.replace(r"^[=+\-@\t\r]", "'$0")
     run.frame(name).with_columns(text).write_csv(file)

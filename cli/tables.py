@@ -10,13 +10,15 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from thiele import Model, Run, Sensitivities, overview
-from thiele.catalogue import Listing
 from thiele.cli.reports.effects import ranked_rows
 from thiele.cli.reports.layout import Grid, alike
 from thiele.cli.reports.spread import Spread, summary
-from thiele.curvature import Curvature
 from thiele.errors import printable
+from thiele.internal import overview
+from thiele.internal.catalogue import Listing
+from thiele.internal.curvature import Curvature
+from thiele.internal.results import RunResults, SensitivityResults
+from thiele.internal.workspace import Workspace
 
 MOST_ROWS = 40
 COLUMNS_TOGETHER = 6
@@ -57,7 +59,7 @@ def print_table(headers: Sequence[str], columns: Sequence[Sequence[str]], labels
     print(f"{footer}\n" if footer else "")
 
 
-def print_run(model: Model, run: Run) -> None:
+def print_run(workspace: Workspace, run: RunResults) -> None:
     if singles := [name for name in run if not run.axes(name)]:
         print_table(
             ("result", "value"), (singles, formatted([run[name] for name in singles], together=False)), labels=1
@@ -66,24 +68,24 @@ def print_run(model: Model, run: Run) -> None:
         for first in range(0, len(names), COLUMNS_TOGETHER):
             some = names[first : first + COLUMNS_TOGETHER]
             is_numeric = all(run[name].dtype.kind == "f" for name in some)
-            if is_numeric and run._dimensions(some[0]) == ("scenario",) and len(run[some[0]]) > MOST_ROWS:
-                table = summary({name: Spread(run[name], overview.weights(model, run, name)) for name in some})
+            if is_numeric and run.dimensions(some[0]) == ("scenario",) and len(run[some[0]]) > MOST_ROWS:
+                table = summary({name: Spread(run[name], overview.weights(workspace, run, name)) for name in some})
                 footer = f"Of {len(run[some[0]]):,} scenarios; --out or --json gives them all"
                 print_table(table.headers, texts_of(table), 1, footer)
             else:
                 _print_arrays(run, run.axes(some[0]), some)
-    if run._checks:
-        print(f"{run._checks:,} check{'s hold' if run._checks > 1 else ' holds'}.")
+    if checks := len(run.basis.checks):
+        print(f"{checks:,} check{'s hold' if checks > 1 else ' holds'}.")
 
 
-def _print_arrays(run: Run, axes: tuple[str, ...], names: list[str]) -> None:
+def _print_arrays(run: RunResults, axes: tuple[str, ...], names: list[str]) -> None:
     shape, size = run[names[0]].shape, run[names[0]].size
     is_cut = size > MOST_ROWS
     shown = np.r_[: MOST_ROWS // 2, size - MOST_ROWS // 2 : size] if is_cut else np.arange(size)
     places = np.unravel_index(shown, shape)
     columns = [
         [str(label) for label in labels.gather(place)]
-        for labels, place in zip(run._labels(names[0]), places, strict=True)
+        for labels, place in zip(run.labels(names[0]), places, strict=True)
     ]
     columns += [formatted(run[name][places].tolist()) for name in names]
     if is_cut:
@@ -92,7 +94,7 @@ def _print_arrays(run: Run, axes: tuple[str, ...], names: list[str]) -> None:
     print_table((*axes, *names), columns, len(axes), footer)
 
 
-def print_sensitivities(found: Sensitivities, by_cell: bool) -> None:
+def print_sensitivities(found: SensitivityResults, by_cell: bool) -> None:
     print(f"{found.of} = {formatted([found.value])[0]}\n")
     rows = ranked_rows(found, by_cell)
     columns = {

@@ -7,15 +7,15 @@ from typing import Annotated
 
 import typer
 
-import thiele
-from thiele.changes import explain_change
 from thiele.cli.options import Document, Input, Json, Scenarios, Seed, Set, Spec, Under, pairs, print_json, reporting
 from thiele.cli.reports import workbook
 from thiele.cli.reports.effects import change_notes, change_rows
 from thiele.cli.saving import check_document, save_document, write_whole
 from thiele.cli.tables import COLUMNS_TOGETHER, formatted, print_table
 from thiele.errors import printable, wrong_call
-from thiele.explaining import NO_VALUE, Explanation, Line, Projection
+from thiele.internal.changes import explain_change
+from thiele.internal.explaining import NO_VALUE, Explanation, Line, Projection
+from thiele.internal.workspace import Workspace
 
 
 def explain(
@@ -36,9 +36,9 @@ def explain(
     with reporting():
         if out and (out.suffix.lower() != ".xlsx" or step is not None):
             raise wrong_call("--out saves a whole projection as a workbook: give a .xlsx file, and no --step")
-        model = thiele.load(spec, pairs("--input", inputs))
+        workspace = Workspace.load(spec, pairs("--input", inputs))
         found = Explanation(
-            model,
+            workspace,
             name,
             point=point,
             step=step,
@@ -53,7 +53,7 @@ def explain(
         title = name + f", point {point}" * bool(point) + f", scenario {found.scenario}" * bool(found.scenario)
         if out:
             book = workbook.of_projection(title, found.projection(), found.audit)
-            write_whole(out, {out: lambda file: file.write_bytes(book)}, model._files())
+            write_whole(out, {out: lambda file: file.write_bytes(book)}, workspace.project.files)
         elif found.has_projection:
             _print_projection(title, found.projection())
 
@@ -99,11 +99,11 @@ def change(
     """Split the move in a result among the assumptions and tables that changed."""
     with reporting():
         check_document(out)
-        models = thiele.load(old), thiele.load(new)
-        found = explain_change(*models, of, under or [], scenarios, seed)
+        workspaces = Workspace.load(old), Workspace.load(new)
+        found = explain_change(*workspaces, of, under or [], scenarios, seed)
         try:
             if out:
-                inputs = [file for model in models for file in model._files()]
+                inputs = [file for workspace in workspaces for file in workspace.project.files]
                 save_document(out, asdict(found), partial(workbook.of_change, found), inputs)
         finally:
             if as_json:

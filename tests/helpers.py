@@ -7,10 +7,11 @@ import pytest
 
 import thiele
 from thiele.compiler.tuning import Tuning
+from thiele.internal.workspace import Workspace
 from thiele.runtime.interpreter.dual import Dual
 from thiele.runtime.interpreter.evaluator import Evaluator
 from thiele.runtime.interpreter.places import At
-from thiele.runtime.project import Project
+from thiele.runtime.loading.project import load_project
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE = ROOT / "specs" / "examples" / "term" / "term.thiele"
@@ -29,13 +30,21 @@ def write(folder, spec, **files):
 
 
 def tuned(path, inputs=None, **tuning):
-    return thiele.Model(Project(path, inputs or {}, Tuning(**tuning)))
+    return thiele.Model(Workspace(load_project(path, inputs or {}), Tuning(**tuning)))
+
+
+def workspace_of(model):
+    return model._workspace
+
+
+def engines_of(model):
+    return workspace_of(model).valuer.calculator.engines
 
 
 def plainly(model, name, direction=None):
     """A result by the plain evaluator, and its derivative in a direction."""
-    project = model._project
-    output = project.graph([name])[0].outputs[name]
+    project = workspace_of(model).project
+    output = project.graphs.of([name]).outputs[name]
     evaluator = Evaluator(project.clock, project.data, project.defaults, direction)
     sizes = {
         "scenario": project.defaults.scenarios,

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thiele import Sensitivities
-from thiele.changes import Change
+from thiele.internal.changes import Change
+from thiele.internal.results import SensitivityResults
 
 
 class Row(NamedTuple):
@@ -18,24 +18,24 @@ class Row(NamedTuple):
     flagged: bool
 
 
-def _rows(found: Sensitivities, name: str, by_cell: bool) -> list[Row]:
-    values, slopes, flagged = found._input(name), np.asarray(found[name]), name in found.flags
+def _rows(found: SensitivityResults, name: str, by_cell: bool) -> list[Row]:
+    values, slopes, flagged = found.input_values(name), np.asarray(found[name]), name in found.flags
     smoothed = found.smoothed.get(name)
     if not slopes.ndim:
         return [Row(name, float(values), float(slopes), float(values * slopes) / 100, smoothed, flagged)]
     if not by_cell:
-        count = f"{len(values):,} {'cell' if found._is_table(name) else 'point'}{'s' * (len(values) != 1)}"
+        count = f"{len(values):,} {'cell' if found.is_table(name) else 'point'}{'s' * (len(values) != 1)}"
         return [
             Row(
                 name,
                 count,
                 float(slopes.sum()),
                 float(np.nan_to_num(values) @ slopes) / 100,
-                found._smoothed_sums.get(name),
+                found.smoothed_sums.get(name),
                 flagged,
             )
         ]
-    keys = found._keys(name)
+    keys = found.place_names(name)
     return [
         Row(
             f"{name}[{keys[i]}]",
@@ -49,7 +49,7 @@ def _rows(found: Sensitivities, name: str, by_cell: bool) -> list[Row]:
     ]
 
 
-def ranked_rows(found: Sensitivities, by_cell: bool) -> list[Row]:
+def ranked_rows(found: SensitivityResults, by_cell: bool) -> list[Row]:
     """What cannot be had comes first, where it will be seen. Effects equal but for rounding keep their order."""
     rows = (row for name in found for row in _rows(found, name, by_cell))
     return sorted(rows, key=lambda row: -float(f"{abs(row.effect):.9g}") if math.isfinite(row.effect) else -math.inf)

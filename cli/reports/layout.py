@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from thiele import Run
+from thiele.internal.results import RunResults
 
 _MOST_ACROSS = 2_000
 
@@ -20,9 +20,9 @@ class Grid(NamedTuple):
     """Whether a column holds numbers of different kinds, so that each takes its own format."""
 
 
-def titles(run: Run, names: list[str], shared_unit: str | None = None) -> list[str]:
+def titles(run: RunResults, names: list[str], shared_unit: str | None = None) -> list[str]:
     """All different. Each gives its unit, unless that is the shared one or has a column of its own."""
-    captions = [run._caption(name) for name in names]
+    captions = [run.caption(name) for name in names]
     uses = Counter(title for title, _ in captions)
     return [
         title
@@ -32,24 +32,24 @@ def titles(run: Run, names: list[str], shared_unit: str | None = None) -> list[s
     ]
 
 
-def singles(run: Run, names: list[str]) -> Grid:
-    values, units = [run[name] for name in names], [run._caption(name)[1] for name in names]
+def singles(run: RunResults, names: list[str]) -> Grid:
+    values, units = [run[name] for name in names], [run.caption(name)[1] for name in names]
     columns = [titles(run, names), values, *[units] * any(units)]
     return Grid(["result", "value", "unit"][: len(columns)], columns, 1, is_mixed=True)
 
 
-def alike(run: Run, names: list[str]) -> list[list[str]]:
+def alike(run: RunResults, names: list[str]) -> list[list[str]]:
     """The results that can share a table."""
     groups: dict[Any, list[str]] = {}
     for name in names:
-        keys = [index.values for index in run._axes[name].indexes]
-        groups.setdefault((run.axes(name), run._axes[name].points, *keys), []).append(name)
+        keys = [index.values for index in run.axes_by_name[name].indexes]
+        groups.setdefault((run.axes(name), run.axes_by_name[name].points, *keys), []).append(name)
     return list(groups.values())
 
 
-def grid(run: Run, names: list[str], most_rows: int, most_across: int = _MOST_ACROSS, unit: str = "") -> Grid:
+def grid(run: RunResults, names: list[str], most_rows: int, most_across: int = _MOST_ACROSS, unit: str = "") -> Grid:
     """Several results stand side by side. One alone, with several axes, has the last that fits across the page."""
-    axes, labels, shape = list(run.axes(names[0])), run._labels(names[0]), list(np.shape(run[names[0]]))
+    axes, labels, shape = list(run.axes(names[0])), run.labels(names[0]), list(np.shape(run[names[0]]))
     if not axes:
         return singles(run, names)
     fitting = [place for place, size in enumerate(shape) if size <= most_across]

@@ -4,10 +4,12 @@ from importlib.resources import files
 
 import jinja2
 
-from thiele import Model, Run, overview
 from thiele.cli.reports import panels, slopes
 from thiele.cli.reports.layout import Grid, audit_rows, singles
 from thiele.cli.tables import texts_of
+from thiele.internal import overview
+from thiele.internal.results import RunResults
+from thiele.internal.workspace import Workspace
 
 _COLUMN_CHARACTERS = 62
 """What fits in one of the page's two columns."""
@@ -26,17 +28,17 @@ def _is_wide(panel: panels.Panel) -> bool:
     return any(width(table) > _COLUMN_CHARACTERS for table in panel.tables)
 
 
-def of_run(model: Model, run: Run, title: str, of: str | None) -> str:
-    sets = [shown for shown in run._sets if shown.is_set]
+def of_run(workspace: Workspace, run: RunResults, title: str, of: str | None) -> str:
+    sets = [shown for shown in run.sets if shown.is_set]
     in_sets = {name for shown in sets for name in shown.names}
     headline = [name for name in run if not run.axes(name)]
     alone = [name for name in run if run.axes(name) and name not in in_sets]
     found = [panels.Panel("Results", tables=[singles(run, headline)])] if headline else []
-    found += [panels.of_results(model, run, shown.title, shown.unit, shown.names) for shown in sets]
-    found += [panels.of_results(model, run, *run._caption(name), [name]) for name in alone]
-    found += [panels.of_cash_flows(model, run, *each) for each in overview.flows_behind(model, run).items()]
-    if (derivatives := overview.sensitivities(model, run, of)) is not None:
-        found += slopes.panels(derivatives, run._caption(derivatives.of)[0])
+    found += [panels.of_results(workspace, run, shown.title, shown.unit, shown.names) for shown in sets]
+    found += [panels.of_results(workspace, run, *run.caption(name), [name]) for name in alone]
+    found += [panels.of_cash_flows(workspace, run, *each) for each in overview.flows_behind(workspace, run).items()]
+    if (derivatives := overview.sensitivities(workspace, run, of)) is not None:
+        found += slopes.panels(derivatives, run.caption(derivatives.of)[0])
     template = files("thiele.cli.reports").joinpath("page.html").read_text(encoding="utf-8")
     audit = run.audit
     return (

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from thiele import Sensitivities
 from thiele.cli.reports import charts
 from thiele.cli.reports.effects import ranked_rows
 from thiele.cli.reports.panels import Panel
+from thiele.internal.results import SensitivityResults
 
 _MOST_BARS = 15
 _FEWEST_BARS = 4
@@ -22,7 +22,7 @@ Range = tuple[float, float]
 Cells = dict[tuple[Range, ...], float]
 
 
-def panels(found: Sensitivities, title: str) -> Iterator[Panel]:
+def panels(found: SensitivityResults, title: str) -> Iterator[Panel]:
     rows = [row for row in ranked_rows(found, by_cell=False) if math.isfinite(row.effect)]
     least = _NEGLIGIBLE * max((abs(row.effect) for row in rows), default=0)
     ranked = [row for row in rows if abs(row.effect) > least]
@@ -32,14 +32,14 @@ def panels(found: Sensitivities, title: str) -> Iterator[Panel]:
     notes += [f"And {len(ranked) - len(bars):,} smaller effects, which thiele sens lists."] * (len(ranked) > len(bars))
     notes += ["There is no slope to draw. --of chooses another result."] * (not bars)
     yield Panel(f"What moves {title}", [charts.tornado(bars)] if bars else [], notes=notes)
-    for name in [row.name for row in ranked if found._is_table(row.name)][:_MOST_TABLES]:
+    for name in [row.name for row in ranked if found.is_table(row.name)][:_MOST_TABLES]:
         if (panel := _by_cell(found, name, title)).charts:
             yield panel
 
 
-def _by_cell(found: Sensitivities, table: str, title: str) -> Panel:
+def _by_cell(found: SensitivityResults, table: str, title: str) -> Panel:
     """A chart for each choice of the keys that are labels, such as sex, or the ultimate part of an SOA table."""
-    keys = found._key_names(table)
+    keys = found.key_names(table)
     groups: dict[tuple[str | None, ...], Cells] = defaultdict(dict)
     for cell in (cell for cell in found.cells(table) if cell["derivative"]):
         ranges = [_range(text) for text in cell["key"]]
@@ -55,7 +55,7 @@ def _by_cell(found: Sensitivities, table: str, title: str) -> Panel:
     for labels in drawable[:_MOST_MAPS]:
         heading = ", ".join(label for label in labels if label is not None)
         names = [key for key, label in zip(keys, labels, strict=True) if label is None]
-        names = ["attained age"] if found._is_ultimate(table, labels[0]) else names
+        names = ["attained age"] if found.is_ultimate(table, labels[0]) else names
         panel.charts.append(_chart(groups[labels], names, heading))
     if len(panel.charts) < len(groups):
         panel.notes.append("Not every cell is drawn. thiele sens --out gives them all.")

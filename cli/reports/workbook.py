@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from thiele import Run, Sensitivities
-from thiele.changes import Change
 from thiele.cli.reports.effects import change_notes, change_rows, ranked_rows
 from thiele.cli.reports.layout import Grid, alike, audit_rows, grid
-from thiele.curvature import Curvature
 from thiele.errors import fault
-from thiele.explaining import NO_VALUE, Projection
+from thiele.internal.changes import Change
+from thiele.internal.curvature import Curvature
+from thiele.internal.explaining import NO_VALUE, Projection
+from thiele.internal.results import RunResults, SensitivityResults
 
 _MOST_ROWS = 1_048_000
 _LONGEST_NAME = 31
@@ -84,14 +84,14 @@ def _number_format(column: list[Any]) -> str:
     return "0.00000E+00" if places > 12 else "#,##0." + "0" * places
 
 
-def of_run(run: Run) -> bytes:
+def of_run(run: RunResults) -> bytes:
     book, rows = _Book(), []
     for name, value in run.items():
-        title, unit = run._caption(name)
+        title, unit = run.caption(name)
         rows.append((name, title, f"by {' and '.join(run.axes(name))}" if run.axes(name) else value, unit))
     book.add_rows("Summary", "Results", ["result", "title", "value", "unit"], rows)
-    sheets = [(name, *run._caption(name), [name]) for name in run if run.axes(name)]
-    for shown in (each for each in run._sets if each.is_set):
+    sheets = [(name, *run.caption(name), [name]) for name in run if run.axes(name)]
+    for shown in (each for each in run.sets if each.is_set):
         # A result that shares no table has its own sheet already, and single numbers are in the summary.
         together = [names for names in alike(run, shown.names) if len(names) > 1]
         sheets += [(shown.title, shown.title, shown.unit, n) for n in together if run.axes(n[0]) or n == shown.names]
@@ -108,7 +108,7 @@ def of_projection(title: str, found: Projection, audit: dict[str, Any]) -> bytes
     return book.finish({"Audit": audit})
 
 
-def of_sensitivities(found: Sensitivities, bends: Curvature | None) -> bytes:
+def of_sensitivities(found: SensitivityResults, bends: Curvature | None) -> bytes:
     book, rows = _Book(), ranked_rows(found, by_cell=False)
     more = ["smoothed", "standard error"] * bool(found.smoothed)
     book.add_rows(
@@ -118,11 +118,11 @@ def of_sensitivities(found: Sensitivities, bends: Curvature | None) -> bytes:
         ((r.name, r.value, r.effect, r.derivative, *(r.smoothed or ()), found.flags.get(r.name)) for r in rows),
     )
     for name in (name for name in found if np.ndim(found[name])):
-        if found._is_table(name):
-            keys, places = found._key_names(name), [cell["key"] for cell in found.cells(name)]
+        if found.is_table(name):
+            keys, places = found.key_names(name), [cell["key"] for cell in found.cells(name)]
         else:
-            keys, places = ["point"], [[point] for point in found._keys(name)]
-        numbers = [found._input(name), found[name], *found.smoothed.get(name, ())]
+            keys, places = ["point"], [[point] for point in found.place_names(name)]
+        numbers = [found.input_values(name), found[name], *found.smoothed.get(name, ())]
         columns = [*map(list, zip(*places, strict=True)), *(each.tolist() for each in numbers)]
         table = Grid([*keys, "value", "derivative", *more], columns, len(keys), max(len(numbers[0]) - _MOST_ROWS, 0))
         book.add(name, f"{found.of}, by {name}", table)

@@ -78,6 +78,11 @@ def _whole_power(exponent: int) -> Kernel:
     return lambda base, _: lax.integer_pow(base, exponent)
 
 
+@cache
+def _fixed_power(exponent: float) -> Kernel:
+    return lambda base, _: lax.pow(base, exponent)
+
+
 def kernel_for(primitive: Primitive, op: Op) -> Kernel:
     """A power with a constant exponent may have a quicker kernel than the general one."""
     exponent = op.args[-1].constant
@@ -85,6 +90,7 @@ def kernel_for(primitive: Primitive, op: Op) -> Kernel:
         if abs(exponent) <= _MOST_MULTIPLIED and exponent == int(exponent):
             return _whole_power(int(exponent))
         # Outside the inner loop `pow` costs nothing, and rounds as other engines do.
-        if primitive is prim.SURVIVAL and exponent in _QUICK_ROOTS and len(op.axes.names) > 1:
-            return _QUICK_ROOTS[exponent]
+        if primitive is prim.SURVIVAL:
+            is_quick = exponent in _QUICK_ROOTS and len(op.axes.names) > 1
+            return _QUICK_ROOTS[exponent] if is_quick else _fixed_power(exponent)
     return KERNELS[primitive]

@@ -17,15 +17,16 @@ from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations.entries import AxisRule
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import counted, listed
-from thiele.runtime.diagnosis.faults import OVER_MEMBERS, Guided
+from thiele.runtime.diagnosis.guided import OVER_MEMBERS, GuidedEvaluator
 from thiele.runtime.diagnosis.wording import applied_margins, one_line, written
+from thiele.runtime.execution.calculator import Calculator
 from thiele.runtime.interpreter.dates import as_date
 from thiele.runtime.interpreter.dual import Undefined
 from thiele.runtime.interpreter.evaluator import Evaluator
 from thiele.runtime.interpreter.lookups import find_cell, shown
 from thiele.runtime.interpreter.places import Asked, At, Fault, bare
-from thiele.runtime.project import Project
-from thiele.runtime.valuation.audit import Basis
+from thiele.runtime.loading.project import Project
+from thiele.runtime.settings import Settings
 
 MOST_ALIKE = 4
 
@@ -50,12 +51,21 @@ class Focus(NamedTuple):
 
 
 class Tracer:
-    def __init__(self, project: Project, roots: list[Node], basis: Basis, focus: Focus) -> None:
-        self._project, self._focus, self._changed = project, focus, basis.changed
+    def __init__(
+        self,
+        project: Project,
+        calculator: Calculator,
+        roots: list[Node],
+        settings: Settings,
+        changed: list[str],
+        focus: Focus,
+    ) -> None:
+        """`changed` names the inputs that were set for this run."""
+        self._project, self._calculator, self._focus, self._changed = project, calculator, focus, changed
         # Naming the points reads a whole column, and every line of a tree needs one name.
         self._point_names = cache(lambda product: project.data.points[product].names())
-        settings = project.solved(roots, basis.settings, with_slopes=False)
-        self._evaluator = Guided(project.clock, project.data, settings, project.compute, roots)
+        settings = calculator.solved(roots, settings, with_slopes=False)
+        self._evaluator = GuidedEvaluator(project.clock, project.data, settings, calculator.compute, roots)
 
     def value(self, node: Node, at: At) -> Any:
         """A number, a label or a date; or the fault, where there is none."""
@@ -118,7 +128,9 @@ class Tracer:
         if isinstance(self.value(solve, at), Exception):
             return []
         equation = solve.args[:1]
-        self._evaluator.take_in(equation, self._project.solved(equation, self._evaluator.settings, with_slopes=False))
+        self._evaluator.take_in(
+            equation, self._calculator.solved(equation, self._evaluator.settings, with_slopes=False)
+        )
         return [(equation[0], at)]
 
     def _members(self, node: Node, at: At, notes: list[str]) -> list[Asked]:

@@ -68,7 +68,7 @@ def _source_texts(folder: Traversable) -> Iterator[str]:
 @cache
 def _machine() -> str:
     """Machine code uses whatever instructions this processor has."""
-    features = getattr(np, "_core")._multiarray_umath.__cpu_features__  # noqa: B009
+    features = getattr(np, "_core")._multiarray_umath.__cpu_features__  # noqa: B009, SLF001
     details = [platform.system(), platform.machine(), platform.python_version(), features, jax.devices()[0].device_kind]
     with suppress(OSError), open("/proc/cpuinfo") as processor:
         details.append(next((line for line in processor if line.startswith(("flags", "Features"))), ""))

@@ -11,7 +11,7 @@ import numpy as np
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic
 from thiele.runtime.diagnosis.wording import one_line
-from thiele.runtime.project import Project
+from thiele.runtime.loading.project import Project
 from thiele.runtime.settings import Settings
 
 FORMAT = 1

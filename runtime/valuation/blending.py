@@ -10,7 +10,7 @@ from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
 from thiele.dsl.diagnostics import Report
 from thiele.runtime.inputs.tables import Table
-from thiele.runtime.project import Project
+from thiele.runtime.loading.project import Project
 
 
 def share_of(table: str) -> str:

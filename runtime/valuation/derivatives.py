@@ -14,8 +14,8 @@ from thiele.compiler.operations import functions as fn
 from thiele.compiler.traversal import post_order
 from thiele.dsl.diagnostics import Diagnostic
 from thiele.runtime.diagnosis.run_warnings import RateCheck
-from thiele.runtime.project import Project
 from thiele.runtime.settings import Floats, Settings
+from thiele.runtime.valuation.valuer import Valuer
 
 HALF_SAMPLES = 24
 
@@ -33,13 +33,13 @@ class Derivatives:
 
 
 def differentiate(
-    project: Project, output: Node, settings: Settings, wrt: Sequence[str], rate_checks: Sequence[RateCheck]
+    valuer: Valuer, output: Node, settings: Settings, wrt: Sequence[str], rate_checks: Sequence[RateCheck]
 ) -> Derivatives:
-    outcome = project.run([output], settings, wrt, rate_checks)
+    outcome = valuer.run([output], settings, wrt, rate_checks)
     jumps = jumps_moved(output)
     found = Derivatives(float(outcome.values[0]), {}, {}, {}, {}, outcome.warnings)
     for name in wrt:
-        size = settings.values[name].shape if name in settings.values else project.data.numbers(name).shape
+        size = settings.values[name].shape if name in settings.values else valuer.project.data.numbers(name).shape
         slope = outcome.gradients.get(name, np.zeros(size))
         if jump := jumps.get(name):
             is_partial = name in outcome.gradients and not jump.is_probability
@@ -59,7 +59,7 @@ def differentiate(
         if (axis := scenario_axis(node)) in node.args[0].axes.dims
     }
     if wrt and axes and min(axes.values()) >= 4:
-        _add_smoothed(found, project, output, settings, axes)
+        _add_smoothed(found, valuer, output, settings, axes)
     return found
 
 
@@ -69,7 +69,7 @@ def _jump_flag(jump: Jump, is_partial: bool) -> str:
     return f"it moves {jump}, so its effect cannot be had as a slope: rerun with another value"
 
 
-def _add_smoothed(found: Derivatives, project: Project, output: Node, settings: Settings, axes: dict[Dim, int]) -> None:
+def _add_smoothed(found: Derivatives, valuer: Valuer, output: Node, settings: Settings, axes: dict[Dim, int]) -> None:
     """Each percentile becomes a weighted mean of the scenarios around it.
 
     An estimate from a random half of the scenarios differs from the whole's by about the whole's own
@@ -78,7 +78,7 @@ def _add_smoothed(found: Derivatives, project: Project, output: Node, settings: 
 
     def estimate(choose: Callable[[int], Floats]) -> dict[str, Floats]:
         chosen: dict[supplied.Source, Floats] = {supplied.Subsample(dim): choose(size) for dim, size in axes.items()}
-        slopes = project.run([output], replace(settings, known=chosen), list(found.slopes)).gradients
+        slopes = valuer.run([output], replace(settings, known=chosen), list(found.slopes)).gradients
         # Adding 0 times the exact slope keeps its NaNs, where there is nothing to estimate.
         cells = {name: slopes.get(name, 0) + 0 * exact for name, exact in found.slopes.items()}
         return {name: np.append(each, np.sum(each)) for name, each in cells.items()}

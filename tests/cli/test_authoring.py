@@ -10,7 +10,7 @@ from pygls.lsp.client import LanguageClient
 from tests.helpers import ROOT
 from thiele.dsl.parse import lex
 from thiele.dsl.syntax_errors import KEYWORDS, RESERVED
-from thiele.editing import Document, laid_out
+from thiele.internal.editing import Document, laid_out
 
 
 @pytest.mark.parametrize("template", ["term", "annuity", "universal_life"])

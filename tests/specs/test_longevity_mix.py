@@ -33,7 +33,7 @@ def test_the_deterministic_figures():
 @pytest.mark.slow
 def test_the_study():
     run = thiele.load(FOLDER / "study.thiele").run()
-    assert run._checks >= 14
+    assert len(run.audit["checks"]) >= 14
 
     # The reference has draws of its own. Its sampling errors are those of 1,000 scenarios, three times those here.
     assert run["spread_of"][:2] == pytest.approx([70_255, 844_124], rel=0.03)

@@ -15,7 +15,7 @@ def study():
 
 def test_the_study_passes_its_own_checks(study):
     run = study.run()
-    assert run._checks >= 23
+    assert len(run.audit["checks"]) >= 23
     millions = {"present_value": -177.16, "excess_cost": 83.14, "refund_cost": 66.74, "stop_loss_cost": 35.65}
     assert {name: round(run[name] / 1e6, 2) for name in millions} == millions
 

@@ -1,7 +1,7 @@
 import pytest
 
 import thiele
-from tests.helpers import EXAMPLE, close, error_of
+from tests.helpers import EXAMPLE, close, error_of, workspace_of
 from thiele.compiler.pipeline import Request, make_plan
 from thiele.compiler.tuning import Tuning
 
@@ -151,8 +151,8 @@ def test_an_idle_margin_from_outside_is_warned_of(load):
 def test_what_a_margin_does_not_reach_is_shared(load):
     """A margin on expenses leaves the decrements alone, so both worlds carry one count of policies."""
     text = EXAMPLE.read_text() + "margin dear { term.fee *= 2 }\nx = best_estimate * (best_estimate under dear)"
-    project = load(text, policies=EXAMPLE.with_name("policies.csv").read_text())._project
-    output = project.graph(["x"])[0].outputs["x"]
+    project = workspace_of(load(text, policies=EXAMPLE.with_name("policies.csv").read_text())).project
+    output = project.graphs.of(["x"]).outputs["x"]
 
     def states(tuning):
         stages = make_plan(Request((output,), 1), project.clock, project.data, tuning).stages

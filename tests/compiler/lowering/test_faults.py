@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import thiele
-from tests.helpers import error_of, tuned, write
+from tests.helpers import error_of, tuned, workspace_of, write
 
 BAD = ["1 / zero", "-1 / zero", "log(zero - 1)"]
 SWALLOWERS = [
@@ -41,9 +41,9 @@ def test_no_operation_swallows_a_fault(tmp_path, bad):
     formulas = {f"x{number}": text for number, text in enumerate(SWALLOWERS)}
     spec = f"{SETTING}bad = {bad}\n" + "\n".join(f"{name} = {text}" for name, text in formulas.items())
     model = tuned(write(tmp_path, spec), quick_compile=False)
-    project = model._project
-    outputs = project.graph(list(formulas))[0].outputs
-    for text, values in zip(SWALLOWERS, project.compute(tuple(outputs.values()), project.defaults), strict=True):
+    project, calculator = workspace_of(model).project, workspace_of(model).valuer.calculator
+    outputs = project.graphs.of(list(formulas)).outputs
+    for text, values in zip(SWALLOWERS, calculator.compute(tuple(outputs.values()), project.defaults), strict=True):
         assert not np.isfinite(values).all(), text
     message = error_of(lambda: model.run(list(formulas)))
     assert message.count("error:") == 1
@@ -125,8 +125,9 @@ def test_a_fault_that_spoils_every_point_is_probed_for_once(load, monkeypatch):
         result y = final(total(p.pooled))
     """
     model, runs = load(spec, p="n\n" + "\n".join(map(str, range(200)))), []
-    compute = model._project.compute
-    monkeypatch.setattr(model._project, "compute", lambda *given: runs.append(given) or compute(*given))
+    calculator = workspace_of(model).valuer.calculator
+    compute = calculator.compute
+    monkeypatch.setattr(calculator, "compute", lambda *given: runs.append(given) or compute(*given))
     assert "line 79" in error_of(model.run)
     assert len(runs) < 10
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import thiele
-from tests.helpers import EXAMPLE, close, error_of, plainly, tuned, write
+from tests.helpers import EXAMPLE, close, engines_of, error_of, plainly, tuned, workspace_of, write
 from thiele.compiler.graph.axes import Axes
 from thiele.compiler.pipeline import Request
 
@@ -59,9 +59,10 @@ def test_the_number_of_cores_changes_no_digit(block):
 
 def test_nothing_held_grows_with_points_and_scenarios_and_steps(block):
     path, policies, _ = block
-    project = thiele.load(path, {"term": pd.concat([policies] * 300)})._project
-    output = project.graph(["tail_after_treaty"])[0].outputs["tail_after_treaty"]
-    engine = project.engine(Request((output,), 5000, tuple(project.defaults.values)))
+    model = thiele.load(path, {"term": pd.concat([policies] * 300)})
+    project = workspace_of(model).project
+    output = project.graphs.of(["tail_after_treaty"]).outputs["tail_after_treaty"]
+    engine = engines_of(model).of(Request((output,), 5000, tuple(project.defaults.values)))
     for runner in engine.runners:
         assert runner.stored < 10_000_000
         assert all(op.axes == Axes(points="term") for op in runner.stage.inputs if op.axes.points)
@@ -94,7 +95,7 @@ def test_a_total_that_feeds_back_is_blocked_by_scenario(tmp_path):
     """
     model = thiele.load(write(tmp_path, spec), {"p": pd.DataFrame({"n": np.ones(3000)})})
     close(model.run()["x"], 3000 + 2 * np.arange(1, 1001))
-    (coupled,) = (r for engine in model._project._engines.values() for r in engine.runners if r.stage.coupled)
+    (coupled,) = (r for engine in engines_of(model).held.values() for r in engine.runners if r.stage.coupled)
     assert coupled.tiling.scenarios * coupled.tiling.points[0] < 100_000
 
 
@@ -127,4 +128,4 @@ def test_scenarios_without_points_are_divided_too(tmp_path):
     """
     model, numbers = thiele.load(write(tmp_path, spec)), np.arange(1, 5_002)
     close(model.run("grown")["grown"], 2 * np.einsum("k,s,t->kst", [1, 1, 10, 10], numbers, [1, 2, 3]))
-    assert any(len(runner.chunks) > 1 for each in model._project._engines.values() for runner in each.runners)
+    assert any(len(runner.chunks) > 1 for each in engines_of(model).held.values() for runner in each.runners)

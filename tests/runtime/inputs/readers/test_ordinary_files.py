@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 import thiele
-from tests.helpers import error_of, write
+from tests.helpers import error_of, workspace_of, write
 
 CLEAN = "id,plan,face\nA,Café,1234.5\nB,level,20\n"
 
@@ -20,7 +20,7 @@ def read(tmp_path):
         if content is not None:
             (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
         model = thiele.load(write(tmp_path, f'product p {{ points from "{name}" {options} {{ {declared} }} }}'))
-        return {name: list(column) for name, column in model._project.data.points["p"].columns.items()}
+        return {name: list(column) for name, column in workspace_of(model).project.data.points["p"].columns.items()}
 
     return columns
 

@@ -18,7 +18,7 @@ from thiele.dsl.source import Source, Span
 from thiele.dsl.syntax_errors import KEYWORDS, RESERVED
 from thiele.runtime.inputs.imports import MOST_BYTES
 from thiele.runtime.inputs.readers.files import decode, read_bytes
-from thiele.runtime.project import Project
+from thiele.runtime.loading.project import Project, load_project
 
 __all__ = ["Diagnostic", "Document", "Span", "laid_out", "path_of", "read_text"]
 
@@ -97,7 +97,7 @@ class Document:
 
     def check(self, text: str) -> list[Diagnostic]:
         try:
-            self._project = Project(self._path, {}, text=text)
+            self._project = load_project(self._path, {}, text=text)
         except ThieleError as error:
             return list(error.args)
         return self._project.warnings
@@ -134,7 +134,7 @@ class Document:
                 keys = ", ".join(key.name for key in table.keys)
                 return f"table {entry.name}[{keys}]: {len(table.values):,} cells", entry.statement.span
             try:
-                axes = by(project.graph([entry.name])[0].outputs[entry.name].axes)
+                axes = by(project.graphs.of([entry.name]).outputs[entry.name].axes)
             except ThieleError:
                 axes = entry.role
             return f"{entry.name}: {axes}", entry.statement.span

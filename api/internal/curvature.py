@@ -8,8 +8,8 @@ import numpy as np
 
 from thiele.compiler.analysis.jumps import inputs_of_kinks
 from thiele.dsl.diagnostics import ThieleWarning, wrong_call
-from thiele.model import Model
-from thiele.results import Sensitivities
+from thiele.internal.results import SensitivityResults
+from thiele.internal.workspace import Workspace
 
 
 @dataclass
@@ -20,14 +20,14 @@ class Curvature:
     """The inputs that move a kink, whose bend a derivative at one place cannot see."""
 
 
-def curvature(model: Model, first: Sensitivities, under: list[str]) -> Curvature:
+def curvature(workspace: Workspace, first: SensitivityResults, under: list[str]) -> Curvature:
     import jax
 
-    settings, names = first._settings, [name for name in first if name not in first.flags]
+    settings, names = first.basis.settings, [name for name in first if name not in first.flags]
     if column := next((name for name in first if name not in settings.values), None):
         raise wrong_call(f"--second is by assumptions and tables, but '{column}' is a column")
     with jax.enable_x64(True), warnings.catch_warnings(action="ignore", category=ThieleWarning):
-        function = model.function(first.of, under=under, scenarios=settings.scenarios, seed=settings.seed)
+        function = workspace.function(first.of, under=under, scenarios=settings.scenarios, seed=settings.seed)
 
         def shifted(shifts: Any) -> Any:
             return function({**settings.values, **{n: settings.values[n] + shifts[i] for i, n in enumerate(names)}})
@@ -41,5 +41,5 @@ def curvature(model: Model, first: Sensitivities, under: list[str]) -> Curvature
         }
         for one in first
     }
-    kinked = inputs_of_kinks(model._single(first.of, under)[0])
+    kinked = inputs_of_kinks(workspace.single(first.of, under)[0])
     return Curvature(second, [name for name in names if name in kinked])

@@ -11,12 +11,14 @@ import numpy as np
 from thiele.compiler.analysis.jumps import inputs_of, jumps_moved
 from thiele.compiler.graph.nodes import Node
 from thiele.dsl.diagnostics import ThieleError
-from thiele.model import Model
+from thiele.internal.arguments import settings_for
+from thiele.internal.workspace import Workspace
 from thiele.runtime.inputs.tables import Table
-from thiele.runtime.project import Project
+from thiele.runtime.loading.project import Project
 from thiele.runtime.settings import Floats, Settings
 from thiele.runtime.valuation.blending import blended_output, key_order, share_of, successor_of
 from thiele.runtime.valuation.integrating import integrate
+from thiele.runtime.valuation.valuer import Valuer
 
 _TRIAL_SHARE = 2**-0.5
 """Irrational, so that no whole number lies there."""
@@ -42,8 +44,8 @@ class Change:
 class _Path:
     """A straight line from some settings, on which these inputs go to their targets."""
 
-    def __init__(self, project: Project, output: Node, start: Settings, targets: Mapping[str, Floats]) -> None:
-        self._project, self._output, self._start, self._targets = project, output, start, targets
+    def __init__(self, valuer: Valuer, output: Node, start: Settings, targets: Mapping[str, Floats]) -> None:
+        self._valuer, self._output, self._start, self._targets = valuer, output, start, targets
         self.value = cache(self._value)
 
     def _at(self, share: float) -> Settings:
@@ -52,10 +54,10 @@ class _Path:
         return _with(self._start, self._targets if share == 1 else moved)
 
     def _value(self, share: float) -> float:
-        return float(self._project.run([self._output], self._at(share)).values[0])
+        return float(self._valuer.run([self._output], self._at(share)).values[0])
 
     def rates(self, share: float) -> Floats:
-        slopes = self._project.run([self._output], self._at(share), list(self._targets)).gradients
+        slopes = self._valuer.run([self._output], self._at(share), list(self._targets)).gradients
         moves = {name: end - self._start.values[name] for name, end in self._targets.items()}
         found = [np.sum(np.where(move == 0, 0, slopes.get(name, 0) * move)) for name, move in moves.items()]
         return np.nan_to_num(found, nan=0, posinf=0, neginf=0)
@@ -117,23 +119,23 @@ def _noting(note: str) -> Iterator[None]:
 
 
 def explain_change(
-    old: Model, new: Model, of: str, under: list[str], scenarios: int | None = None, seed: int | None = None
+    old: Workspace, new: Workspace, of: str, under: list[str], scenarios: int | None = None, seed: int | None = None
 ) -> Change:
     runs = {}
-    for side, model in (("old", old), ("new", new)):
-        with _noting(f"in the {side} spec, {model._files()[0]}"):
-            model._single(of, under)
-            runs[side] = model.run(of, under=under, scenarios=scenarios, seed=seed)
-    project, output, start = old._project, old._single(of, under)[0], old._settings(None, scenarios, seed, None)
-    (targets, tables), used, jumps = _differences(project, new._project), inputs_of(output), jumps_moved(output)
+    for side, workspace in (("old", old), ("new", new)):
+        with _noting(f"in the {side} spec, {workspace.project.files[0]}"):
+            workspace.single(of, under)
+            runs[side] = workspace.run(of, under=under, scenarios=scenarios, seed=seed)
+    project, output, start = old.project, old.single(of, under)[0], settings_for(old.project, None, scenarios, seed)
+    (targets, tables), used, jumps = _differences(project, new.project), inputs_of(output), jumps_moved(output)
     orders = {name: key_order(project.data.tables[name], table) for name, table in tables.items() if name in used}
     if successors := {name: (tables[name], order) for name, order in orders.items() if order}:
-        output = blended_output(project, of, old._world(under), successors)
+        output = blended_output(project, of, old.world(under), successors)
         for name in successors:
             start = _with(start, {share_of(name): np.asarray(0.0), successor_of(name): tables[name].values})
 
     def is_passable(name: str, target: Floats) -> bool:
-        return _Path(project, output, start, {name: target}).is_passable()
+        return _Path(old.valuer, output, start, {name: target}).is_passable()
 
     blends = {share_of(name): name for name in successors if is_passable(share_of(name), np.asarray(1.0))}
     targets |= dict.fromkeys(blends, np.asarray(1.0))
@@ -142,7 +144,7 @@ def explain_change(
         """The parts, and the value at the end. A term or an age has no value between whole numbers, so it leaps."""
         gliding = {name: end for name, end in targets.items() if name not in leaps}
         before, after = (
-            _Path(project, output, each, gliding) for each in (start, _with(start, {n: targets[n] for n in leaps}))
+            _Path(old.valuer, output, each, gliding) for each in (start, _with(start, {n: targets[n] for n in leaps}))
         )
         legs = [(before, 0, 0.5), (after, 0.5, 1)] if leaps else [(after, 0, 1)]
         found = np.sum([integrate(*leg) for leg in legs], axis=0).tolist() if gliding else []

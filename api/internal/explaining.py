@@ -15,7 +15,8 @@ from thiele.compiler.graph.structure import unless_solving
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.traversal import post_order, reversed_edges
 from thiele.dsl.diagnostics import counted, did_you_mean, listed, wrong_call
-from thiele.model import Model
+from thiele.internal.arguments import settings_for
+from thiele.internal.workspace import Workspace
 from thiele.runtime.diagnosis.tracing import Focus, Line, Tracer, is_named
 from thiele.runtime.diagnosis.wording import applied_margins
 from thiele.runtime.inputs.points import Points
@@ -41,7 +42,7 @@ class Projection:
 class Explanation:
     def __init__(
         self,
-        model: Model,
+        workspace: Workspace,
         name: str,
         *,
         point: str | None,
@@ -52,14 +53,14 @@ class Explanation:
         scenarios: int | None,
         seed: int | None,
     ) -> None:
-        self._project = project = model._project
+        self._project = project = workspace.project
         name, _, keys = (part.strip() for part in name.removesuffix("]").partition("["))
         self._name = name = f"{name}.cash_flow" if f"{name}.cash_flow" in project.names.entries else name
-        settings = model._settings(changes, scenarios, seed, None)
-        output = model._outputs([name], under)[0][name]
+        settings = settings_for(workspace.project, changes, scenarios, seed)
+        output = workspace.outputs([name], under)[0][name]
         if step is None and output.axes.step and (product := project.names.entries[name].scope.product):
             # A policy's projection is all of it, whatever the name itself reads.
-            outputs = model._outputs([name, *self._values_of(model, product)], under)[0]
+            outputs = workspace.outputs([name, *self._values_of(workspace, product)], under)[0]
         else:
             outputs = {name: output}
         self._basis = Basis(settings, list(changes), list(under), [], [])
@@ -74,7 +75,9 @@ class Explanation:
         self._check_scenario(scenario, settings.scenarios, list(sets))
         self._product, row = self._find(point)
         focus = Focus(self._product, row, step, scenario and scenario - 1)
-        self._tracer = Tracer(project, list(outputs.values()), self._basis, focus)
+        self._tracer = Tracer(
+            project, workspace.valuer.calculator, list(outputs.values()), settings, list(changes), focus
+        )
         self._scenario = (scenario or 1) - 1
         self._at = At(self._scenario, row or 0, step, tuple((index, self._scenario) for index in sets))
         self._chosen = self._find_keys(keys) if keys else {}
@@ -88,9 +91,9 @@ class Explanation:
             self._check_cover(step)
 
     @staticmethod
-    def _values_of(model: Model, product: str) -> list[str]:
-        entries = model._project.names.entries
-        own = (entries[name] for name in model._values if name.startswith(f"{product}."))
+    def _values_of(workspace: Workspace, product: str) -> list[str]:
+        entries = workspace.project.names.entries
+        own = (entries[name] for name in workspace.value_names if name.startswith(f"{product}."))
         return [entry.name for entry in own if entry.role != "check" and not entry.is_keyed]
 
     def _check_scenario(self, scenario: int | None, count: int, sets: list[Index]) -> None:

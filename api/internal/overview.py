@@ -15,18 +15,18 @@ from thiele.compiler.operations import functions as fn
 from thiele.compiler.traversal import post_order
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import ThieleWarning
-from thiele.model import Model
-from thiele.results import Run, Sensitivities
+from thiele.internal.results import RunResults, SensitivityResults
+from thiele.internal.workspace import Workspace
 from thiele.runtime.settings import Floats
 
 
-def flows_behind(model: Model, run: Run) -> dict[str, list[str]]:
+def flows_behind(workspace: Workspace, run: RunResults) -> dict[str, list[str]]:
     """The income and outgo of each product and treaty that the results read."""
-    asked = model._outputs(list(run), run._basis.under)[0].values() if run else ()
+    asked = workspace.outputs(list(run), run.basis.under)[0].values() if run else ()
     nodes = post_order(list(asked), unless_solving)
     read = {formula.name.partition(".")[0] for formula in formulas_among(nodes)}
     flows = defaultdict(list)
-    for name, formula in model._project.names.declared(st.Formula).items():
+    for name, formula in workspace.project.names.declared(st.Formula).items():
         if formula.role in ("income", "outgo"):
             flows[name.partition(".")[0]].append(name)
     return {block: names for block, names in flows.items() if block in read}
@@ -38,19 +38,19 @@ class CashFlows(NamedTuple):
     """Whether they vary by scenario even without randoms, as with a file of scenarios."""
 
 
-def cash_flows(model: Model, run: Run, block: str, flows: list[str]) -> CashFlows:
+def cash_flows(workspace: Workspace, run: RunResults, block: str, flows: list[str]) -> CashFlows:
     """The total of each flow and of their balance by step, with every random at its centre."""
-    outputs = model._outputs([*flows, f"{block}.cash_flow"], [*run._basis.under, DETERMINISTIC])[0]
+    outputs = workspace.outputs([*flows, f"{block}.cash_flow"], [*run.basis.under, DETERMINISTIC])[0]
     # A treaty over several products has a copy of each flow for each. Those for the whole block count once.
     totals = {
         name.removeprefix(f"{block}.") if node.axes.points else name.rpartition(".")[2]: _total(node)
         for name, node in outputs.items()
     }
-    values = model._project.run(list(totals.values()), run._basis.settings).values
+    values = workspace.valuer.run(list(totals.values()), run.basis.settings).values
     found = {}
     for (name, node), array in zip(totals.items(), values, strict=True):
         for dim in node.axes.shown[:-1]:
-            array = np.average(array, 0, _weights(model, run, dim))
+            array = np.average(array, 0, _weights(workspace, run, dim))
         found[name] = array
     return CashFlows(found, any(array.ndim > 1 for array in values))
 
@@ -63,32 +63,32 @@ def _total(output: Node) -> Node:
     return inferred_output(total)
 
 
-def weights(model: Model, run: Run, name: str) -> Floats | None:
+def weights(workspace: Workspace, run: RunResults, name: str) -> Floats | None:
     """Those of a result's scenarios, if the spec gives any."""
-    return _weights(model, run, run._axes[name].shown[run._dimensions(name).index("scenario")])
+    return _weights(workspace, run, run.axes_by_name[name].shown[run.dimensions(name).index("scenario")])
 
 
-def _weights(model: Model, run: Run, dim: Dim) -> Floats | None:
-    project, named = model._project, [dim.name] if isinstance(dim, Index) else []
+def _weights(workspace: Workspace, run: RunResults, dim: Dim) -> Floats | None:
+    project, named = workspace.project, [dim.name] if isinstance(dim, Index) else []
     name = ".".join([*named, WEIGHT])
     if name not in project.names.entries:
         return None
-    margins = [margin for margin in run._basis.under if margin not in project.names.scenario_sets]
-    output = project.graph([name], model._world([*named, *margins]))[0].outputs[name]
-    (values,) = project.run([output], run._basis.settings).values
+    margins = [margin for margin in run.basis.under if margin not in project.names.scenario_sets]
+    output = project.graphs.of([name], workspace.world([*named, *margins])).outputs[name]
+    (values,) = workspace.valuer.run([output], run.basis.settings).values
     return values if values.ndim else None
 
 
-def sensitivities(model: Model, run: Run, of: str | None) -> Sensitivities | None:
+def sensitivities(workspace: Workspace, run: RunResults, of: str | None) -> SensitivityResults | None:
     """Of the named result, or else the first single number, taking those that the spec shows before the others."""
-    names = [*(name for shown in run._sets for name in shown.names), *run]
+    names = [*(name for shown in run.sets for name in shown.names), *run]
     of = of or next((name for name in names if isinstance(run[name], float)), None)
-    settings = run._basis.settings
+    settings = run.basis.settings
     if of is None or not settings.values:
         return None
-    changes = {name: settings.values[name] for name in run._basis.changed}
+    changes = {name: settings.values[name] for name in run.basis.changed}
     # The run has given its warnings, and the report itself shows the flags.
     with warnings.catch_warnings(action="ignore", category=ThieleWarning):
-        return model.sensitivities(
-            of, set=changes, under=run._basis.under, scenarios=settings.scenarios, seed=settings.seed, checks=False
+        return workspace.sensitivities(
+            of, set=changes, under=run.basis.under, scenarios=settings.scenarios, seed=settings.seed, checks=False
         )

@@ -1,0 +1,68 @@
+"""Checks the names and values that a caller gives."""
+
+from collections.abc import Collection, Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from thiele.compiler.names.symbols import Scope
+from thiele.dsl import statements as st
+from thiele.dsl.diagnostics import wrong_call
+from thiele.dsl.numbers import EXAMPLES, read_number
+from thiele.runtime.loading.project import Project
+from thiele.runtime.settings import Progress, Settings
+
+NameOrNames = str | Sequence[str]
+
+
+def distinct_names(names: NameOrNames) -> list[str]:
+    return [names] if isinstance(names, str) else list(dict.fromkeys(names))
+
+
+def margin_names(under: NameOrNames | None) -> list[str]:
+    return [under] if isinstance(under, str) else list(under or ())
+
+
+def require_name(project: Project, name: str, known: Collection[str], what: str) -> None:
+    if name not in known:
+        raise wrong_call(f"'{name}' is not {what} of this spec", *project.names.suggest(str(name), Scope(), known))
+
+
+def check_shape(project: Project, name: str, shape: tuple[int, ...]) -> None:
+    defaults = project.defaults.values
+    require_name(project, name, defaults.keys(), "an assumption or a table")
+    if shape != defaults[name].shape:
+        wanted = f"an array of its {defaults[name].size:,} cells" if defaults[name].ndim else "one number"
+        raise wrong_call(f"'{name}' must be set to {wanted}")
+
+
+def settings_for(
+    project: Project,
+    changes: Mapping[str, Any] | None,
+    scenarios: int | None,
+    seed: int | None,
+    progress: Progress | None = None,
+) -> Settings:
+    defaults = project.defaults
+    values = dict(defaults.values)
+    for name, given in dict(changes or {}).items():
+        try:
+            values[name] = np.array(read_number(given.strip()) if isinstance(given, str) else given, dtype=np.float64)
+        except (TypeError, ValueError):
+            values[name] = np.asarray(np.nan)
+        check_shape(project, name, values[name].shape)
+        if not np.isfinite(values[name]).all():
+            raise wrong_call(f"'{name}' must be set to a finite number, not {given!r}", EXAMPLES)
+    return Settings(
+        values,
+        defaults.scenarios if scenarios is None else _whole(scenarios, "the number of scenarios", 1, st.MOST_SCENARIOS),
+        defaults.seed if seed is None else _whole(seed, "the seed", 0, st.LARGEST_SEED),
+        progress,
+    )
+
+
+def _whole(value: Any, what: str, least: int, most: int) -> int:
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise wrong_call(f"{what} must be a whole number from {least} to {most:,}, not {value!r}")
+    return int(value)

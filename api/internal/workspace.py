@@ -1,0 +1,228 @@
+"""A project with all that is compiled for it. `Model` shows users a part of this, and the command line uses it all."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from thiele.compiler.analysis.jumps import inputs_of, jumps_moved
+from thiele.compiler.analysis.reach import idle_treaties
+from thiele.compiler.graph.nodes import Node, World
+from thiele.compiler.graph.worlds import stacked
+from thiele.compiler.names.symbols import Entry
+from thiele.compiler.tuning import Tuning
+from thiele.dsl import statements as st
+from thiele.dsl.diagnostics import Diagnostic, ThieleWarning, did_you_mean, listed, wrong_call
+from thiele.internal.arguments import NameOrNames, check_shape, distinct_names, margin_names, require_name, settings_for
+from thiele.internal.results import RunResults, SensitivityResults
+from thiele.runtime.diagnosis.run_warnings import RunWarnings
+from thiele.runtime.loading.graphs import CheckedGraph
+from thiele.runtime.loading.project import Project, load_project
+from thiele.runtime.settings import Progress, Settings
+from thiele.runtime.valuation.audit import Basis
+from thiele.runtime.valuation.derivatives import differentiate
+from thiele.runtime.valuation.valuer import Valuer
+
+
+def _warn(diagnostics: Iterable[Diagnostic]) -> None:
+    for diagnostic in diagnostics:
+        # Above this are the workspace, the public function, and then the user's own line.
+        warnings.warn(ThieleWarning(str(diagnostic)), stacklevel=4)
+
+
+def _is_value(entry: Entry) -> bool:
+    return entry.role not in ("table", "alias") and " " not in entry.name
+
+
+def _basis(
+    settings: Settings,
+    changes: Mapping[str, Any] | None,
+    under: NameOrNames,
+    checks: list[str],
+    found: list[Diagnostic],
+) -> Basis:
+    kept = replace(settings, executor=None, progress=None)
+    return Basis(kept, list(changes or ()), margin_names(under), list(checks), found)
+
+
+@contextmanager
+def _on(cluster: Any, settings: Settings) -> Iterator[Settings]:
+    if cluster is None:
+        yield settings
+    else:
+        from thiele.runtime.execution.cluster import connected
+
+        with connected(cluster) as executor:
+            yield replace(settings, executor=executor)
+
+
+def _require_x64() -> None:
+    import jax
+
+    if not jax.enable_x64.value:
+        raise wrong_call(
+            "function() needs 64-bit numbers in JAX", 'first call jax.config.update("jax_enable_x64", True)'
+        )
+
+
+class Workspace:
+    def __init__(self, project: Project, tuning: Tuning) -> None:
+        self.project, self.tuning = project, tuning
+        self.valuer = Valuer(project, tuning)
+        self.result_names = project.names.results
+        self.value_names = dict.fromkeys(name for name, entry in project.names.entries.items() if _is_value(entry))
+        """All that can be asked for."""
+        self._checks = list(project.names.declared(st.Check))
+        self._run_warnings = RunWarnings(project, self.valuer.calculator.compute)
+        self._inputs_of = cache(inputs_of)
+
+    @staticmethod
+    def load(spec: str | PathLike[str], inputs: Mapping[str, Any] | None = None) -> "Workspace":
+        project = load_project(Path(spec), inputs or {})
+        _warn(project.warnings)
+        return Workspace(project, Tuning())
+
+    def run(
+        self,
+        results: NameOrNames | None = None,
+        *,
+        set: Mapping[str, Any] | None = None,
+        under: NameOrNames = (),
+        scenarios: int | None = None,
+        seed: int | None = None,
+        checks: bool = True,
+        cluster: Any = None,
+        progress: Progress | None = None,
+    ) -> RunResults:
+        settings = settings_for(self.project, set, scenarios, seed, progress)
+        names = self.result_names if results is None else distinct_names(results)
+        due = []
+        if checks:
+            due = self._checks if results is None else self.project.data_checks
+        outputs, notices = self.outputs(names, under, due)
+        asked = {name: outputs[name] for name in names}
+        with _on(cluster, settings) as dispatched:
+            rate_checks = self._run_warnings.rate_checks(list(asked.values()), dispatched) if checks else []
+            outcome = self.valuer.run(list(outputs.values()), dispatched, rate_checks=rate_checks)
+            afterwards = self._warnings_after(list(asked.values()), dispatched, set, under, checks)
+        idle = idle_treaties(self.project.names, list(outputs.values())) if results is None else []
+        _warn(warned := [*notices, *outcome.warnings, *afterwards, *idle])
+        return RunResults(self.project, asked, outcome.values[: len(names)], _basis(settings, set, under, due, warned))
+
+    def sensitivities(
+        self,
+        of: str,
+        wrt: NameOrNames | None = None,
+        *,
+        set: Mapping[str, Any] | None = None,
+        under: NameOrNames = (),
+        scenarios: int | None = None,
+        seed: int | None = None,
+        checks: bool = True,
+        cluster: Any = None,
+        progress: Progress | None = None,
+    ) -> SensitivityResults:
+        project = self.project
+        settings = settings_for(project, set, scenarios, seed, progress)
+        output, notices = self.single(of, under)
+        names = list(settings.values) if wrt is None else distinct_names(wrt)
+        columns = project.names.declared(st.Column)
+        movable = [*settings.values, *(name for name, column in columns.items() if column.type in ("number", "int"))]
+        for name in names:
+            require_name(project, name, movable, "an assumption, a table or a numeric column")
+        if due := project.data_checks if checks else []:
+            self.valuer.run(list(project.graphs.of(due).outputs.values()), settings)
+        with _on(cluster, settings) as dispatched:
+            rate_checks = self._run_warnings.rate_checks([output], dispatched) if checks else []
+            found = differentiate(self.valuer, output, dispatched, names, rate_checks)
+            afterwards = self._warnings_after([output], dispatched, set, under, checks)
+        flags = [
+            Diagnostic(f"the derivative by '{name}' is flagged", None, (why,), "warning")
+            for name, why in found.flags.items()
+        ]
+        _warn(warned := [*notices, *afterwards, *found.warnings, *flags])
+        return SensitivityResults(project, _basis(settings, set, under, due, warned), of, found)
+
+    def function(
+        self, result: str, *, under: NameOrNames = (), scenarios: int | None = None, seed: int | None = None
+    ) -> Callable[[Mapping[str, Any]], Any]:
+        import jax
+
+        _require_x64()
+        settings = settings_for(self.project, None, scenarios, seed)
+        output, notices = self._number(result, under)
+        left_out = [
+            f"'{name}' moves {jump}, and JAX's derivative by it leaves out any jump there"
+            for name, jump in jumps_moved(output).items()
+            if name in settings.values
+        ]
+        _warn([*notices, *(Diagnostic(message, severity="warning") for message in left_out)])
+        compiled = self.valuer.calculator.pure_function(output, settings)
+
+        def function(assumptions: Mapping[str, Any]) -> Any:
+            _require_x64()
+            try:
+                given = {name: jax.numpy.asarray(value, np.float64) for name, value in assumptions.items()}
+            except (AttributeError, TypeError, ValueError):
+                raise wrong_call("the function takes a dict of numbers and arrays, like model.assumptions") from None
+            for name, value in given.items():
+                check_shape(self.project, name, value.shape)
+            return compiled({**settings.values, **given})
+
+        return function
+
+    def outputs(self, names: list[str], under: NameOrNames | None, checks: Sequence[str] = ()) -> CheckedGraph:
+        if not names and not checks:
+            raise wrong_call("there is nothing to work out", "mark a formula with 'result', or ask for one by name")
+        for name in names:
+            if name in self.project.data.tables:
+                raise wrong_call(f"'{name}' is a table of data, and is read with its keys in a formula")
+            require_name(self.project, name, self.value_names, "a value")
+        return self.project.graphs.of([*names, *checks], self.world(under))
+
+    def world(self, under: NameOrNames | None) -> World:
+        margins = self.project.names.margins
+        world: World = ()
+        # Several margins stack as in `x under a under b`.
+        for margin in reversed(margin_names(under)):
+            if margin not in margins:
+                raise wrong_call(f"there is no margin '{margin}'", *did_you_mean(margin, margins))
+            world = stacked(world, margin)
+        return world
+
+    def single(self, name: str, under: NameOrNames) -> tuple[Node, list[Diagnostic]]:
+        """The output of a value that must be one number, and the warnings on it."""
+        output, notices = self._number(name, under)
+        if output.axes.names:
+            message = f"'{name}' varies by {listed(output.axes.names)}, but derivatives are of a single number"
+            raise wrong_call(message, "reduce it in the spec with total, sum, pv or mean")
+        return output, notices
+
+    def _number(self, name: str, under: NameOrNames) -> tuple[Node, list[Diagnostic]]:
+        outputs, notices = self.outputs([name], under)
+        if outputs[name].kind != "number":
+            raise wrong_call(f"'{name}' is a {outputs[name].kind}, and has no derivative")
+        return outputs[name], notices
+
+    def _warnings_after(
+        self,
+        outputs: list[Node],
+        settings: Settings,
+        changes: Mapping[str, Any] | None,
+        under: NameOrNames,
+        checks: bool,
+    ) -> list[Diagnostic]:
+        found = [
+            Diagnostic(f"'{name}' is set, but nothing that was asked for uses it", severity="warning")
+            for name in dict(changes or {})
+            if not any(name in self._inputs_of(output) for output in outputs)
+        ]
+        if checks:
+            found += self._run_warnings.unfinished_covers(outputs, replace(settings, progress=None), self.world(under))
+        return found

@@ -1,0 +1,34 @@
+"""Keeps each graph that is built, since the same nodes lead to the same compiled code."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from thiele.compiler.analysis.analyse import build_graph
+from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.nodes import Node, World
+from thiele.compiler.names.symbols import Names
+from thiele.dsl.diagnostics import Diagnostic, Report
+from thiele.runtime.inputs.dataset import Dataset
+
+
+class CheckedGraph(NamedTuple):
+    outputs: dict[str, Node]
+    warnings: list[Diagnostic]
+
+
+class GraphCache:
+    def __init__(self, names: Names, data: Dataset) -> None:
+        self._names, self._data = names, data
+        self._built: dict[tuple[tuple[str, ...], World], CheckedGraph] = {}
+
+    def of(self, outputs: Sequence[str], world: World = ()) -> CheckedGraph:
+        key = (tuple(outputs), world)
+        if key not in self._built:
+            report = Report()
+            graph = build_graph(self._names, self._data, outputs, world, report)
+            # The spec's labels get their codes before the data's, so that the code does not follow the file.
+            for node in graph.nodes():
+                if isinstance(node.op, nd.Label):
+                    self._data.label_code(node.op.text)
+            self._built[key] = CheckedGraph(graph.outputs, report.warnings)
+        return self._built[key]

@@ -1,0 +1,61 @@
+"""A spec with its data, read and checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from thiele.compiler.analysis.analyse import check_spec
+from thiele.compiler.expansion.keys import scenario_count
+from thiele.compiler.names.declare import declare
+from thiele.compiler.names.symbols import Names
+from thiele.compiler.timeline import Clock
+from thiele.dsl import statements as st
+from thiele.dsl.diagnostics import Diagnostic, Report
+from thiele.runtime.inputs.dataset import Dataset
+from thiele.runtime.inputs.imports import read_spec
+from thiele.runtime.inputs.readers.files import fingerprints
+from thiele.runtime.loading.graphs import GraphCache
+from thiele.runtime.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Project:
+    names: Names
+    data: Dataset
+    graphs: GraphCache
+    defaults: Settings
+    data_checks: list[str]
+    """The checks that concern the data alone, with no projection behind them."""
+    warnings: list[Diagnostic]
+    files: list[Path]
+    """The user's, with the spec first."""
+    hashes: dict[str, str]
+    """The SHA-256 of each file as it was read."""
+
+    @property
+    def clock(self) -> Clock:
+        return self.names.clock
+
+
+def load_project(path: Path, inputs: Mapping[str, Any], text: str | None = None) -> Project:
+    """`text` stands in for the spec's file, while it is being edited."""
+    report = Report()
+    with fingerprints() as hashes:
+        spec, spec_files = read_spec(path, text)
+        names, newcomers = declare(spec, report)
+        data = Dataset(names, inputs, report)
+    data_checks = check_spec(names, newcomers, data, report)
+    stated, scenarios = spec.first(st.Scenarios), 1
+    if stated:
+        with report.absorbing():
+            scenarios = scenario_count(stated, names, data)
+    report.raise_errors()
+
+    values = {name: np.asarray(assume.value) for name, assume in names.declared(st.Assume).items()}
+    values |= {name: table.values for name, table in data.tables.items() if table.is_assumption}
+    defaults = Settings(values, scenarios, int(stated.seed or 0) if stated else 0)
+    files = [*spec_files, *data.files]
+    return Project(names, data, GraphCache(names, data), defaults, data_checks, report.warnings, files, hashes)

@@ -1,0 +1,71 @@
+"""A checked run: every result is finite, or else the cause is raised."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import as_output
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.pipeline import Request
+from thiele.compiler.tuning import Tuning
+from thiele.dsl.diagnostics import Diagnostic, Report
+from thiele.runtime.diagnosis.faults import raise_faults
+from thiele.runtime.diagnosis.run_warnings import RateCheck, warn_of_several_rates
+from thiele.runtime.execution.calculator import Calculator
+from thiele.runtime.loading.project import Project
+from thiele.runtime.settings import Floats, Settings
+
+
+class Outcome(NamedTuple):
+    values: list[Floats]
+    gradients: dict[str | Node, Floats]
+    warnings: list[Diagnostic]
+    all_equal: list[Node]
+    """The statistics that found every scenario to have one value."""
+
+
+class Valuer:
+    def __init__(self, project: Project, tuning: Tuning) -> None:
+        self.project = project
+        self.calculator = Calculator(project, tuning)
+
+    def run(
+        self,
+        outputs: Sequence[Node],
+        settings: Settings,
+        wrt: Sequence[str] = (),
+        rate_checks: Sequence[RateCheck] = (),
+    ) -> Outcome:
+        """The outputs; and with `wrt`, the derivatives of the first.
+
+        A rate that rests on the projection is checked in its passes. The other checks come and go with the assumptions,
+        so they are counted apart, where they cannot cause the outputs to be compiled again.
+        """
+        calculator = self.calculator
+        together = tuple(check.counter for check in rate_checks if check.is_unbounded)
+        apart = tuple(check.counter for check in rate_checks if not check.is_unbounded)
+        wanted = (*outputs, *together)
+        engine = calculator.engines.of(Request(wanted, settings.scenarios, tuple(wrt), int(bool(wrt)), settings.smooth))
+        settings = calculator.solved(wanted, settings, with_slopes=bool(wrt))
+        plan, arrays = engine.plan, engine.run(settings)
+        values = [arrays[plan.outputs[node]] for node in outputs]
+        # A bad step of entry or expiry spoils the rest, so it is reported alone.
+        if bad_steps := tuple(as_output(node) for node, op in plan.checks.items() if not np.isfinite(arrays[op])):
+            raise_faults(self.project, calculator.compute, bad_steps, calculator.compute(bad_steps, settings), settings)
+        raise_faults(self.project, calculator.compute, outputs, values, settings)
+
+        report, all_equal = Report(), []
+        for node, op in plan.alarms.items():
+            if arrays[op] and node.function is fn.IRR:
+                warn_of_several_rates(node, int(arrays[op]), report)
+            elif arrays[op]:
+                all_equal.append(node)
+        counts = {counter: arrays[plan.outputs[counter]] for counter in together}
+        if apart:
+            counts.update(zip(apart, calculator.compute(apart, replace(settings, progress=None)), strict=True))
+        for check in rate_checks:
+            check.warn_if_failed(float(counts[check.counter]), report)
+        return Outcome(values, {name: arrays[op] for name, op in plan.gradients.items()}, report.warnings, all_equal)
