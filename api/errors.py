@@ -2,9 +2,18 @@
 
 import warnings
 
-from thiele.dsl.diagnostics import CallError, Diagnostic, ThieleError, ThieleWarning, fault, printable, wrong_call
+from thiele.dsl.diagnostics import (
+    CallError,
+    Diagnostic,
+    ThieleError,
+    ThieleWarning,
+    counted,
+    fault,
+    printable,
+    wrong_call,
+)
 
-__all__ = ["CallError", "ThieleError", "ThieleWarning", "fault", "printable", "warn", "wrong_call"]
+__all__ = ["CallError", "ThieleError", "ThieleWarning", "counted", "fault", "printable", "warn", "wrong_call"]
 
 
 def warn(message: str, *notes: str) -> None:

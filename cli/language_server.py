@@ -48,7 +48,9 @@ def _cursor(uri: str, position: lsp.Position) -> tuple[str, int]:
 def _shown(found: Diagnostic, path: Path) -> lsp.Diagnostic:
     """One from an imported file stands at the top, and says where it is."""
     span = found.span if found.span and path_of(found.span) == path else None
-    message = "\n".join([found.message, *found.notes, *[f"at {found.span}"] * bool(found.span and not span)])
+    message = "\n".join([found.message, *found.notes])
+    if found.span and not span:
+        message += f"\nat {found.span}"
     place = _range(span) if span else lsp.Range(lsp.Position(0, 0), lsp.Position(0, 1))
     return lsp.Diagnostic(place, message, severity=_SEVERITIES[found.severity], source="thiele")
 

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from thiele.cli.reports.effects import ranked_rows
+from thiele.cli.reports.effects import ranked_rows, starred
 from thiele.cli.reports.layout import Grid, alike
 from thiele.cli.reports.spread import Spread, summary
 from thiele.errors import printable
@@ -98,7 +98,7 @@ def print_sensitivities(found: SensitivityResults, by_cell: bool) -> None:
     print(f"{found.of} = {formatted([found.value])[0]}\n")
     rows = ranked_rows(found, by_cell)
     columns = {
-        "input": [row.name + " *" * row.flagged for row in rows],
+        "input": [starred(row.name, row.flagged) for row in rows],
         "value": [row.value if isinstance(row.value, str) else f"{row.value:,.10g}" for row in rows],
         "effect of +1%": formatted([row.effect for row in rows]),
         "derivative": formatted([row.derivative for row in rows], together=False),
@@ -125,9 +125,9 @@ def print_sensitivities(found: SensitivityResults, by_cell: bool) -> None:
 
 def print_curvature(bends: Curvature) -> None:
     columns = [formatted(list(row.values()), together=False) for row in bends.second.values()]
-    names = [name + " *" * (name in bends.kinked) for name in bends.second]
+    names = [starred(name, name in bends.kinked) for name in bends.second]
     kinks = "* It moves a kink, such as max or cte. The bend at a kink is left out, so confirm it with reruns."
-    print_table(("second derivative", *bends.second), [names, *columns], 1, kinks * bool(bends.kinked))
+    print_table(("second derivative", *bends.second), [names, *columns], 1, kinks if bends.kinked else "")
 
 
 def print_listings(found: list[Listing]) -> None:

@@ -50,7 +50,9 @@ def explain(
         )
         if found.has_tree:
             print(*(printable(text) for line in found.tree(depth) for text in _texts(line)), sep="\n", end="\n\n")
-        title = name + f", point {point}" * bool(point) + f", scenario {found.scenario}" * bool(found.scenario)
+        title = f"{name}, point {point}" if point else name
+        if found.scenario:
+            title += f", scenario {found.scenario}"
         if out:
             book = workbook.of_projection(title, found.projection(), found.audit)
             write_whole(out, {out: lambda file: file.write_bytes(book)}, workspace.project.files)
@@ -66,8 +68,9 @@ def _texts(line: Line) -> list[str]:
         said = f"has no value: {value.args[0]}"
     else:
         said = f"is {value:,.10g}" if isinstance(value, float) else f'is "{value}"'
-    head = f"{indent}{line.name} {said}" + f"  ({line.place})" * bool(line.place) + f"  [{line.source}]"
-    return [head, *[f"{indent}  {line.formula}"] * bool(line.formula)]
+    place = f"  ({line.place})" if line.place else ""
+    head = f"{indent}{line.name} {said}{place}  [{line.source}]"
+    return [head, f"{indent}  {line.formula}"] if line.formula else [head]
 
 
 def _print_projection(title: str, found: Projection) -> None:

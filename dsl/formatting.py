@@ -32,8 +32,10 @@ def formatted(source: Source) -> str:
         own, written_indent = by_line.get(number, []), len(text) - len(text.lstrip())
         indent = _INDENT * (depth - (bool(own) and own[0].type == "RBRACE"))
         if not own:
-            if text.strip() or (lines and lines[-1]):
-                lines.append(" " * indent * bool(text.strip()) + text.strip())
+            if text.strip():
+                lines.append(" " * indent + text.strip())
+            elif lines and lines[-1]:
+                lines.append("")
             continue
         if own[0].start_pos in starts:
             shift = indent - written_indent
@@ -41,7 +43,7 @@ def formatted(source: Source) -> str:
             # A continued line moves with its statement, so that anything lined up stays so.
             indent = max(indent + _INDENT, written_indent + shift)
         comment = text[(own[-1].end_column or 1) - 1 :].rstrip().expandtabs(_INDENT)
-        gap = max(len(comment) - len(comment.lstrip()), 2) * bool(comment)
+        gap = max(len(comment) - len(comment.lstrip()), 2) if comment else 0
         lines.append(
             " " * indent + _spaced(own, None if own[0].start_pos in starts else last) + " " * gap + comment.lstrip()
         )
@@ -64,7 +66,7 @@ def _spaced(tokens: list[Token], earlier: Token | None) -> str:
             is_tight = is_tight or as_written
         elif left.type == "NAME" and right.type in ("LPAR", "LSQB"):
             is_tight = as_written or left not in KEYWORDS
-        text += " " * (not is_tight) + _plain(right)
+        text += _plain(right) if is_tight else f" {_plain(right)}"
     return text
 
 

@@ -188,10 +188,8 @@ class Column(Definition):
         if len(set(self.labels)) < len(self.labels):
             raise ValueError(f"column '{self.name}' lists a label twice")
         if self.default is not None and not self._can_hold(self.default):
-            raise ValueError(
-                f"the default of column '{self.name}' must be {self.wanted}"
-                + ' written as "2026-12-31"' * (self.type == "date")
-            )
+            spelling = ' written as "2026-12-31"' if self.type == "date" else ""
+            raise ValueError(f"the default of column '{self.name}' must be {self.wanted}{spelling}")
         return self
 
     @property

@@ -98,7 +98,8 @@ class Explanation:
 
     def _check_scenario(self, scenario: int | None, count: int, sets: list[Index]) -> None:
         own = [len(index) for index in self._root.axes.indexes if index.is_scenarios]
-        own += [count] * self._root.axes.scenario
+        if self._root.axes.scenario:
+            own.append(count)
         most = min(own) if own else max([count, *map(len, sets)])
         if scenario is not None and not 1 <= scenario <= most:
             raise wrong_call(f"there is no scenario {scenario}: they run from 1 to {most:,}")
@@ -157,10 +158,10 @@ class Explanation:
         free = [index for index in self._root.axes.indexes if index not in self._chosen]
         places = list(itertools.islice(np.ndindex(*map(len, free)), _MOST_KEYS + 1))
         trees = (self._tracer.tree(self._root, self._at.moved(free, place), depth) for place in places[:_MOST_KEYS])
-        return [
-            *itertools.chain(*trees),
-            *[Line(0, f"... and its other keys: ask for {self._name}[KEY]")] * (len(places) > _MOST_KEYS),
-        ]
+        lines = list(itertools.chain(*trees))
+        if len(places) > _MOST_KEYS:
+            lines.append(Line(0, f"... and its other keys: ask for {self._name}[KEY]"))
+        return lines
 
     @property
     def scenario(self) -> int | None:
@@ -174,13 +175,15 @@ class Explanation:
         for node in self._formulas:
             axes, name = node.axes, node.op_as(nd.Formula).name
             free = [index for index in axes.indexes if index.is_scenarios or index not in self._chosen]
-            counts = [len(index) * index.is_scenarios for index in free] + [scenarios] * axes.scenario
+            counts = [len(index) if index.is_scenarios else 0 for index in free]
+            if axes.scenario:
+                counts.append(scenarios)
             is_plain = " " not in name and entries[name].role != "table" and all(self._scenario < n for n in counts)
             if is_plain and axes.points in (None, self._product):
                 # The last of a name in each world has all its margins' changes.
                 label = " under ".join([node.op_as(nd.Formula).label, *applied_margins(node.world)])
                 is_of_all = self._product is not None and not axes.points and node in self._of_all_points
-                found[label + " (all points)" * is_of_all] = node
+                found[f"{label} (all points)" if is_of_all else label] = node
 
         def order(label: str) -> tuple[int, bool, int]:
             return (
@@ -204,13 +207,14 @@ class Explanation:
             value = self._tracer.value(self._shown[name], self._at._replace(step=step))
             if not isinstance(value, Exception):
                 return value
-            where = f", first on step {step}" * (step is not None)
+            where = "" if step is None else f", first on step {step}"
             faults.setdefault(name, f"{name} has no value{where}: {value.args[0]}")
             return NO_VALUE
 
         table: dict[str, list[Any]] = {"step": list(steps)}
         for name in columns:
-            table[name + "_" * (name == "step")] = [cell(name, n) if n in covers[name] else None for n in steps]
+            header = "step_" if name == "step" else name
+            table[header] = [cell(name, n) if n in covers[name] else None for n in steps]
         constants = {name: cell(name, None) for name in self._shown if name not in columns}
         return Projection(table, constants, list(faults.values()))
 

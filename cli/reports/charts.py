@@ -53,7 +53,7 @@ def over_time(axes: Axes, series: Mapping[str, Any], unit: str, per: str = "step
         spread = values if isinstance(values, Spread) else None
         middle = spread.mean() if spread else values
         times = np.arange(len(middle)) + (per == "year")
-        (line,) = axes.plot(times, middle, label=name + ", mean and 5% to 95%" * bool(spread))
+        (line,) = axes.plot(times, middle, label=f"{name}, mean and 5% to 95%" if spread else name)
         if spread:
             axes.fill_between(times, *map(spread.percentile, (0.05, 0.95)), color=line.get_color(), alpha=0.15, lw=0)
     axes.axhline(0, color="#999999", lw=0.6)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from thiele.errors import counted
 from thiele.internal.changes import Change
 from thiele.internal.results import SensitivityResults
 
@@ -18,13 +19,17 @@ class Row(NamedTuple):
     flagged: bool
 
 
+def starred(name: str, has_note: bool) -> str:
+    return f"{name} *" if has_note else name
+
+
 def _rows(found: SensitivityResults, name: str, by_cell: bool) -> list[Row]:
     values, slopes, flagged = found.input_values(name), np.asarray(found[name]), name in found.flags
     smoothed = found.smoothed.get(name)
     if not slopes.ndim:
         return [Row(name, float(values), float(slopes), float(values * slopes) / 100, smoothed, flagged)]
     if not by_cell:
-        count = f"{len(values):,} {'cell' if found.is_table(name) else 'point'}{'s' * (len(values) != 1)}"
+        count = counted(len(values), "cell" if found.is_table(name) else "point")
         return [
             Row(
                 name,
@@ -59,7 +64,7 @@ def change_rows(found: Change) -> list[tuple[str, float]]:
     parts = sorted(found.parts.items(), key=lambda part: -abs(part[1]))
     return [
         (f"{found.of}, old", found.old),
-        *((f"  {name}" + " *" * (name in found.jumps), part) for name, part in parts),
+        *((starred(f"  {name}", name in found.jumps), part) for name, part in parts),
         ("  remainder", found.remainder),
         ("  other changes", found.other),
         (f"{found.of}, new", found.new),
@@ -67,8 +72,8 @@ def change_rows(found: Change) -> list[tuple[str, float]]:
 
 
 def change_notes(found: Change) -> list[str]:
-    notes = ["* It can move a jump, whose effect is in the remainder."] * bool(found.jumps)
+    notes = ["* It can move a jump, whose effect is in the remainder."] if found.jumps else []
     if found.unsplit or abs(found.other) > 1e-9 * max(abs(found.old), abs(found.new)):
-        tables = f", and to the keys or labels of {', '.join(found.unsplit)}" * bool(found.unsplit)
+        tables = f", and to the keys or labels of {', '.join(found.unsplit)}" if found.unsplit else ""
         notes.append(f"Other changes are any to formulas, points or scenarios{tables}.")
     return notes

@@ -20,21 +20,26 @@ class Grid(NamedTuple):
     """Whether a column holds numbers of different kinds, so that each takes its own format."""
 
 
+def with_unit(title: str, unit: str) -> str:
+    return f"{title} ({unit})" if unit else title
+
+
 def titles(run: RunResults, names: list[str], shared_unit: str | None = None) -> list[str]:
     """All different. Each gives its unit, unless that is the shared one or has a column of its own."""
     captions = [run.caption(name) for name in names]
     uses = Counter(title for title, _ in captions)
-    return [
-        title
-        + f" [{name}]" * (uses[title] > 1)
-        + f" ({unit})" * (shared_unit is not None and unit not in ("", shared_unit))
-        for name, (title, unit) in zip(names, captions, strict=True)
-    ]
+    found = []
+    for name, (title, unit) in zip(names, captions, strict=True):
+        distinct = f"{title} [{name}]" if uses[title] > 1 else title
+        found.append(distinct if shared_unit in (None, unit) else with_unit(distinct, unit))
+    return found
 
 
 def singles(run: RunResults, names: list[str]) -> Grid:
     values, units = [run[name] for name in names], [run.caption(name)[1] for name in names]
-    columns = [titles(run, names), values, *[units] * any(units)]
+    columns = [titles(run, names), values]
+    if any(units):
+        columns.append(units)
     return Grid(["result", "value", "unit"][: len(columns)], columns, 1, is_mixed=True)
 
 

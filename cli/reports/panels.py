@@ -7,7 +7,7 @@ import numpy as np
 
 from thiele import ThieleError
 from thiele.cli.reports import charts
-from thiele.cli.reports.layout import Grid, alike, grid, titles
+from thiele.cli.reports.layout import Grid, alike, grid, titles, with_unit
 from thiele.cli.reports.spread import Spread, summary
 from thiele.internal import overview
 from thiele.internal.results import RunResults
@@ -33,7 +33,9 @@ def _series(workspace: Workspace, run: RunResults, name: str, title: str) -> dic
     values, dimensions = np.asarray(run[name]), run.dimensions(name)
     keys = [place for place, dim in enumerate(dimensions) if dim == "key"]
     rest, shape = tuple(dim for dim in dimensions if dim != "key"), [values.shape[place] for place in keys]
-    drawable = [("scenario",), ("step",), ("scenario", "step"), *[()] * (not keys)]
+    drawable: list[tuple[str, ...]] = [("scenario",), ("step",), ("scenario", "step")]
+    if not keys:
+        drawable.append(())
     if values.dtype.kind != "f" or rest not in drawable or np.prod(shape) > _MOST_SERIES:
         return {}
     values, labels, found = (
@@ -49,7 +51,7 @@ def _series(workspace: Workspace, run: RunResults, name: str, title: str) -> dic
 
 
 def of_results(workspace: Workspace, run: RunResults, title: str, unit: str, names: list[str]) -> Panel:
-    panel, listed = Panel(title + f" ({unit})" * bool(unit)), []
+    panel, listed = Panel(with_unit(title, unit)), []
     drawn: dict[tuple[str, ...], dict[str, Any]] = {(): {}, ("scenario",): {}, ("step",): {}, ("scenario", "step"): {}}
     for name, own_title in zip(names, titles(run, names, unit), strict=True):
         series = _series(workspace, run, name, own_title)
@@ -85,8 +87,9 @@ def of_cash_flows(workspace: Workspace, run: RunResults, block: str, names: list
     panel.charts.append(charts.over_time(yearly, "", "year"))
     margins = f"under {' under '.join(run.basis.under)} alone" if run.basis.under else "with no margin"
     basis = f"The total of all points, {margins}, and with every random at its central value."
-    basis += " It is the mean of the scenarios." * flows.is_mean
-    panel.notes.append(
-        basis + f" The last year has only {steps % per_year} of {per_year} steps." * bool(steps % per_year)
-    )
+    if flows.is_mean:
+        basis += " It is the mean of the scenarios."
+    if steps % per_year:
+        basis += f" The last year has only {steps % per_year} of {per_year} steps."
+    panel.notes.append(basis)
     return panel

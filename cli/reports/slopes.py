@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from thiele.cli.reports import charts
-from thiele.cli.reports.effects import ranked_rows
+from thiele.cli.reports.effects import ranked_rows, starred
 from thiele.cli.reports.panels import Panel
 from thiele.internal.results import SensitivityResults
 
@@ -26,11 +26,13 @@ def panels(found: SensitivityResults, title: str) -> Iterator[Panel]:
     rows = [row for row in ranked_rows(found, by_cell=False) if math.isfinite(row.effect)]
     least = _NEGLIGIBLE * max((abs(row.effect) for row in rows), default=0)
     ranked = [row for row in rows if abs(row.effect) > least]
-    bars = {row.name + " *" * row.flagged: row.effect for row in ranked[:_MOST_BARS]}
+    bars = {starred(row.name, row.flagged): row.effect for row in ranked[:_MOST_BARS]}
     flagged = {why: [name for name in found.flags if found.flags[name] == why] for why in found.flags.values()}
     notes = [f"* {', '.join(names)}: {why}" for why, names in flagged.items()]
-    notes += [f"And {len(ranked) - len(bars):,} smaller effects, which thiele sens lists."] * (len(ranked) > len(bars))
-    notes += ["There is no slope to draw. --of chooses another result."] * (not bars)
+    if len(ranked) > len(bars):
+        notes.append(f"And {len(ranked) - len(bars):,} smaller effects, which thiele sens lists.")
+    if not bars:
+        notes.append("There is no slope to draw. --of chooses another result.")
     yield Panel(f"What moves {title}", [charts.tornado(bars)] if bars else [], notes=notes)
     for name in [row.name for row in ranked if found.is_table(row.name)][:_MOST_TABLES]:
         if (panel := _by_cell(found, name, title)).charts:

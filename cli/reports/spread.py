@@ -36,5 +36,5 @@ class Spread(NamedTuple):
 def summary(series: Mapping[str, Spread]) -> Grid:
     rows = ["mean", *(f"{level:.0%}" for level in _LEVELS)]
     columns = [[float(x) for x in (each.mean(), *map(each.percentile, _LEVELS))] for each in series.values()]
-    headers = [name + " (weighted)" * (each.weights is not None) for name, each in series.items()]
+    headers = [name if each.weights is None else f"{name} (weighted)" for name, each in series.items()]
     return Grid(["", *headers], [rows, *columns], 1)

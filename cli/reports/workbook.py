@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from thiele.cli.reports.effects import change_notes, change_rows, ranked_rows
-from thiele.cli.reports.layout import Grid, alike, audit_rows, grid
+from thiele.cli.reports.layout import Grid, alike, audit_rows, grid, with_unit
 from thiele.errors import fault
 from thiele.internal.changes import Change
 from thiele.internal.curvature import Curvature
@@ -96,7 +96,7 @@ def of_run(run: RunResults) -> bytes:
         together = [names for names in alike(run, shown.names) if len(names) > 1]
         sheets += [(shown.title, shown.title, shown.unit, n) for n in together if run.axes(n[0]) or n == shown.names]
     for name, title, unit, names in sheets:
-        book.add(name, title + f" ({unit})" * bool(unit), grid(run, names, _MOST_ROWS, unit=unit))
+        book.add(name, with_unit(title, unit), grid(run, names, _MOST_ROWS, unit=unit))
     return book.finish({"Audit": run.audit})
 
 
@@ -110,7 +110,7 @@ def of_projection(title: str, found: Projection, audit: dict[str, Any]) -> bytes
 
 def of_sensitivities(found: SensitivityResults, bends: Curvature | None) -> bytes:
     book, rows = _Book(), ranked_rows(found, by_cell=False)
-    more = ["smoothed", "standard error"] * bool(found.smoothed)
+    more = ["smoothed", "standard error"] if found.smoothed else []
     book.add_rows(
         "Summary",
         f"{found.of} = {found.value:,.10g}",
@@ -128,7 +128,7 @@ def of_sensitivities(found: SensitivityResults, bends: Curvature | None) -> byte
         book.add(name, f"{found.of}, by {name}", table)
     if bends:
         kink = "It moves a kink, whose bend is left out"
-        cells = ((name, *row.values(), kink * (name in bends.kinked)) for name, row in bends.second.items())
+        cells = ((name, *row.values(), kink if name in bends.kinked else "") for name, row in bends.second.items())
         book.add_rows("Second", "Second derivatives", ["input", *bends.second, "flag"], cells)
     return book.finish({"Audit": found.audit})
 

@@ -97,7 +97,7 @@ def _levels(groups: list[list[Op]], not_before: dict[Op, int]) -> tuple[dict[Op,
         cycle = frozenset(group)
         for op in group:
             if op.axes.points:
-                levels[op] = usable[op] = with_points + 2 * is_coupled
+                levels[op] = usable[op] = with_points + 2 if is_coupled else with_points
             elif op.adds_points or is_coupled:
                 levels[op], usable[op] = with_points, with_points + 1
                 if is_coupled:

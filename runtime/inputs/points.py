@@ -87,8 +87,10 @@ def _read_column(column: st.Column, declared: st.Points, sheet: Sheet, spellings
         missing, guess = f"{sheet.name} has no column '{column.header}'", did_you_mean(column.header, unused)
         if column.default is None:
             kind = " | ".join(f'"{label}"' for label in column.labels) or column.type
-            advice = f'to read it from another column, write: {column.name}: {kind} from "its header"'
-            raise fault(missing, column.span, *(guess or (sheet.contents,)), *[advice] * bool(unused))
+            notes = list(guess or [sheet.contents])
+            if unused:
+                notes.append(f'to read it from another column, write: {column.name}: {kind} from "its header"')
+            raise fault(missing, column.span, *notes)
         shown = f'"{column.default}"' if isinstance(column.default, str) else plain_number(column.default)
         report.add(Diagnostic(f"{missing}, so every point takes the default, {shown}", column.span, guess, "note"))
         series = pl.repeat(column.default, len(sheet), eager=True)

@@ -60,7 +60,7 @@ def arranged(file: SoaFile, options: st.TableOptions) -> tuple[tuple[str, ...], 
         raise Unsettled("it is not a select table", "leave out 'select by' and 'ultimate by'")
     if len(parts) > 1:
         choices = [f"part {number}: {part.description[:100]}" for number, part in enumerate(parts[:6], start=1)]
-        as_select = ["if they are select years and then the ultimate, add: select by issue_age"] * by_age
+        as_select = ["if they are select years and then the ultimate, add: select by issue_age"] if by_age else []
         raise Unsettled(f"it has {len(parts)} parts", "choose one by adding, for example: part 1", *as_select, *choices)
     return parts[0].key_names, parts[0].cells, {}
 
@@ -83,8 +83,9 @@ def _select_and_ultimate(parts: list[Part], options: st.TableOptions) -> tuple[R
             "its file does not say which age its select rows are by",
             "add: select by issue_age, or: select by attained_age",
         )
-    older = options.select == "attained_age"
-    select = {(age - older * (year - first), year + 1 - first): rate for (age, year), rate in select.items()}
+    if options.select == "attained_age":
+        select = {(age - (year - first), year): rate for (age, year), rate in select.items()}
+    select = {(age, year + 1 - first): rate for (age, year), rate in select.items()}
     if last is None:
         return select, {}
     same_ages = last.keys(0) == sorted({age for age, _ in select}) and select[max(select)] is not None
@@ -93,7 +94,7 @@ def _select_and_ultimate(parts: list[Part], options: st.TableOptions) -> tuple[R
             "its file does not say which age its ultimate rates are by",
             "add: ultimate by issue_age, or: ultimate by attained_age",
         )
-    later = years * (options.ultimate == "issue_age")
+    later = years if options.ultimate == "issue_age" else 0
     return select, {age + later: rate for (age,), rate in last.cells.items() if rate is not None}
 
 

@@ -24,7 +24,8 @@ def test_a_report(command, spec, tmp_path):
 def test_a_browser_shows_text_as_text(command, spec, tmp_path):
     command("run spec.thiele --out r.html")
     options = ["--headless", "--disable-gpu", "--disable-background-networking", "--dump-dom"]
-    options += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        options.append("--no-sandbox")
     browser = ["chromium", *options, f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "r.html").as_uri()]
     shown = subprocess.run(browser, capture_output=True, text=True, timeout=120, check=True).stdout
     assert shown.count("<svg") == 4

@@ -167,7 +167,7 @@ class _Writer:
 
     def rate(self, axes):
         by_point = [f"i * {p}.face" for p in sorted(axes & {"a", "b"})]
-        return self.pick("i", "i + 0.003 * t", *by_point, *["0.03 * abs(noise)"] * ("s" in axes))
+        return self.pick("i", "i + 0.003 * t", *by_point, *(["0.03 * abs(noise)"] if "s" in axes else []))
 
     def exactly(self, axes, depth):
         """A number that surely varies by point, if the axes allow it."""

@@ -69,7 +69,7 @@ class Sheet:
 
 
 def more_rows(count: int) -> list[str]:
-    return [f"and {counted(count - MOST_PLACES_SHOWN, 'more row')}"] * (count > MOST_PLACES_SHOWN)
+    return [f"and {counted(count - MOST_PLACES_SHOWN, 'more row')}"] if count > MOST_PLACES_SHOWN else []
 
 
 def read_sheet(given: Any, wanted: Wanted) -> Sheet:
@@ -149,7 +149,7 @@ def _check_widths(sheet: Sheet, grid: Grid, first: int, named: int) -> None:
             f"{sheet.place(row)} has {widths[row]} values, but the {'header' if first else 'first row'} has {expected}"
             for row in rows[:MOST_PLACES_SHOWN]
         ]
-        advice = [f"put quotes around any value that holds a '{grid.separator}'"] * bool(
-            (widths[rows] > expected).any()
-        )
-        raise fault(places[0], sheet.wanted.span, *places[1:], *more_rows(len(rows)), *advice)
+        notes = [*places[1:], *more_rows(len(rows))]
+        if (widths[rows] > expected).any():
+            notes.append(f"put quotes around any value that holds a '{grid.separator}'")
+        raise fault(places[0], sheet.wanted.span, *notes)
