@@ -31,7 +31,7 @@ from thiele.cli.saving import check_destination, check_document, save, save_docu
 from thiele.errors import printable, wrong_call
 from thiele.internal import catalogue
 from thiele.internal.curvature import curvature
-from thiele.internal.inspection import plan_lines
+from thiele.internal.inspection import ir_lines, plan_lines
 from thiele.internal.workspace import Workspace
 
 app = typer.Typer(
@@ -63,6 +63,7 @@ def check(
     spec: Spec,
     inputs: Input = None,
     plan: Annotated[bool, typer.Option("--plan", help="Show axes, passes and costly work.")] = False,
+    ir: Annotated[bool, typer.Option("--ir", help="Show the graph and the program after each pass.")] = False,
 ) -> None:
     """Check a spec and its data, without running it."""
     with reporting():
@@ -70,6 +71,8 @@ def check(
         print(f"{spec}: no errors found without running it. Results: {', '.join(workspace.result_names) or 'none'}")
         if plan:
             print("", *plan_lines(workspace), sep="\n")
+        if ir:
+            print("", *map(printable, ir_lines(workspace)), sep="\n")
 
 
 @app.command()

@@ -1,11 +1,13 @@
 """Runs the passes that take outputs of the graph to scheduled stages. None of them needs JAX."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from thiele.compiler.graph.axes import SCALAR
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.ir import supplied
 from thiele.compiler.ir.ops import Op, closure
+from thiele.compiler.ir.printer import Roots
 from thiele.compiler.ir.program import Program
 from thiele.compiler.lowering.grids import Data
 from thiele.compiler.lowering.lower import Lowering
@@ -31,32 +33,40 @@ class Request:
     """An unknown that is being sought. What it cannot move gets stages of its own, to be run only once."""
 
 
-def make_plan(request: Request, clock: Clock, data: Data, tuning: Tuning) -> Plan:
+ProgramObserver = Callable[[str, Roots], None]
+"""Told the name of each pass as it ends, and what the program is run for as that pass leaves it."""
+
+
+def make_plan(
+    request: Request, clock: Clock, data: Data, tuning: Tuning, observe: ProgramObserver | None = None
+) -> Plan:
     p = Program(clock, request.scenarios, tuning.share)
     lowered = Lowering(p, data, request.wrt, request.order, request.smooth).lower(list(request.outputs))
+    groups = {"output": request.outputs, "check": tuple(lowered.checks), "alarm": tuple(lowered.alarms)}
     roots = [*lowered.outputs, *lowered.checks.values(), *lowered.alarms.values()]
-    if tuning.sum_by_point:
-        roots = sum_by_point(p, roots)
-    if tuning.tabulate:
-        roots = tabulate(p, roots)
+
+    def after(name: str, roots: list[Op]) -> None:
+        if observe:
+            names = (f"{role} {node.owner}" for role, nodes in groups.items() for node in nodes)
+            horizons = ((f"horizon of {product}", op) for product, op in p.horizons.items())
+            observe(name, [*zip(names, roots, strict=True), *horizons])
+
+    after("lower", roots)
+    for optimise, is_on in ((sum_by_point, tuning.sum_by_point), (tabulate, tuning.tabulate)):
+        if is_on:
+            roots = optimise(p, roots)
+            after(optimise.__name__, roots)
     remade = iter(roots)
-    results, checks, alarms = (
-        {node: next(remade) for node in nodes} for nodes in (request.outputs, lowered.checks, lowered.alarms)
-    )
-    slopes = {}
-    if request.wrt:
-        moving = {op: name for op in closure(roots[:1]) if (name := _movable(op)) and name in request.wrt}
-        found = gradients(p, p.sum_to(roots[0].args[0], roots[0].axes, SCALAR), list(moving))
-        slopes = {moving[op]: p.output(slope, op.axes) for op, slope in found.items()}
-    return Plan(
-        clock,
-        request.scenarios,
-        schedule(p, [*roots, *slopes.values()], tuning.cut_at_horizon, tuning.hold_yearly, request.trial),
-        results,
-        checks,
-        alarms,
-        slopes,
-    )
+    results, checks, alarms = ({node: next(remade) for node in nodes} for nodes in groups.values())
+    slopes = _slopes(p, roots[0], request.wrt) if request.wrt else {}
+    stages = schedule(p, [*roots, *slopes.values()], tuning.cut_at_horizon, tuning.hold_yearly, request.trial)
+    return Plan(clock, request.scenarios, stages, results, checks, alarms, slopes)
+
+
+def _slopes(p: Program, output: Op, wrt: tuple[str | Node, ...]) -> dict[str | Node, Op]:
+    moving = {op: name for op in closure([output]) if (name := _movable(op)) and name in wrt}
+    found = gradients(p, p.sum_to(output.args[0], output.axes, SCALAR), list(moving))
+    return {moving[op]: p.output(slope, op.axes) for op, slope in found.items()}
 
 
 def _movable(op: Op) -> str | Node | None:

@@ -7,7 +7,6 @@ from itertools import takewhile
 from pathlib import Path
 
 from thiele.compiler.names.symbols import Scope
-from thiele.compiler.scheduling.describe import by
 from thiele.dsl import statements as st
 from thiele.dsl.build_expressions import span_of
 from thiele.dsl.diagnostics import Diagnostic, ThieleError
@@ -134,7 +133,7 @@ class Document:
                 keys = ", ".join(key.name for key in table.keys)
                 return f"table {entry.name}[{keys}]: {len(table.values):,} cells", entry.statement.span
             try:
-                axes = by(project.graphs.of([entry.name]).outputs[entry.name].axes)
+                axes = project.graphs.of([entry.name]).outputs[entry.name].axes.in_words
             except ThieleError:
                 axes = entry.role
             return f"{entry.name}: {axes}", entry.statement.span

@@ -1,6 +1,6 @@
 """Runs the passes that take a spec to a checked graph. None of them needs JAX."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from thiele.compiler.analysis.axis_inference import check_axes, infer_axes, warn_of_totals
 from thiele.compiler.analysis.covers import attach_covers
@@ -20,6 +20,13 @@ from thiele.compiler.names.symbols import Entry, Names
 from thiele.compiler.traversal import post_order
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Report, did_you_mean
+
+GraphObserver = Callable[[str, Graph], None]
+"""Told the name of each pass as it ends, and the graph as that pass leaves it."""
+
+
+def _unobserved(name: str, graph: Graph) -> None:
+    pass
 
 
 def check_spec(
@@ -43,7 +50,7 @@ def check_spec(
     ]
     if unused:
         graph = expand(names, catalogue, resolution.broken, wanted + unused, report)
-    _check(graph, names, catalogue, report)
+    _check(graph, names, catalogue, report, _unobserved)
     if report.errors:
         return []
     warn_of_totals(graph, report)
@@ -75,10 +82,18 @@ def _stands_alone(entry: Entry, names: Names) -> bool:
     return entry.role not in ("table", "alias")
 
 
-def build_graph(names: Names, catalogue: Catalogue, outputs: Sequence[str], world: World, report: Report) -> Graph:
+def build_graph(
+    names: Names,
+    catalogue: Catalogue,
+    outputs: Sequence[str],
+    world: World,
+    report: Report,
+    observe: GraphObserver = _unobserved,
+) -> Graph:
     """The graph of some values of a spec that `check_spec` has passed, under the margins of a world."""
     graph = expand(names, catalogue, set(), [(name, name, world) for name in outputs], report)
-    _check(graph, names, catalogue, report)
+    observe("expand", graph)
+    _check(graph, names, catalogue, report, observe)
     report.raise_errors()
     reach = Reach(graph)
     for margin in margins_of(world):
@@ -87,23 +102,28 @@ def build_graph(names: Names, catalogue: Catalogue, outputs: Sequence[str], worl
     return graph
 
 
-def _check(graph: Graph, names: Names, catalogue: Catalogue, report: Report) -> None:
+def _check(graph: Graph, names: Names, catalogue: Catalogue, report: Report, observe: GraphObserver) -> None:
     if not check_cycles(graph, report):
         return
     flow_sums = split_flows(graph, report)
+    observe("split_flows", graph)
     # A sum of flows that only pv reads has left the graph in favour of its parts, but it is still checked.
     infer_axes(post_order([*graph.nodes(), *flow_sums], inputs))
+    observe("infer_axes", graph)
     check_axes(graph, flow_sums, names.timeline is not None, report)
     by_point = (node for node in graph.nodes() if node.axes.points and not node.world)
     names.flows_by_point |= {formula.name for formula in formulas_among(by_point) if formula.must_flow}
     desugar(graph, names.flows_by_point, report)
     infer_axes(graph.nodes())
+    observe("desugar", graph)
     # Weights and covers are inputs too: they can close a cycle, and a cover can bring in an axis.
     if not check_cycles(graph, report):
         return
     infer_kinds(graph, names, catalogue, report)
+    observe("infer_kinds", graph)
     if report.errors:
         return
     attach_covers(graph, report)
     if check_cycles(graph, report):
         infer_axes(graph.nodes())
+    observe("attach_covers", graph)

@@ -4,6 +4,7 @@ from collections import deque
 
 from thiele.compiler.analysis.reach import Reach
 from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.axes import dim_name
 from thiele.compiler.graph.nodes import Cover, Node, World
 from thiele.compiler.graph.structure import Graph, reduced
 from thiele.compiler.operations import functions as fn
@@ -44,7 +45,7 @@ def attach_covers(graph: Graph, report: Report) -> None:
         if node.axis_rule in _READ_THE_COVER or isinstance(node.op, nd.Output):
             node.cover = cover
         for axis in set(reduced(node)) & set(cover.first.axes.join(cover.stop.axes).without("point").dims):
-            name = axis if isinstance(axis, str) else axis.name
+            name = dim_name(axis)
             message = f"this needs a value for every {name}, but the cover of its points varies by {name}"
             report.error(message, node.span, "take its total(...) or sum(...) first")
         node.args = [_carried(arg, chosen[arg], node, cover, report) if _is_series(arg) else arg for arg in node.args]

@@ -3,7 +3,7 @@
 from functools import reduce
 
 from thiele.compiler.graph import nodes as nd
-from thiele.compiler.graph.axes import along
+from thiele.compiler.graph.axes import along, dim_name
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import Graph, inputs, reduced, scenario_axis, trial_of
 from thiele.compiler.graph.worlds import margins_of
@@ -110,6 +110,6 @@ def _check_equation(solve: Node, users: dict[Node, list[Node]], report: Report) 
     for node in moved:
         if not isinstance(node.op, nd.DerivedLookup) or node.args[0] in moved:
             for axis in set(reduced(node)) & set(solve.axes.dims):
-                name = axis if isinstance(axis, str) else axis.name
+                name = dim_name(axis)
                 message = f"'{solve.owner}' is solved for each {name}, but its equation also runs across them"
                 report.error(message, solve.span, f"that happens at {node.span}")

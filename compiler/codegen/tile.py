@@ -13,7 +13,7 @@ from thiele.compiler.ir import opcodes
 from thiele.compiler.ir.ops import Op
 from thiele.compiler.scheduling.passes import Pass
 from thiele.compiler.scheduling.stages import Stage
-from thiele.compiler.transforms.yearly import counts_years, worth_holding, yearly_among
+from thiele.compiler.transforms.yearly import counts_years, held_for_a_year
 from thiele.compiler.traversal import post_order
 
 Arrays = list[Array]
@@ -31,7 +31,7 @@ def run_tile(stage: Stage, passes: list[Pass], emitter: Emitter, given: Values, 
     for this in passes:
         for op in this.before:
             values[op] = emitter.emit(op, values)
-        if this.states or this.sums or this.records:
+        if this.is_loop:
             loop = _Loop(this, emitter, values, choose_materialised(this) if materialise else set())
             horizon = jnp.max(values[stage.horizon]).astype(np.int32) if stage.horizon else None
             _, sums, records = loop.scanned() if emitter.for_jax_ad else loop.run(horizon, stage.yearly)
@@ -116,8 +116,8 @@ class _Loop:
         blanks = [jnp.zeros(shape(op.axes, with_steps=True), DTYPES[op.dtype]) for op in this.records]
         start = _Carry(self._zeros(this.states), self._zeros(this.sums), blanks)
         length, zero = jnp.asarray(self._clock.steps, np.int32) if horizon is None else horizon, jnp.zeros((), np.int32)
-        yearly = yearly_among(this.body, self._clock, set(yearly_inputs or ()).intersection(this.reads))
-        if yearly_inputs is None or not worth_holding(this.body, yearly, self._clock):
+        yearly = held_for_a_year(this.body, this.reads, yearly_inputs, self._clock)
+        if not yearly:
             return self._steps(zero, length, length, start, {}, frozenset())
 
         lasting = self._lasting(yearly)

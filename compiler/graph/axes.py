@@ -8,6 +8,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from thiele.dsl.diagnostics import listed
+
 _INDEX_ORDER = count()
 
 
@@ -33,6 +35,10 @@ class Index:
 
 
 Dim = Literal["step", "point", "scenario", "cell"] | Index
+
+
+def dim_name(dim: Dim) -> str:
+    return dim.name if isinstance(dim, Index) else dim
 
 
 class Axes(NamedTuple):
@@ -77,8 +83,12 @@ class Axes(NamedTuple):
         return self._present(*self.indexes, "scenario", "point", "step", "cell")
 
     @property
+    def in_words(self) -> str:
+        return f"by {listed(self.names)}" if self.names else "one number"
+
+    @property
     def names(self) -> tuple[str, ...]:
-        return tuple(dim.name if isinstance(dim, Index) else dim for dim in self.shown)
+        return tuple(map(dim_name, self.shown))
 
 
 def along(dim: Dim) -> Axes:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 
-from thiele.compiler.graph.axes import Axes
 from thiele.compiler.operations.entries import Cost
 from thiele.compiler.scheduling.passes import Pass, plan_passes
 from thiele.compiler.scheduling.plan import Plan
@@ -12,15 +11,11 @@ from thiele.compiler.transforms.yearly import yearly_among
 from thiele.dsl.diagnostics import counted, listed
 
 
-def by(axes: Axes) -> str:
-    return f"by {listed(axes.names)}" if axes.names else "one number"
-
-
 def describe(plan: Plan) -> list[str]:
     lines = []
     for number, stage in enumerate(plan.stages, start=1):
-        lines.append(f"Stage {number}: {_extent(stage)}")
-        loops = [this for this in plan_passes(stage) if this.states or this.sums or this.records]
+        lines.append(f"Stage {number}: {extent_in_words(stage)}")
+        loops = [this for this in plan_passes(stage) if this.is_loop]
         for count, this in enumerate(loops, start=1):
             direction = "backward" if this.backward else "forward"
             sizes = f"{counted(len(this.body), 'operation')}, {counted(len(this.states), 'state')}"
@@ -28,7 +23,7 @@ def describe(plan: Plan) -> list[str]:
     return lines
 
 
-def _extent(stage: Stage) -> str:
+def extent_in_words(stage: Stage) -> str:
     if not stage.products:
         return "without points" if stage.scenarios == "none" else "without points, by scenario"
     points = "all together, as a total feeds back" if stage.coupled else "in blocks"
@@ -41,7 +36,7 @@ def _costly(this: Pass, stage: Stage, clock: Clock) -> list[str]:
     yearly = yearly_among(this.body, clock, stage.yearly or ()) if clock.per_year > 1 else set()
     widest = max((len(op.axes.dims) for op in this.body), default=0)
     found = Counter(
-        (op.opcode.described_as or str(op.opcode), by(op.axes), op in yearly, op.site)
+        (op.opcode.described_as or str(op.opcode), op.axes.in_words, op in yearly, op.site)
         for op in this.body
         if op.opcode.cost is Cost.HIGH and len(op.axes.dims) == widest > 1 and op.site
     )

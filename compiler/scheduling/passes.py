@@ -25,6 +25,10 @@ class Pass:
     records: list[Op] = field(default_factory=list)
     """Series that this pass stores."""
 
+    @property
+    def is_loop(self) -> bool:
+        return bool(self.states or self.sums or self.records)
+
 
 def _accumulates(op: Op) -> bool:
     is_scatter = isinstance(op.opcode, opcodes.Scatter)

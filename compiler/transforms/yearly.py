@@ -59,5 +59,10 @@ def by_projection_year(ops: list[Op], clock: Clock) -> set[Op]:
     return yearly_among(from_zero, clock, known) if clock.per_year > 1 else set()
 
 
-def worth_holding(body: list[Op], yearly: set[Op], clock: Clock) -> bool:
-    return clock.per_year > 1 and any(op in yearly and op.opcode.cost is Cost.HIGH and op.axes.points for op in body)
+def held_for_a_year(body: list[Op], reads: list[Op], yearly_inputs: list[Op] | None, clock: Clock) -> set[Op]:
+    """What a loop works out only on anniversaries: nothing, unless some of it is costly and by point."""
+    if yearly_inputs is None or clock.per_year == 1:
+        return set()
+    yearly = yearly_among(body, clock, set(yearly_inputs).intersection(reads))
+    is_worth_it = any(op in yearly and op.opcode.cost is Cost.HIGH and op.axes.points for op in body)
+    return yearly if is_worth_it else set()
