@@ -10,8 +10,9 @@ import typer
 from thiele.cli.options import Document, Input, Json, Scenarios, Seed, Set, Spec, Under, pairs, print_json, reporting
 from thiele.cli.reports import workbook
 from thiele.cli.reports.effects import change_notes, change_rows
+from thiele.cli.reports.figures import formatted
 from thiele.cli.saving import check_document, save_document, write_whole
-from thiele.cli.tables import COLUMNS_TOGETHER, formatted, print_table
+from thiele.cli.tables import COLUMNS_TOGETHER, print_table
 from thiele.errors import printable, wrong_call
 from thiele.internal.changes import explain_change
 from thiele.internal.explaining import NO_VALUE, Explanation, Line, Projection

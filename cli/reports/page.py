@@ -5,8 +5,8 @@ from importlib.resources import files
 import jinja2
 
 from thiele.cli.reports import panels, slopes
+from thiele.cli.reports.figures import texts_of
 from thiele.cli.reports.layout import Grid, audit_rows, singles
-from thiele.cli.tables import texts_of
 from thiele.internal import overview
 from thiele.internal.results import RunResults
 from thiele.internal.workspace import Workspace
