@@ -1,7 +1,8 @@
 """Runs the examples of the manual.
 
 A block marked `file=NAME` or `append=NAME` is saved. A `console` block must print what it shows, a `python`
-block must run, and any other `thiele` block must parse.
+block must run, one marked `ir=NAME` must be part of what `check --ir` prints, and any other `thiele` block must
+parse.
 """
 
 import re
@@ -17,8 +18,8 @@ from thiele.cli.main import app
 from thiele.dsl.parse import parse
 from thiele.dsl.source import Source
 
-BLOCK = re.compile(r"^```(\w+)(?: (file|append)=(\S+))?\n(.*?)^```", re.M | re.S)
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)(?: (file|append|ir)=(\S+))?\n(.*?)^```", re.M | re.S)
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def transcript(console):
@@ -33,7 +34,9 @@ def follow(page):
     """Do as a reader would, and yield each console block with what it really prints."""
     names = {}
     for language, action, name, text in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if action:
+        if action == "ir":
+            assert text in transcript(f"$ thiele check --ir {name}")
+        elif action:
             with open(name, "w" if action == "file" else "a", encoding="utf-8") as file:
                 file.write(text)
         elif language == "thiele":
