@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.compiler.transforms.test_derivatives import both_ways
-from tests.helpers import close, error_of
+from tests.helpers import close, error_of, workspace_of
 from thiele.cli.documents import of_run
 
 
@@ -123,7 +123,8 @@ def test_totals_by_group(expect):
     run = model.run()
     assert run.axes("grid") == ("plan", "decade")
     assert run.labels("grid") == [["a", "b"], [200, 201]]
-    assert json.loads(json.dumps(of_run(run)))["keys"]["by_plan"] == [{"name": "plan", "values": ["a", "b"]}]
+    document = of_run(workspace_of(model).run())
+    assert json.loads(json.dumps(document))["keys"]["by_plan"] == [{"name": "plan", "values": ["a", "b"]}]
 
 
 @pytest.mark.parametrize("others", [1, 50])
