@@ -81,7 +81,7 @@ def listed_value(p: Program, values: ArrayLike, position: Op) -> Op:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class LookupGrid:
     dimensions: tuple[Dimension, ...]
     cells: NDArray[np.int32]
     """For each position, flattened, the number of its cell; -1 where the table has none."""
@@ -106,7 +106,7 @@ class Grid:
 class Data(Protocol):
     """What lowering needs to know of the points and tables."""
 
-    def grid(self, table: str, key_types: tuple[KeyType, ...]) -> Grid: ...
+    def grid(self, table: str, key_types: tuple[KeyType, ...]) -> LookupGrid: ...
 
     def column_bounds(self, column: str) -> Bounds | None: ...
 

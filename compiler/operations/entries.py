@@ -54,8 +54,8 @@ class Algebra(Protocol):
 class Tangent(NamedTuple):
     """The first and last argument of a primitive, its result, and a change in the argument that is moved."""
 
-    a: Any
-    b: Any
+    first: Any
+    last: Any
     result: Any
     change: Any
 

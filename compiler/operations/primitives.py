@@ -1,4 +1,7 @@
-"""The elementwise operations of the program. Each `MathFunction` among them is also in the language."""
+"""The elementwise operations of the program. Each `MathFunction` among them is also in the language.
+
+An entry that a derivative names before it is defined needs its type written out, for mypy.
+"""
 
 import math
 import operator
@@ -41,12 +44,12 @@ def _opposite_change(f: Algebra, at: Tangent) -> object:
 
 def _where_chosen(is_chosen: Derivative) -> Derivative:
     """For `min` and `max`. At a tie the two arguments share the slope."""
-    return slope(lambda f, at: f(SELECT, is_chosen(f, at), 1, f(SELECT, f(EQ, at.a, at.b), 0.5, 0)))
+    return slope(lambda f, at: f(SELECT, is_chosen(f, at), 1, f(SELECT, f(EQ, at.first, at.last), 0.5, 0)))
 
 
-_BY_FACTORS = (slope(lambda _, at: at.b), slope(lambda _, at: at.a))
-_IF_FIRST_IS_LESS = _where_chosen(lambda f, at: f(LT, at.a, at.b))
-_IF_SECOND_IS_LESS = _where_chosen(lambda f, at: f(LT, at.b, at.a))
+_BY_FACTORS = (slope(lambda _, at: at.last), slope(lambda _, at: at.first))
+_IF_FIRST_IS_LESS = _where_chosen(lambda f, at: f(LT, at.first, at.last))
+_IF_SECOND_IS_LESS = _where_chosen(lambda f, at: f(LT, at.last, at.first))
 
 # Operators.
 
@@ -83,7 +86,7 @@ MUL = MathFunction(
 DIV: MathFunction = MathFunction(
     "/",
     operands=TWO_NUMBERS,
-    derivative=(slope(lambda f, at: f(DIV, 1, at.b)), slope(lambda f, at: f(DIV, f(NEG, at.result), at.b))),
+    derivative=(slope(lambda f, at: f(DIV, 1, at.last)), slope(lambda f, at: f(DIV, f(NEG, at.result), at.last))),
     bounds=bounds.of_division,
     range=ranges.monotone(operator.truediv, unless=ranges.divisor_may_be_zero),
     fold=lambda a, b: a / b if b else math.nan,
@@ -94,8 +97,8 @@ POW: MathFunction = MathFunction(
     "^",
     operands=TWO_NUMBERS,
     derivative=(
-        slope(lambda f, at: f(STRONG_MUL, at.b, f(POW, at.a, f(SUB, at.b, 1)))),
-        slope(lambda f, at: f(STRONG_MUL, at.result, f(LOG, at.a))),
+        slope(lambda f, at: f(STRONG_MUL, at.last, f(POW, at.first, f(SUB, at.last, 1)))),
+        slope(lambda f, at: f(STRONG_MUL, at.result, f(LOG, at.first))),
     ),
     range=ranges.monotone(math.pow, unless=lambda base, _: base[0] < 0),
     cost=Cost.HIGH,
@@ -118,7 +121,7 @@ ABS = MathFunction(
     "abs",
     ("x",),
     operands=ONE_NUMBER,
-    derivative=(slope(lambda f, at: f(SELECT, f(LT, 0, at.a), 1, f(SELECT, f(LT, at.a, 0), -1, 0))),),
+    derivative=(slope(lambda f, at: f(SELECT, f(LT, 0, at.first), 1, f(SELECT, f(LT, at.first, 0), -1, 0))),),
     bounds=bounds.of_abs,
     has_kink=True,
     on_integers=True,
@@ -176,7 +179,7 @@ LOG: MathFunction = MathFunction(
     "log",
     ("x",),
     operands=ONE_NUMBER,
-    derivative=(slope(lambda f, at: f(DIV, 1, at.a)),),
+    derivative=(slope(lambda f, at: f(DIV, 1, at.first)),),
     cost=Cost.HIGH,
     guard_from=None,
 )
@@ -206,7 +209,7 @@ QUOTIENT = Primitive(
 LOG1P = Primitive(
     "log1p",
     operands=ONE_NUMBER,
-    derivative=(slope(lambda f, at: f(DIV, 1, f(ADD, 1, at.a))),),
+    derivative=(slope(lambda f, at: f(DIV, 1, f(ADD, 1, at.first))),),
     cost=Cost.HIGH,
     described_as="log",
 )
@@ -214,7 +217,10 @@ SURVIVAL = Primitive(
     "survival",
     operands=TWO_NUMBERS,
     # Where nobody survives, the true slope is infinite. The language defines it as 0.
-    derivative=(slope(lambda f, at: f(SELECT, f(LE, at.a, 0), 0, f(DIV, f(MUL, at.b, at.result), at.a))), None),
+    derivative=(
+        slope(lambda f, at: f(SELECT, f(LE, at.first, 0), 0, f(DIV, f(MUL, at.last, at.result), at.first))),
+        None,
+    ),
     cost=Cost.HIGH,
     described_as="a rate converted to one step",
 )
@@ -234,7 +240,7 @@ NOT = Primitive("~", operands=("truth",), derivative=(None,), gives_truth=True)
 SELECT: Primitive = Primitive(
     "select",
     operands=("truth", "number", "number"),
-    derivative=(None, lambda f, at: f(SELECT, at.a, at.change, 0), lambda f, at: f(SELECT, at.a, 0, at.change)),
+    derivative=(None, lambda f, at: f(SELECT, at.first, at.change, 0), lambda f, at: f(SELECT, at.first, 0, at.change)),
     bounds=bounds.of_select,
     on_integers=True,
 )

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from thiele.compiler.lowering.grids import Grid, KeyType
+from thiele.compiler.lowering.grids import KeyType, LookupGrid
 from thiele.compiler.names.catalogue import KeyValues, TableShape
 from thiele.compiler.names.symbols import Names
 from thiele.compiler.operations.bounds import FINITE, TRUTH, Bounds
@@ -45,7 +45,7 @@ class Dataset:
         self._columns = names.declared(st.Column)
         self._codes: dict[str, int] = {}
         self._numbers: dict[str, NDArray[np.float64]] = {}
-        self._grids: dict[tuple[str, tuple[KeyType, ...]], Grid] = {}
+        self._grids: dict[tuple[str, tuple[KeyType, ...]], LookupGrid] = {}
         for column in self._columns.values():
             for label in column.labels:
                 self.label_code(label)
@@ -179,7 +179,7 @@ class Dataset:
         limit = next(limit for limit in _WHOLE_LIMITS if largest <= limit)
         return Bounds(0 if declared.type == "text" else -limit, limit, whole=True)
 
-    def grid(self, table: str, key_types: tuple[KeyType, ...]) -> Grid:
+    def grid(self, table: str, key_types: tuple[KeyType, ...]) -> LookupGrid:
         if (table, key_types) not in self._grids:
             self._grids[table, key_types] = make_grid(self.tables[table], key_types, self.label_code)
         return self._grids[table, key_types]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from thiele.compiler.lowering.grids import Dimension, Grid, KeyType
+from thiele.compiler.lowering.grids import Dimension, KeyType, LookupGrid
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic, ThieleError, fault
 from thiele.runtime.inputs.tables import KeyColumn, Table
@@ -77,7 +77,7 @@ def _overlap(table: Table, first: int, second: int, count: int) -> Diagnostic:
     )
 
 
-def make_grid(table: Table, key_types: Sequence[KeyType], code: Callable[[str], int]) -> Grid:
+def make_grid(table: Table, key_types: Sequence[KeyType], code: Callable[[str], int]) -> LookupGrid:
     ranges = [_ranges(key, kind == "label", code) for key, kind in zip(table.keys, key_types, strict=True)]
     for sparse in (False, True):
         dimensions = [
@@ -93,4 +93,4 @@ def make_grid(table: Table, key_types: Sequence[KeyType], code: Callable[[str], 
     fixed = None if table.is_assumption else table.values
     if table.labels is not None:
         fixed = np.array([code(label) for label in table.labels], np.float64)[table.values.astype(int)]
-    return Grid(tuple(dimensions), cells, len(table.values), fixed)
+    return LookupGrid(tuple(dimensions), cells, len(table.values), fixed)

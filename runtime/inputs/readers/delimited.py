@@ -9,7 +9,14 @@ import numpy as np
 import polars as pl
 
 from thiele.dsl.diagnostics import fault
-from thiele.runtime.inputs.readers.grids import MOST_TITLE_ROWS, Grid, Wanted, find_header, from_rows, without_blanks
+from thiele.runtime.inputs.readers.grids import (
+    MOST_TITLE_ROWS,
+    TextGrid,
+    Wanted,
+    find_header,
+    from_rows,
+    without_blanks,
+)
 
 MOST_COLUMNS = 20_000
 _SEPARATORS = (",", ";", "\t", "|")
@@ -38,7 +45,7 @@ def _layout(text: str, wanted: Wanted) -> tuple[str, int]:
     return max(found, key=lambda each: each[0])[1:]
 
 
-def read_delimited(text: str, name: str, wanted: Wanted) -> Grid:
+def read_delimited(text: str, name: str, wanted: Wanted) -> TextGrid:
     separator, skipped = _layout(text, wanted)
     for _ in range(skipped):
         text = text[text.find("\n") + 1 :]
@@ -48,7 +55,7 @@ def read_delimited(text: str, name: str, wanted: Wanted) -> Grid:
     # In a file of one column, "" is an empty cell and not a blank line.
     quoted = (cells.to_series() == "").fill_null(False).to_numpy() if cells.width == 1 and '""' in text else None
     cells, left = without_blanks(cells, quoted)
-    return Grid(cells, numbers[left] + skipped, separator, widths[left])
+    return TextGrid(cells, numbers[left] + skipped, separator, widths[left])
 
 
 _Split = tuple[pl.DataFrame, np.typing.NDArray[np.int64], np.typing.NDArray[np.int64]]

@@ -25,7 +25,7 @@ class Wanted(NamedTuple):
 
 
 @dataclass
-class Grid:
+class TextGrid:
     """From the header on, without blank rows. An empty cell is null."""
 
     cells: pl.DataFrame

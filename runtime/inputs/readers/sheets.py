@@ -14,7 +14,7 @@ from thiele.dsl.diagnostics import Diagnostic, counted, fault, listed
 from thiele.runtime.inputs.readers.delimited import read_delimited
 from thiele.runtime.inputs.readers.files import decode, read_bytes
 from thiele.runtime.inputs.readers.frames import first_line, frame_columns
-from thiele.runtime.inputs.readers.grids import Grid, Wanted, plain_header
+from thiele.runtime.inputs.readers.grids import TextGrid, Wanted, plain_header
 from thiele.runtime.inputs.readers.numerals import decimal_marks
 from thiele.runtime.inputs.readers.workbooks import is_workbook, read_workbook
 
@@ -105,7 +105,7 @@ def _from_file(path: Path, wanted: Wanted) -> Sheet:
     return _from_grid(name, read_delimited(text, name, wanted), wanted)
 
 
-def _from_grid(name: str, grid: Grid, wanted: Wanted) -> Sheet:
+def _from_grid(name: str, grid: TextGrid, wanted: Wanted) -> Sheet:
     first = int(not wanted.options.numbered and len(grid.cells) > 0)
     headers = [header or "" for header in grid.cells.row(0)] if first else [""] * grid.cells.width
     body = grid.cells[first:].get_columns()
@@ -134,7 +134,7 @@ def _footnotes(sheet: Sheet) -> list[int]:
     return list(range(row + 1, len(sheet)))
 
 
-def _check_widths(sheet: Sheet, grid: Grid, first: int, named: int) -> None:
+def _check_widths(sheet: Sheet, grid: TextGrid, first: int, named: int) -> None:
     """A line with a value too many or too few has the rest in the wrong columns."""
     assert grid.widths is not None
     widths, expected = grid.widths[first:][: len(sheet)], int(grid.widths[0])

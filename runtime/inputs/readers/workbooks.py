@@ -12,7 +12,14 @@ import numpy as np
 
 from thiele.dsl.diagnostics import did_you_mean, fault, listed
 from thiele.dsl.source import Span
-from thiele.runtime.inputs.readers.grids import MOST_TITLE_ROWS, Grid, Wanted, find_header, from_rows, without_blanks
+from thiele.runtime.inputs.readers.grids import (
+    MOST_TITLE_ROWS,
+    TextGrid,
+    Wanted,
+    find_header,
+    from_rows,
+    without_blanks,
+)
 
 MOST_UNPACKED_BYTES = 2_000_000_000
 MOST_CELLS = 100_000_000
@@ -116,7 +123,7 @@ def _text(cell: Any) -> str:
     return cell.isoformat() if isinstance(cell, datetime.date) else str(cell).strip()
 
 
-def read_workbook(data: bytes, name: str, wanted: Wanted) -> tuple[str, Grid]:
+def read_workbook(data: bytes, name: str, wanted: Wanted) -> tuple[str, TextGrid]:
     title, rows = sheet_rows(data, name, wanted.options.sheet, wanted.span, wanted.headers)
     first = 0
     if corners := wanted.options.corners:
@@ -125,4 +132,4 @@ def read_workbook(data: bytes, name: str, wanted: Wanted) -> tuple[str, Grid]:
     if not wanted.options.numbered:
         first += find_header(rows[first : first + MOST_TITLE_ROWS], wanted.headers)[0]
     cells, kept = without_blanks(from_rows(rows[first:]))
-    return title, Grid(cells, np.flatnonzero(kept) + first + 1)
+    return title, TextGrid(cells, np.flatnonzero(kept) + first + 1)
