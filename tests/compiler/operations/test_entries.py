@@ -4,6 +4,7 @@ import copy
 import itertools
 import math
 import pickle
+from functools import partial
 from typing import get_args
 
 import jax
@@ -19,7 +20,7 @@ from thiele.compiler.lowering.rules import RULES
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.bounds import Bounds
-from thiele.compiler.operations.entries import Function, MathFunction, Primitive, entries_of, require_rules
+from thiele.compiler.operations.entries import AxisRule, Function, MathFunction, Primitive, entries_of, require_rules
 from thiele.dsl import expressions as ex
 from thiele.dsl import statements as st
 from thiele.runtime.interpreter.dual import FUNCTIONS, Dual, Undefined
@@ -28,6 +29,7 @@ from thiele.runtime.interpreter.evaluator import Evaluator
 MATH = entries_of(MathFunction)
 NUMBERS = (-2.5, -0.3, 0.7, 3.25)
 """No two are equal or whole, so none lies on a kink or a jump."""
+ARGUMENTS = (0.7, 2, 3, 5)
 INTERVALS = ((-3.0, -0.5), (-2.0, 7.0), (0.25, 4.0))
 FAULTS = (math.nan, math.inf, -math.inf)
 
@@ -122,12 +124,24 @@ def test_ranges_hold(function):
         assert all(low <= value.value <= high for value in values if value), intervals
 
 
-@pytest.mark.parametrize("function", [each for each in MATH if each.parameters], ids=str)
-def test_a_spec_can_call_it_and_differentiate_it(function, load):
-    others = ", 0.9" * (len(function.operands) - 1)
-    model = load(f"assume x = 0.7\nresult y = {function}(x{others})\nbad = {function}(log(x - x){others})")
-    value, change = plainly(model, "y", {"x": np.asarray(1.0)})
+def of_numbers(function):
+    is_plain = function.axes is AxisRule.ELEMENTWISE and not function.is_sugar and not function.takes
+    return is_plain and function is not fn.EMPTY
+
+
+@pytest.mark.parametrize("function", list(filter(of_numbers, fn.built_in().values())), ids=str)
+def test_a_spec_can_call_it_differentiate_it_and_lose_no_fault_in_it(function, load):
+    names = [name for name in function.parameters if name != "..."]
+    given = dict(zip((f"given_{name}" for name in names), ARGUMENTS, strict=False))
+    spoiled = {name: ", ".join(f"{each} / 0" if each == name else each for each in given) for name in given}
+    lines = [f"assume {name} = {value}\nbad_{name} = {function}({spoiled[name]})" for name, value in given.items()]
+    model = load("\n".join([*lines, f"result y = {function}({', '.join(given)})"]))
     found = model.sensitivities("y")
-    assert found.value == pytest.approx(value, rel=1e-14)
-    assert "x" in found.flags if function.jump else found["x"] == pytest.approx(change, rel=1e-12)
-    assert "log(0) has no value" in error_of(lambda: model.run("bad"))
+    for name in given:
+        value, change = plainly(model, "y", {name: np.asarray(1.0)})
+        assert found.value == pytest.approx(value, rel=1e-14)
+        if function.jump:
+            assert name in found.flags
+        else:
+            assert found[name] == pytest.approx(change, rel=1e-12)
+        assert "division by zero" in error_of(partial(model.run, f"bad_{name}"))
