@@ -138,7 +138,7 @@ def _leaf(op: nd.LeafOp) -> str:
         case nd.Key(index):
             return index.name
         case nd.Draw():
-            return f"draw({op.name})"
+            return f"draw({op.name}; by {dim_name(op.scenarios)})"
         case nd.Trial(solve):
             return f"trial({solve.owner})"
         case nd.Error(message):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import fields
 
-from thiele.compiler.graph.axes import Index
+from thiele.compiler.graph.axes import Index, dim_name
 from thiele.compiler.graph.printer import with_note
 from thiele.compiler.ir import opcodes, supplied
 from thiele.compiler.ir.ops import Op, sources
@@ -54,6 +54,7 @@ class ProgramPrinter:
         if isinstance(opcode, Primitive):
             if opcode.symbol.isidentifier():
                 return f"{opcode}({', '.join(args)})"
+            args = [f"({arg})" if arg.startswith("-") else arg for arg in args]
             return f" {opcode} ".join(args) if len(args) > 1 else f"{opcode}{args[0]}"
         attributes = ", ".join(_attribute(getattr(opcode, each.name)) for each in fields(opcode))
         return f"{_snake_case(opcode)}({'; '.join(filter(None, [', '.join(args), attributes]))})"
@@ -78,7 +79,7 @@ def _supplied(source: Source) -> str:
         case supplied.Assumption(name) | supplied.Column(name):
             return f"{_snake_case(source)} {name}"
         case supplied.Draws(draw):
-            return f"draws {draw.name}"
+            return f"draws {draw.name} by {dim_name(draw.scenarios)}"
         case supplied.Trial(trial) | supplied.Slope(trial):
             return f"{_snake_case(source)} of {trial.owner}"
         case supplied.Constants(array=array):

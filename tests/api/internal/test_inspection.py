@@ -36,3 +36,16 @@ def test_the_equation_of_an_unknown_has_a_program_of_its_own(load):
     lines = ir_lines(workspace_of(load("solve root in 0..2 where root * root == 2\nresult y = root")))
     program = lines[lines.index("== program for each trial of root after lower") + 1 :]
     assert [line.partition("  ")[0] for line in program[:3]] == ["%1 = trial of root", "%2 = %1 * %1", "%3 = %2 - 2"]
+
+
+def test_a_negative_base_has_brackets_and_a_draw_names_its_scenarios(load):
+    spec = """
+        scenarios 3
+        scenarios stress 2 {}
+        assume n = 2
+        random z = normal(mean: 0, sd: 1) per scenario
+        result y = (-2) ^ n + mean(z) + (mean(z) under stress)
+    """
+    text = "\n".join(ir_lines(workspace_of(load(spec))))
+    for part in ("(-2) ^ n", "= (-2) ^ %1", "draw(z; by scenario)", "draw(z; by stress)", "draws z by stress"):
+        assert part in text
