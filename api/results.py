@@ -5,7 +5,9 @@ from typing import Any
 
 import polars as pl
 
-from thiele.internal.results import NamedValues, RunResults, SensitivityResults
+from thiele.internal.results import Estimate, NamedValues, RunResults, SensitivityResults
+
+__all__ = ["Estimate", "Run", "Sensitivities"]
 
 _ROWS_IN_NOTEBOOK = 10
 

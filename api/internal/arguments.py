@@ -24,6 +24,13 @@ def margin_names(under: NameOrNames | None) -> list[str]:
     return [under] if isinstance(under, str) else list(under or ())
 
 
+def wants_checks(checks: object) -> bool:
+    """Checks are left out only on purpose, so None is not taken for False."""
+    if not isinstance(checks, Integral | np.bool_):
+        raise wrong_call(f"checks must be True or False, not {checks!r}")
+    return bool(checks)
+
+
 def require_name(project: Project, name: str, known: Collection[str], what: str) -> None:
     if name not in known:
         raise wrong_call(f"'{name}' is not {what} of this spec", *project.names.suggest(str(name), Scope(), known))

@@ -19,7 +19,15 @@ from thiele.compiler.names.symbols import Entry
 from thiele.compiler.tuning import Tuning
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic, ThieleWarning, did_you_mean, listed, wrong_call
-from thiele.internal.arguments import NameOrNames, check_shape, distinct_names, margin_names, require_name, settings_for
+from thiele.internal.arguments import (
+    NameOrNames,
+    check_shape,
+    distinct_names,
+    margin_names,
+    require_name,
+    settings_for,
+    wants_checks,
+)
 from thiele.internal.results import RunResults, SensitivityResults
 from thiele.runtime.diagnosis.run_warnings import RunWarnings
 from thiele.runtime.loading.graphs import CheckedGraph
@@ -103,7 +111,7 @@ class Workspace:
         settings = settings_for(self.project, set, scenarios, seed, progress)
         names = self.result_names if results is None else distinct_names(results)
         due = []
-        if checks:
+        if wants_checks(checks):
             due = self._checks if results is None else self.project.data_checks
         outputs, notices = self.outputs(names, under, due)
         asked = {name: outputs[name] for name in names}
@@ -136,7 +144,7 @@ class Workspace:
         movable = [*settings.values, *(name for name, column in columns.items() if column.type in ("number", "int"))]
         for name in names:
             require_name(project, name, movable, "an assumption, a table or a numeric column")
-        if due := project.data_checks if checks else []:
+        if due := project.data_checks if wants_checks(checks) else []:
             self.valuer.run(list(project.graphs.of(due).outputs.values()), settings)
         with _on(cluster, settings) as dispatched:
             rate_checks = self._run_warnings.rate_checks([output], dispatched) if checks else []

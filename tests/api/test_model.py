@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 
@@ -110,3 +111,8 @@ def test_loading_does_not_import_jax():
 def test_wrong_calls(load, call, message):
     model = load(ANNUITY, p=POINTS)
     assert message in error_of(lambda: call(model))
+
+
+def test_a_smoothed_estimate_that_was_pickled_by_its_first_name_loads():
+    stored = b"cthiele.results\nEstimate\n(F1.5\nF0.25\ntR."
+    assert pickle.loads(stored)._asdict() == {"estimate": 1.5, "standard_error": 0.25}

@@ -48,3 +48,9 @@ def test_a_narrow_run_keeps_the_checks_on_the_data(load):
     assert model.run("x", set={"leak": 1})["x"] == 100
     assert "ages" in error_of(lambda: model.run("x", set={"oldest": 0}))
     assert "ages" in error_of(lambda: model.sensitivities("x", set={"oldest": 0}))
+
+
+def test_checks_are_not_left_out_by_accident(load):
+    model = load("assume x = 1\nresult y = x\ncheck y == 2")
+    assert "checks must be True or False, not None" in error_of(lambda: model.run(checks=None))
+    assert "checks must be True or False, not None" in error_of(lambda: model.sensitivities("y", checks=None))
