@@ -94,8 +94,12 @@ class Expressions:
             node.become(nd.Day(days[0]) if name == "valuation_date" else nd.StepDates(days))
         elif name == "scenario" and (named := self._builder.keys.scenario_set(context.world)):
             node.become(nd.Formula(name, margin=named.name), node.like(nd.Key(named)))
-        else:
+        elif name in st.BUILT_IN_NAMES:
             node.become(nd.Leaf(name))
+        else:
+            # A treaty's unknowns and randoms are resolved for its first product, but a total in one reads them all.
+            product = context.visible(self._builder.names).prefixes[-2].removesuffix(".")
+            node.become(nd.Error(f"'{name}' is not defined for product '{product}'"))
 
     def _lookup(self, node: Node, lookup: ex.Lookup, context: Context) -> None:
         builder = self._builder

@@ -132,3 +132,14 @@ def test_no_point_is_left_out_of_the_groups(load, others):
     message = error_of(load(GROUPS, p="plan,sold,n\n" + "a,2001,1\n" * others + "a,1999,1").run)
     assert "no group for decade = 199" in message
     assert f"line {others + 2}" in message
+
+
+def test_a_total_by_group_cannot_reach_a_margin_through_a_function(load):
+    spec = """
+        table q[k] { 1: 5 }
+        product p { points from "p.csv" { n: int } }
+        function grouped(value, group) = total(value by group)
+        margin m { q = grouped(p.n, p.n) }
+        result y = q[1] under m
+    """
+    assert "this belongs in a table with 1 key" in error_of(lambda: load(spec, p="n\n1"))

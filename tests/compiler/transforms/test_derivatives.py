@@ -196,3 +196,8 @@ def test_a_volatility_of_zero_is_flagged(load, statistic):
     model = load(f"scenarios 99\nassume s = 0\nrandom z = normal(mean: 0, sd: s) per scenario\nresult x = {statistic}")
     assert "every scenario is equal" in model.sensitivities("x").flags["s"]
     assert not model.sensitivities("x", set={"s": 1}).flags
+
+
+def test_no_name_of_a_table_hides_the_jump_at_its_keys(load):
+    model = load("assume age = 40\ntable seamless[k] { 0..40: 1, 41..: 2 }\nresult y = age * seamless[age]")
+    assert "a table key" in model.sensitivities("y").flags["age"]
