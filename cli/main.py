@@ -1,5 +1,6 @@
 """The commands and their options."""
 
+import gc
 import sys
 from functools import partial
 from pathlib import Path
@@ -198,6 +199,8 @@ for command in (tracing.explain, tracing.change, authoring.new, authoring.fmt, a
 
 
 def main() -> None:
+    # What is imported lasts as long as the command, so the collector need not walk it again and again.
+    gc.freeze()
     for stream in (sys.stdout, sys.stderr):
         # A console that lacks a character of some label should not stop the run.
         if hasattr(stream, "reconfigure"):

@@ -48,7 +48,8 @@ def components(roots: Iterable[T], edges: Edges[T]) -> list[list[T]]:
     found = []
     for node in reversed(nodes):
         if node not in placed:
-            found.append(post_order([node], unplaced_users))
+            # Nearly every node is in no cycle, and needs no walk to show it.
+            found.append([node] if placed.issuperset(users[node]) else post_order([node], unplaced_users))
             placed.update(found[-1])
     return found[::-1]
 

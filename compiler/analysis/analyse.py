@@ -95,10 +95,11 @@ def build_graph(
     observe("expand", graph)
     _check(graph, names, catalogue, report, observe)
     report.raise_errors()
-    reach = Reach(graph)
-    for margin in margins_of(world):
-        if not any(reach.changes(margin, node) for node in graph.outputs.values()):
-            report.warn(f"margin '{margin}' changes nothing in these results", None)
+    if margins := margins_of(world):
+        reach = Reach(graph)
+        for margin in margins:
+            if not any(reach.changes(margin, node) for node in graph.outputs.values()):
+                report.warn(f"margin '{margin}' changes nothing in these results", None)
     return graph
 
 

@@ -9,7 +9,7 @@ from thiele.compiler.graph.structure import Graph, inputs, reduced
 from thiele.compiler.graph.worlds import margins_of
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
-from thiele.compiler.operations.entries import AxisRule
+from thiele.compiler.operations.entries import AxisRule, Function
 from thiele.compiler.traversal import post_order, reversed_edges
 from thiele.dsl.diagnostics import Report, listed
 
@@ -20,8 +20,8 @@ def infer_axes(nodes: list[Node]) -> None:
     waiting = deque(nodes)
     while waiting:
         node = waiting.popleft()
-        axes = node.axes.join(_axes_of(node))
-        if axes != node.axes:
+        found = _axes_of(node)
+        if found != node.axes and (axes := node.axes.join(found)) != node.axes:
             node.axes = axes
             waiting += users[node]
 
@@ -34,8 +34,13 @@ def inferred_output(value: Node) -> Node:
 
 
 def _axes_of(node: Node) -> Axes:
-    axes = SCALAR.join(*(arg.axes for arg in inputs(node)))
+    axes = SCALAR.join(*[arg.axes for arg in inputs(node)])
     match op := node.op:
+        # Most nodes are of the first three kinds, and a match tries its cases in turn.
+        case nd.Name() | Function(axes=AxisRule.ELEMENTWISE):
+            return axes
+        case nd.Number():
+            return SCALAR
         case nd.Formula(product=product):
             return axes._replace(points=product) if product and axes.step else axes
         case nd.Column(name):
@@ -66,8 +71,9 @@ def _axes_of(node: Node) -> Axes:
 
 def check_axes(graph: Graph, flow_sums: list[Node], has_timeline: bool, report: Report) -> None:
     nodes = graph.nodes()
-    users = reversed_edges(nodes, inputs)
-    unknown = set(post_order((node for node in nodes if node.op is nd.Placeholder.UNKNOWN), users.__getitem__))
+    unknown = {node for node in nodes if node.op is nd.Placeholder.UNKNOWN}
+    if unknown:
+        unknown = set(post_order(unknown, reversed_edges(nodes, inputs).__getitem__))
     for node in nodes:
         if node not in unknown:
             _check_node(node, report)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Axes, Dim
 from thiele.compiler.graph.nodes import Cover, Node, World
-from thiele.compiler.operations.entries import AxisRule, Kind
+from thiele.compiler.operations.entries import AxisRule, Function, Kind
 from thiele.compiler.timeline import Clock
 from thiele.compiler.traversal import post_order
 
@@ -37,7 +37,8 @@ def inputs(node: Node) -> list[Node]:
 
 
 def same_step_inputs(node: Node) -> list[Node]:
-    return inputs(node)[1:] if node.axis_rule is AxisRule.DELAY else inputs(node)
+    is_delay = isinstance(node.op, Function) and node.op.axes is AxisRule.DELAY
+    return inputs(node)[1:] if is_delay else inputs(node)
 
 
 def unless_solving(node: Node) -> list[Node]:
