@@ -76,16 +76,16 @@ class Evaluator:
         return self.known.get(asked)
 
     def rule(self, node: Node, at: At) -> Rule:
-        op = node.op
-        if isinstance(op, nd.LeafOp):
-            return self._leaf(node, op, at)
-        match op:
+        # The commonest come first.
+        match op := node.op:
+            case nd.Name() | nd.Formula():
+                return (yield node.args[0], at)
+            case Function():
+                return (yield from self.RULES[op](self, node, at))
             case nd.Output() | nd.Exists() if at.step is not None:
                 return (yield from self._in_cover(node, at))
             case nd.Transparent() | nd.Exists():
                 return (yield node.args[0], at)
-            case Function():
-                return (yield from self.RULES[op](self, node, at))
             case nd.Discounting() | nd.Statistic() | nd.OverKeys():
                 return (yield from self.RULES[op.function](self, node, at))
             case nd.Lookup(table):
@@ -107,7 +107,7 @@ class Evaluator:
             case nd.OpenStatistic() | nd.Placeholder():
                 raise AssertionError(f"a finished graph holds {node}")
             case _:
-                assert_never(op)
+                return self._leaf(node, op, at)
 
     def _in_cover(self, node: Node, at: At) -> Rule:
         if at.step in (yield from self._steps(node, at)):

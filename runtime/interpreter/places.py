@@ -19,7 +19,7 @@ class At(NamedTuple):
 
     def of(self, node: Node) -> "At":
         axes = node.axes
-        keys = tuple((index, self.on(index)) for index in axes.indexes)
+        keys = tuple((index, self.on(index)) for index in axes.indexes) if axes.indexes else ()
         return At(
             self.scenario if axes.scenario else None,
             self.point if axes.points else None,
