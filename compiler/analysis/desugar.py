@@ -5,7 +5,7 @@ from functools import reduce
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import along, dim_name
 from thiele.compiler.graph.nodes import Node
-from thiele.compiler.graph.structure import Graph, inputs, reduced, scenario_axis, trial_of
+from thiele.compiler.graph.structure import Graph, inputs, reduced, scenario_axis, summed_over, trial_of
 from thiele.compiler.graph.worlds import margins_of
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
@@ -29,7 +29,7 @@ def desugar(graph: Graph, flows_by_point: set[str], report: Report) -> None:
                 report.error(f"'{node.owner}' differs by product", node.span, f"read it as {treaty}.PRODUCT.{name}")
             node.op = nd.Name()
         elif node.op is nd.Placeholder.ALL:
-            _desugar_all(node)
+            node.become(nd.Name(), summed_over(node.args[0].axes, node.args[0], node))
         elif isinstance(node.op, nd.OpenStatistic):
             _desugar_statistic(node, node.op, report)
         elif isinstance(node.op, nd.Solve):
@@ -59,19 +59,6 @@ def _desugar_members(node: Node, by_member: set[Node], report: Report) -> None:
     if len(totals) > 1 and not all(total.args[0].axes.points for total in totals):
         report.error(f"this reads a covered product's own value, {_ONE_MEANING}", node.span)
     node.become(nd.Name(), reduce(lambda a, b: node.like(prim.ADD, a, b), totals))
-
-
-def _desugar_all(node: Node) -> None:
-    value, axes = node.args[0], node.args[0].axes
-    if axes.indexes:
-        value = node.like(nd.OverKeys(fn.SUM_FOR, axes.indexes), value)
-    if axes.step:
-        value = node.like(fn.SUM, value)
-    if axes.points:
-        value = node.like(fn.TOTAL, value)
-    if axes.scenario:
-        value = node.like(nd.Statistic(fn.MEAN, "scenario"), value)
-    node.become(nd.Name(), value)
 
 
 def _desugar_statistic(node: Node, statistic: nd.OpenStatistic, report: Report) -> None:

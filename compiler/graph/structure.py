@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Axes, Dim
 from thiele.compiler.graph.nodes import Cover, Node, World
+from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations.entries import AxisRule, Function, Kind
 from thiele.compiler.timeline import Clock
 from thiele.compiler.traversal import post_order
@@ -62,6 +63,23 @@ def as_output(node: Node, axes: Axes | None = None) -> Node:
     output = node.like(nd.Output(), node)
     output.axes = axes or node.axes
     return output
+
+
+def summed_over(axes: Axes, value: Node, site: Node, cover: Cover | None = None) -> Node:
+    """One number: the sum over keys, steps and points, and its mean over the scenarios. New nodes stand at `site`.
+
+    `cover` is for a finished graph, in which no pass will attach one to the sum over steps.
+    """
+    if axes.indexes:
+        value = site.like(nd.OverKeys(fn.SUM_FOR, axes.indexes), value)
+    if axes.step:
+        value = site.like(fn.SUM, value)
+        value.cover = cover
+    if axes.points:
+        value = site.like(fn.TOTAL, value)
+    if axes.scenario:
+        value = site.like(nd.Statistic(fn.MEAN, "scenario"), value)
+    return value
 
 
 def covers_used(roots: list[Node]) -> list[Cover]:

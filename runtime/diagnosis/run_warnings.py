@@ -8,7 +8,7 @@ from typing import NamedTuple
 from thiele.compiler.analysis.axis_inference import inferred_output
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node, World
-from thiele.compiler.graph.structure import covers_used, formulas_among, unless_solving
+from thiele.compiler.graph.structure import covers_used, formulas_among, summed_over, unless_solving
 from thiele.compiler.graph.worlds import stacked
 from thiele.compiler.names.products import UNFINISHED
 from thiele.compiler.names.symbols import DETERMINISTIC
@@ -110,14 +110,5 @@ class RunWarnings:
 
 def _counter(probability: Node, above: bool) -> Node:
     like, rate = probability.like, probability.args[0]
-    value = like(fn.MORE if above else fn.LESS, rate, like(nd.Number(float(above))))
-    if probability.axes.indexes:
-        value = like(nd.OverKeys(fn.SUM_FOR, probability.axes.indexes), value)
-    if probability.axes.step:
-        value = like(fn.SUM, value)
-        value.cover = probability.home
-    if probability.axes.points:
-        value = like(fn.TOTAL, value)
-    if probability.axes.scenario:
-        value = like(nd.Statistic(fn.MEAN, "scenario"), value)
-    return inferred_output(value)
+    is_outside = like(fn.MORE if above else fn.LESS, rate, like(nd.Number(float(above))))
+    return inferred_output(summed_over(probability.axes, is_outside, probability, probability.home))
