@@ -55,8 +55,7 @@ def _basis(
     checks: list[str],
     found: list[Diagnostic],
 ) -> Basis:
-    kept = replace(settings, executor=None, progress=None)
-    return Basis(kept, list(changes or ()), margin_names(under), list(checks), found)
+    return Basis(replace(settings, progress=None), list(changes or ()), margin_names(under), checks, found)
 
 
 @contextmanager

@@ -29,10 +29,11 @@ def _bad_cycle(group: list[Node]) -> Diagnostic | None:
     def within(edges: Callable[[Node], list[Node]]) -> Callable[[Node], list[Node]]:
         return lambda node: [used for used in edges(node) if used in members]
 
-    in_order = sorted(group, key=lambda node: -node.span.start)[::-1]
-    if blocking := [
-        node for node in in_order if node.axis_rule is AxisRule.OVER_STEPS or isinstance(node.op, nd.Solve)
-    ]:
+    first_uses = {str(node.op): node for node in sorted(group, key=lambda node: -node.span.start)}
+    blocking = [
+        node for node in first_uses.values() if node.axis_rule is AxisRule.OVER_STEPS or isinstance(node.op, nd.Solve)
+    ]
+    if blocking:
         node = min(blocking, key=lambda node: str(node.op))
         through = next(iter(within(inputs)(node)))
         path = [through, *shortest_path(through, node, within(inputs))]
@@ -48,9 +49,8 @@ def _bad_cycle(group: list[Node]) -> Diagnostic | None:
                 "depends on itself",
                 "to use the value of a neighbouring step, write prev(...) or next(...)",
             )
-    first_uses = {node.function: node for node in reversed(in_order)}
-    earlier = first_uses.get(fn.PREV) or first_uses.get(fn.CUMULATIVE)
-    later = first_uses.get(fn.NEXT) or first_uses.get(fn.PROSPECTIVE)
+    earlier = first_uses.get(fn.PREV.symbol) or first_uses.get(fn.CUMULATIVE.symbol)
+    later = first_uses.get(fn.NEXT.symbol) or first_uses.get(fn.PROSPECTIVE.symbol)
     if earlier and later:
         path = shortest_path(earlier, later, within(inputs)) + shortest_path(later, earlier, within(inputs))
         reason = f"depends on itself through both '{earlier.op}' and '{later.op}'"

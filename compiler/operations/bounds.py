@@ -35,11 +35,6 @@ BoundsRule = Callable[..., Bounds | None]
 """From the bounds of the arguments to those of the result."""
 
 
-def between(low: float, high: float) -> BoundsRule:
-    """For a result that lies between two numbers, whatever its finite arguments are."""
-    return lambda *_: Bounds(low, high)
-
-
 def at_corners(function: Callable[..., float], *, rounds: bool) -> BoundsRule:
     """For a function that keeps whole numbers whole, and is least and greatest at the ends of its arguments."""
 
