@@ -103,7 +103,7 @@ def check_axes(graph: Graph, flow_sums: list[Node], has_timeline: bool, report: 
 
 def _check_node(node: Node, report: Report) -> None:
     products = sorted({axes.points for axes in (node.axes, *(arg.axes for arg in node.args)) if axes.points})
-    if len(products) > 1:
+    if len(products) > 1 and node.op is not fn.SAME_FOR_ALL:
         report.error(
             f"this mixes the points of '{products[0]}' with those of '{products[1]}'",
             node.span,

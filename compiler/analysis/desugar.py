@@ -1,34 +1,22 @@
 """Replaces the operations whose meaning waits on axes by plain ones."""
 
-from functools import reduce
-
+from thiele.compiler.analysis.members import join_members
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import along, dim_name
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import Graph, inputs, reduced, scenario_axis, summed_over, trial_of
 from thiele.compiler.graph.worlds import margins_of
 from thiele.compiler.operations import functions as fn
-from thiele.compiler.operations import primitives as prim
 from thiele.compiler.traversal import post_order, reversed_edges
 from thiele.dsl.diagnostics import Report, listed
-
-_ONE_MEANING = "so it has no one value for a treaty over several: put it inside total(...)"
 
 
 def desugar(graph: Graph, flows_by_point: set[str], report: Report) -> None:
     nodes = graph.nodes()
     users = reversed_edges(nodes, inputs)
-    marked = (node for node in nodes if isinstance(node.op, nd.Name) and node.op.is_covered)
-    by_member = set(post_order(marked, lambda node: (u for u in users[node] if u.op is not nd.Placeholder.MEMBERS)))
+    join_members(nodes, report)
     for node in nodes:
-        if node.op is nd.Placeholder.MEMBERS:
-            _desugar_members(node, by_member, report)
-        elif node.op is fn.SAME_FOR_ALL:
-            if node.args[0] in by_member:
-                treaty, _, name = node.owner.partition(".")
-                report.error(f"'{node.owner}' differs by product", node.span, f"read it as {treaty}.PRODUCT.{name}")
-            node.op = nd.Name()
-        elif node.op is nd.Placeholder.ALL:
+        if node.op is nd.Placeholder.ALL:
             node.become(nd.Name(), summed_over(node.args[0].axes, node.args[0], node))
         elif isinstance(node.op, nd.OpenStatistic):
             _desugar_statistic(node, node.op, report)
@@ -51,14 +39,6 @@ def _desugar_flow(node: Node, flows_by_point: set[str], report: Report) -> None:
             node.span,
             "it would be paid once for the block, not once for each point: make it depend on in_force or a column",
         )
-
-
-def _desugar_members(node: Node, by_member: set[Node], report: Report) -> None:
-    """What reads a covered product's names is added over the products. Anything else counts once."""
-    totals = node.args if node.args[0] in by_member else node.args[:1]
-    if len(totals) > 1 and not all(total.args[0].axes.points for total in totals):
-        report.error(f"this reads a covered product's own value, {_ONE_MEANING}", node.span)
-    node.become(nd.Name(), reduce(lambda a, b: node.like(prim.ADD, a, b), totals))
 
 
 def _desugar_statistic(node: Node, statistic: nd.OpenStatistic, report: Report) -> None:

@@ -60,14 +60,14 @@ def _is_zero(node: Node) -> bool:
 
 def _passes_timing_on(node: Node) -> bool:
     """Whether it is a flow if its first argument is."""
-    is_linear = node.function in (prim.NEG, fn.TOTAL, fn.TOTAL_IF_ANY, fn.SUM_FOR, fn.SAME_FOR_ALL)
+    is_linear = node.function in (prim.NEG, fn.TOTAL, fn.TOTAL_IF_ANY, fn.SUM_FOR)
     return is_linear or isinstance(node.op, nd.Name | nd.Formula | nd.Switch | nd.Keyed | nd.DerivedLookup)
 
 
 def _is_flow(node: Node, timed: list[bool]) -> bool:
     """`timed` says which of its arguments are flows."""
     match node.op:
-        case prim.ADD | prim.SUB | nd.Placeholder.MEMBERS:
+        case prim.ADD | prim.SUB | nd.Placeholder.MEMBERS | fn.SAME_FOR_ALL:
             return all(timed)
         case prim.MUL:
             return sum(timed) == 1

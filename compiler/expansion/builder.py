@@ -1,6 +1,7 @@
 """Makes the nodes of a graph, and keeps those that are still to be filled in."""
 
 from collections import deque
+from dataclasses import replace
 from typing import NamedTuple
 
 from thiele.compiler.expansion.context import Context, context_of
@@ -48,9 +49,15 @@ class GraphBuilder:
         while isinstance(expr, ex.Group):
             expr = expr.args[0]
         node = self.node(nd.Placeholder.UNKNOWN, expr.span, context)
-        if (id(expr), context.scope) not in self._broken:
+        if (id(expr), self._resolved_in(context)) not in self._broken:
             self.unfilled.append(Unfilled(node, expr, context))
         return node
+
+    def _resolved_in(self, context: Context) -> Scope:
+        owner = self.names.entries.get(context.owner) if context.scope.treaty else None
+        return (
+            replace(context, member=0).visible(self.names) if owner and self.names.may_borrow(owner) else context.scope
+        )
 
     def instance(self, entry: Entry, world: World, keys: tuple[Node, ...] = (), below: str | None = None) -> Node:
         """A named value with the world's changes, or only those that come before the margin `below`."""
@@ -79,9 +86,14 @@ class GraphBuilder:
                 self.products[entry.scope.product] = None
         return self._instances[identity]
 
+    def is_own_target(self, entry: Entry, context: Context) -> bool:
+        """Whether a name is changed by the line of a margin that reads it. One line may change several copies."""
+        lines = self.names.margins.get(context.scope.margin or "", {})
+        return entry.name in lines and lines[entry.name] is lines.get(context.owner)
+
     def own_margin(self, entry: Entry, context: Context, span: Span) -> str | None:
         """If a name is the target of the line that reads it, that line's margin."""
-        margin = context.scope.margin if entry.name == context.owner else None
+        margin = context.scope.margin if self.is_own_target(entry, context) else None
         if margin and any(applied.margin == margin for applied in context.world):
             for other in margins_of(tuple(applied for applied in context.world if applied not in context.line_world)):
                 if entry.name in self.names.margins[other]:

@@ -31,17 +31,32 @@ class Context:
     treaty: str | None = None
     member: int = 0
     """In a treaty over several products, the one that is being read."""
+    may_borrow: bool = False
+    """In that treaty's unknowns and randoms, outside any total: a name that this product lacks is the first's."""
 
     def visible(self, names: Names) -> Scope:
         if self.scope.treaty is None:
             return self.scope
         return replace(names.members[self.scope.treaty][self.member], in_library=self.scope.in_library)
 
+    def find(self, name: str, names: Names, *, table: bool = False) -> Entry | None:
+        """While one product of a treaty is being read, the values of any treaty over it are those for that product."""
+        entry = names.find(name, self.visible(names), table=table)
+        if entry is None and self.may_borrow:
+            return replace(self, member=0, may_borrow=False).find(name, names, table=table)
+        if entry is None or self.treaty is None:
+            return entry
+        product = names.members[self.treaty][self.member].covered
+        return next((copy for copy in names.copies(entry) if copy.scope.covered == product), entry)
+
 
 def context_of(entry: Entry, world: World, names: Names, keys: tuple[Node, ...] = ()) -> Context:
     scopes = names.members.get(entry.scope.treaty or "", [])
     member = next((n for n, scope in enumerate(scopes) if scope.prefixes == entry.scope.prefixes), 0)
-    return Context(entry.scope, world, entry.name, keys, treaty=entry.scope.treaty, member=member)
+    may_borrow = names.may_borrow(entry)
+    return Context(
+        entry.scope, world, entry.name, keys, treaty=entry.scope.treaty, member=member, may_borrow=may_borrow
+    )
 
 
 def behind_arguments(name: str, context: Context) -> tuple[str, Context]:

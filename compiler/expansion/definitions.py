@@ -45,7 +45,7 @@ class Definitions:
         else:
             change, scope = builder.names.margins[formula.margin][entry.name]
             node.span = change.span
-            context = Context(scope, world, entry.name, context.keys, line_world=world)
+            context = replace(context, scope=scope, local={}, line_world=world)
             value = builder.later(change.expr, context)
             if change.operator != "=":
                 before = builder.instance(entry, world, () if indexes else context.keys, formula.margin)
@@ -97,7 +97,7 @@ class Definitions:
         named_set = builder.keys.scenario_set(context.world)
         seed = builder.names.scenario_sets[named_set.name].seed if named_set else None
         draw = nd.Draw(
-            entry.name,
+            builder.names.for_all_products(entry).name,
             period={"scenario": 0, "step": 1}.get(random.per, int(random.years) * builder.names.clock.per_year),
             normal=distribution is not fn.BERNOULLI,
             keys=tuple(key.op_as(nd.Key).index for key in context.keys),
@@ -133,7 +133,10 @@ class Definitions:
             return builder.node(nd.Switch("locked", None), span, context, builder.instance(entry, free))
         # Inside its own equation the unknown is a trial value, whatever margins the equation applies.
         trial = builder.node(nd.Placeholder.UNKNOWN, span, context)
-        inner = replace(context, world=(Applied(SOLVING + entry.name, ((entry.name, trial),)), *context.world))
+        # In a treaty over several products, a total in the equation reads the unknown for each of them.
+        copies = builder.names.copies(builder.names.for_all_products(entry)) or [entry]
+        trying = Applied(SOLVING + entry.name, tuple((copy.name, trial) for copy in copies))
+        inner = replace(context, world=(trying, *context.world))
         left, right = (builder.later(side, inner) for side in (solve.left, solve.right))
         gap = builder.node(prim.SUB, solve.left.span.to(solve.right.span), inner, left, right)
         low, high = (builder.later(end, context) for end in (solve.low, solve.high))

@@ -70,14 +70,14 @@ class Expressions:
                 there = replace(bound.context, world=context.world, member=context.member)
                 bound.made[context.world, context.member] = builder.later(bound.expr, there)
             return node.become(nd.Name(), bound.made[context.world, context.member])
-        entry = names.find(name, context.visible(names))
+        entry = context.find(name, names)
         if entry is None:
             return self._built_in(node, name, context)
         if entry.takes_keys:
             target = names.entries[context.owner] if context.scope.margin else None
             if problem := misread_bare(entry, name, target, builder.catalogue):
                 raise fault(problem[0], node.span, *problem[1:])
-            read = self._lookups.cell if entry.name == context.owner else self._lookups.read
+            read = self._lookups.cell if builder.is_own_target(entry, context) else self._lookups.read
             value = read(entry, context.keys, node.span, context)
         else:
             value = builder.instance(entry, context.world, below=builder.own_margin(entry, context, node.span))
@@ -98,13 +98,13 @@ class Expressions:
             node.become(nd.Leaf(name))
         else:
             # A treaty's unknowns and randoms are resolved for its first product, but a total in one reads them all.
-            product = context.visible(self._builder.names).prefixes[-2].removesuffix(".")
+            product = context.visible(self._builder.names).covered.removesuffix(".")
             node.become(nd.Error(f"'{name}' is not defined for product '{product}'"))
 
     def _lookup(self, node: Node, lookup: ex.Lookup, context: Context) -> None:
         builder = self._builder
         name, there = behind_arguments(lookup.table.name, context)
-        entry = None if name in there.local else builder.names.find(name, there.visible(builder.names), table=True)
+        entry = None if name in there.local else there.find(name, builder.names, table=True)
         if entry is None:
             raise fault(f"'{lookup.table.name}' is read here as a table, but is not given one", node.span)
         if problem := misread(entry, name, len(lookup.args), builder.catalogue):
@@ -137,6 +137,8 @@ class Expressions:
         builder = self._builder
         if function is fn.ERROR and isinstance(args[0], ex.Label):
             node.become(nd.Error(args[0].text))
+        elif function is fn.SAME_FOR_ALL:
+            node.become(function, *(builder.later(args[0], each) for each in self._members(context)))
         elif function.axes is AxisRule.OVER_POINTS:
             self._total(node, function, [builder.later(args[0], each) for each in self._members(context)])
         else:
@@ -145,7 +147,7 @@ class Expressions:
 
     def _members(self, context: Context) -> list[Context]:
         count = len(self._builder.names.members[context.treaty]) if context.treaty else 0
-        return [replace(context, member=member) for member in range(count)] or [context]
+        return [replace(context, member=member, may_borrow=False) for member in range(count)] or [context]
 
     def _total(self, node: Node, function: Function, values: list[Node]) -> None:
         if len(values) == 1:

@@ -52,6 +52,7 @@ class _Declaration:
         self._values(spec, Scope())
         self._weight(spec.first(st.Scenarios), Scope())
         scopes = {name: self._block(block) for name, block in self._blocks.items()}
+        self._settle_aliases()
         for name, block in self._blocks.items():
             self._check_needs(block, scopes[name])
             if isinstance(block, st.Margin):
@@ -148,7 +149,7 @@ class _Declaration:
             self._add(cash_flow(treaty, totalled=True), "derived", scope)
             self._values(treaty, scope)
             return [scope]
-        # Formulas are read once for each product. Assumptions, tables and draws are the treaty's alone.
+        # Only assumptions and tables of data are the treaty's alone. The rest is read once for each product.
         scopes = [
             replace(
                 outer, prefixes=(_own(treaty, product, members), outer.prefixes[0], *prefixes, ""), treaty=treaty.name
@@ -158,26 +159,26 @@ class _Declaration:
         self.names.members[treaty.name] = scopes
         whole = replace(scopes[0], prefixes=scopes[0].prefixes[1:])
         self._add(cash_flow(treaty, totalled=True), "derived", whole)
-        self._values(treaty, whole, (st.Assume, st.Table, st.Random, st.Alias, st.Solve))
-        for formula in treaty.all(st.Formula):
-            for scope in scopes:
-                self._add(
-                    formula.model_copy(update={"role": "formula"}) if formula.role == "result" else formula,
-                    "formula",
-                    scope,
-                )
-            if formula.role != "leaves":
-                write = Writer(formula.span)
-                own = write.lookup(formula.name, *(key.name for key in formula.keys)) if formula.keys else formula.name
-                role = "result" if formula.role == "result" else "formula"
-                self._add(
-                    formula.model_copy(update={"expr": write.apply(fn.SAME_FOR_ALL, own).expr, "role": role}),
-                    "derived",
-                    whole,
-                )
+        self._values(treaty, whole, (st.Assume, st.Table, st.Alias))
         for scope in scopes:
-            self._values(treaty, scope, st.Check)
+            self._values(treaty, scope, (st.Random, st.Solve, st.Alias, st.Check))
+        for statement in treaty.body:
+            if isinstance(statement, st.Formula):
+                copy = statement.model_copy(update={"role": "formula"}) if statement.role == "result" else statement
+                for scope in scopes:
+                    self._add(copy, "formula", scope)
+            if isinstance(statement, st.Formula | st.Random | st.Solve):
+                self._add(_for_all_products(statement), "derived", whole)
         return scopes
+
+    def _settle_aliases(self) -> None:
+        """In a treaty over several products, another name for a table is the whole treaty's unless the tables differ."""
+        names = self.names
+        for name, alias in names.declared(st.Alias).items():
+            copies = names.copies(names.entries[name]) if name in names.entries else []
+            tables = {names.find(alias.name, copy.scope, table=True) for copy in copies}
+            for unwanted in [names.entries[name]] if len(tables - {None}) > 1 else copies:
+                del names.entries[unwanted.name]
 
     def _check_needs(self, block: st.Block, scopes: list[Scope]) -> None:
         for name in (name for statement in block.all(st.Needs) for name in statement.names):
@@ -197,19 +198,14 @@ class _Declaration:
                 notes = (*self.names.suggest(name, scope), "a margin changes what is defined elsewhere")
                 self._report.error(f"there is no '{name}' for this margin to change", change.span, *notes)
                 continue
-            for target in self._targets(entry):
+            # A value of a treaty over several products is changed for each of them.
+            for target in self.names.copies(entry) or [entry]:
                 if target.role in ("column", "derived"):
                     self._report.error(f"a margin cannot change '{name}'", change.span, *self._instead(target))
                 elif (first := lines.setdefault(target.name, line)) is not line:
                     message = f"margin '{margin.name}' changes '{name}' twice"
                     self._report.error(message, change.span, first_at(first.change.span, change.span))
         return lines
-
-    def _targets(self, entry: Entry) -> list[Entry]:
-        """A formula of a treaty over several products is changed for each of them."""
-        scopes = self.names.members.get(entry.scope.treaty or "", []) if entry.role == "derived" else []
-        copies = [self.names.entries.get(scope.prefixes[0] + entry.name.rpartition(".")[2]) for scope in scopes]
-        return [copy for copy in copies if copy] or [entry]
 
     def _instead(self, entry: Entry) -> list[str]:
         notes = ["a target is an assumption, table, formula, random or decrement rate"]
@@ -222,3 +218,14 @@ class _Declaration:
 
 def _own(treaty: st.Treaty, product: str, members: dict[str, tuple[str, ...]]) -> str:
     return f"{treaty.name}.{product}." if len(members) > 1 else f"{treaty.name}."
+
+
+def _for_all_products(statement: st.Formula | st.Random | st.Solve) -> st.Formula:
+    """What a value of a treaty over several products is called from outside, if all its copies agree."""
+    write, keys = Writer(statement.span), () if isinstance(statement, st.Solve) else statement.keys
+    role = statement.role if isinstance(statement, st.Formula) and statement.role in ("result", "leaves") else "formula"
+    name = f"left.{statement.name}" if role == "leaves" else statement.name
+    value = write.apply(fn.SAME_FOR_ALL, write.lookup(name, *(key.name for key in keys)) if keys else name)
+    if isinstance(statement, st.Formula):
+        return statement.model_copy(update={"expr": value.expr, "role": role})
+    return st.Formula(span=statement.span, name=name, expr=value.expr, keys=keys)

@@ -93,6 +93,8 @@ class Resolution:
         names = self._names
         for entry in names.entries.values():
             statement, place = entry.statement, _Place(entry.scope)
+            if names.may_borrow(entry):
+                continue
             if isinstance(statement, st.Alias):
                 found = names.find(statement.target.name, entry.scope, table=True)
                 if not (found and found.takes_keys):

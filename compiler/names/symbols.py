@@ -28,6 +28,11 @@ class Scope:
     in_library: bool = False
     """The library's text sees no name at the top level of the user's file, unless it `needs` it."""
 
+    @property
+    def covered(self) -> str:
+        """In a treaty over several products: the prefix of the one that this scope is for."""
+        return self.prefixes[-2]
+
     def of(self, statement: st.Statement) -> "Scope":
         return replace(self, in_library=statement.span.source.is_library)
 
@@ -90,6 +95,24 @@ class Names:
         if table:
             found.sort(key=lambda entry: not (entry.takes_keys or entry.role == "alias"))
         return found[0] if found else None
+
+    def copies(self, entry: Entry) -> list[Entry]:
+        """For a value of a treaty over several products, what it is for each of them. For any other, nothing."""
+        treaty = entry.scope.treaty
+        if treaty is None:
+            return []
+        full_names = (scope.prefixes[0] + entry.name.removeprefix(f"{treaty}.") for scope in self.members[treaty])
+        return [self.entries[full] for full in full_names if full in self.entries]
+
+    def for_all_products(self, copy: Entry) -> Entry:
+        """For a random or an unknown: the reverse of `copies`, or itself if it is no copy."""
+        treaty = copy.scope.treaty
+        return self.entries[f"{treaty}.{copy.name.removeprefix(copy.scope.prefixes[0])}"] if treaty else copy
+
+    def may_borrow(self, entry: Entry) -> bool:
+        """Whether it is a later product's copy of a random or an unknown, whose names need only be the first's."""
+        scopes = self.members.get(entry.scope.treaty or "", [])
+        return entry.role in ("solve", "random") and any(each.covered == entry.scope.covered for each in scopes[1:])
 
     def function(self, name: str, scope: Scope) -> st.Function | None:
         """The library keeps to itself the names that begin with an underscore."""

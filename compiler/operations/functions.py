@@ -137,4 +137,4 @@ FIRST_STEP = Function("first step", range=ranges.unchanged, jump=WHOLE_STEP.jump
 TOTAL_IF_ANY = Function("total if any", axes=AxisRule.OVER_POINTS, is_sugar=True)
 """A treaty's flow is totalled if it varies by point."""
 SAME_FOR_ALL = Function("same for all", is_sugar=True)
-"""A formula of a treaty over several products, which must have one value for them all."""
+"""A value of a treaty over several products, which must be the same for all. It has an argument for each."""

@@ -222,18 +222,3 @@ def test_warnings_about_totals(load, recwarn, formula, warning):
 
 
 @pytest.mark.parametrize("name", ["only", "zero", "row"])
-@pytest.mark.parametrize(
-    "statement",
-    ["solve k in 0..9 where k * {amount} == 1", "random k = normal(mean: {amount}, sd: 0) per scenario"],
-    ids=["solve", "random"],
-)
-def test_a_name_that_a_later_product_of_a_treaty_lacks_is_a_fault_where_it_counts(load, name, statement):
-    model = load(f"""
-        timeline annual for 1 year
-        product a {{ {name} = in_force }}
-        product b {{ x = 1 }}
-        treaty both covers a, b {{ {statement.format(amount=f"sum(total({name} * in_force))")} }}
-        result unrelated = 7
-    """)
-    assert model.run()["unrelated"] == 7
-    assert f"'{name}' is not defined for product 'b'" in error_of(lambda: model.run("both.k"))
