@@ -219,6 +219,3 @@ def test_warnings_about_totals(load, recwarn, formula, warning):
     load(f"{BLOCK}x = {formula}", p=POINTS)
     found = [str(each.message) for each in recwarn if each.category is thiele.ThieleWarning]
     assert [warning in text for text in found] == ([True] if warning else [])
-
-
-@pytest.mark.parametrize("name", ["only", "zero", "row"])
