@@ -4,7 +4,7 @@ import numpy as np
 
 import thiele
 from benchmarks.engines import timed
-from thiele.runtime.execution.input_arrays import InputArrays
+from thiele.runtime.execution.sorting import Orders
 
 
 def valuation(spec, results, inputs=None, scenarios=None):
@@ -15,12 +15,14 @@ def valuation(spec, results, inputs=None, scenarios=None):
         return np.concatenate([np.ravel(run[name]) for name in results])
 
     value.details = {"sort": 0}
-    sort = InputArrays.sort
+    sort = Orders.longest_first
 
     def timed_sort(*arguments):
-        value.details["sort"] += timed(lambda: sort(*arguments))[0]
+        seconds, order = timed(lambda: sort(*arguments))
+        value.details["sort"] += seconds
+        return order
 
-    InputArrays.sort = timed_sort
+    Orders.longest_first = timed_sort
     return value
 
 

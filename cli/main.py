@@ -1,6 +1,8 @@
 """The commands and their options."""
 
 import gc
+import logging
+import os
 import sys
 from functools import partial
 from pathlib import Path
@@ -201,6 +203,10 @@ for command in (tracing.explain, tracing.change, authoring.new, authoring.fmt, a
 def main() -> None:
     # What is imported lasts as long as the command, so the collector need not walk it again and again.
     gc.freeze()
+    # Left to itself, JAX would also start any GPU, and could take most of its memory.
+    os.environ["JAX_PLATFORMS"] = "cpu"
+    # Dask logs a traceback when it loses its scheduler, and the run's own error says so already.
+    logging.getLogger("distributed.client").disabled = True
     for stream in (sys.stdout, sys.stderr):
         # A console that lacks a character of some label should not stop the run.
         if hasattr(stream, "reconfigure"):

@@ -1,16 +1,19 @@
 """How much memory this process may still use, and the refusal of work that needs more."""
 
+import errno
 import sys
+import traceback
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from thiele.dsl.diagnostics import fault
+from thiele.dsl.diagnostics import ThieleError, fault
 from thiele.dsl.source import Span
 
 TOO_LITTLE_TO_ASK = 32_000_000
 """Bytes. Asking the system takes as long as a small run does."""
+_WORDS_FOR_EXHAUSTION = ("RESOURCE_EXHAUSTED", "Out of memory", "bad_alloc", "can't start new thread")
 
 
 class Room(NamedTuple):
@@ -32,11 +35,32 @@ def room() -> Room:
 def require(size: int, what: str, *notes: str, span: Span | None = None) -> None:
     """Refuse, unless `size` more bytes can be had. `what` is the subject of "needs", and the notes give the remedy."""
     if size > TOO_LITTLE_TO_ASK and size > (free := room()).size:
-        raise fault(
-            f"{what} needs about {in_units(size)} of memory, and {in_units(free.size)} is free {free.bound}",
-            span,
-            *notes,
-        )
+        raise refusal(size, free, what, *notes, span=span)
+
+
+def refusal(size: int, free: Room, what: str, *notes: str, span: Span | None = None) -> ThieleError:
+    message = f"{what} needs about {in_units(size)} of memory, and {in_units(free.size)} is free {free.bound}"
+    return fault(message, span, *notes)
+
+
+def is_exhaustion(error: BaseException) -> bool:
+    """XLA, Python's threads and the system each have their own way to say that memory ran out."""
+    if isinstance(error, RuntimeError):
+        return any(words in str(error) for words in _WORDS_FOR_EXHAUSTION)
+    return isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno == errno.ENOMEM)
+
+
+@contextmanager
+def exhaustion_explained(what: str, *notes: str) -> Iterator[None]:
+    """For what no estimate foresaw, such as another program taking the memory meanwhile."""
+    try:
+        yield
+    except Exception as error:
+        if not is_exhaustion(error):
+            raise
+        # The traceback would keep every array of the failed work alive.
+        traceback.clear_frames(error.__traceback__)
+        raise fault(f"{what} ran out of memory", None, *notes) from None
 
 
 def in_units(size: int) -> str:

@@ -22,8 +22,8 @@ Answer = TypeVar("Answer")
 class Executor(Protocol):
     """This machine's cores, or a cluster."""
 
-    def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task], count: int) -> Iterator[Answer]:
-        """The answer to each of `count` tasks, in order."""
+    def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task], at_once: int) -> Iterator[Answer]:
+        """The answer to each task, in order. No more than `at_once` tasks and answers are held at a time."""
 
 
 @dataclass(frozen=True)

@@ -30,8 +30,10 @@ from thiele.internal.arguments import (
 )
 from thiele.internal.results import RunResults, SensitivityResults
 from thiele.runtime.diagnosis.run_warnings import RunWarnings
+from thiele.runtime.execution.budget import REMEDY
 from thiele.runtime.loading.graphs import CheckedGraph
 from thiele.runtime.loading.project import Project, load_project
+from thiele.runtime.memory import exhaustion_explained
 from thiele.runtime.settings import Progress, Settings
 from thiele.runtime.valuation.audit import Basis
 from thiele.runtime.valuation.derivatives import differentiate
@@ -60,13 +62,14 @@ def _basis(
 
 @contextmanager
 def _on(cluster: Any, settings: Settings) -> Iterator[Settings]:
-    if cluster is None:
-        yield settings
-    else:
-        from thiele.runtime.execution.cluster import connected
+    with exhaustion_explained("this run", REMEDY):
+        if cluster is None:
+            yield settings
+        else:
+            from thiele.runtime.execution.cluster import connected
 
-        with connected(cluster) as executor:
-            yield replace(settings, executor=executor)
+            with connected(cluster) as executor:
+                yield replace(settings, executor=executor)
 
 
 def _require_x64() -> None:
@@ -91,7 +94,8 @@ class Workspace:
 
     @staticmethod
     def load(spec: str | PathLike[str], inputs: Mapping[str, Any] | None = None) -> "Workspace":
-        project = load_project(Path(spec), inputs or {})
+        with exhaustion_explained("reading this spec and its data", "split the points among several runs"):
+            project = load_project(Path(spec), inputs or {})
         _warn(project.warnings)
         return Workspace(project, Tuning())
 
@@ -144,7 +148,8 @@ class Workspace:
         for name in names:
             require_name(project, name, movable, "an assumption, a table or a numeric column")
         if due := project.data_checks if wants_checks(checks) else []:
-            self.valuer.run(list(project.graphs.of(due).outputs.values()), settings)
+            with _on(None, settings):
+                self.valuer.run(list(project.graphs.of(due).outputs.values()), settings)
         with _on(cluster, settings) as dispatched:
             rate_checks = self._run_warnings.rate_checks([output], dispatched) if checks else []
             found = differentiate(self.valuer, output, dispatched, names, rate_checks)

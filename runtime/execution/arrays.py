@@ -1,5 +1,6 @@
 """Moves arrays between the order that users see and the order that compiled code uses. They may be NumPy's or JAX's."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,15 @@ from thiele.compiler.graph.axes import Axes
 AnyArray = NDArray[Any]
 Rows = NDArray[np.intp] | None
 """The row of the file that each point, in running order, comes from; None if the points are not sorted."""
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> AnyArray:
+    """XLA reads an array in place if it starts on a cache line, and copies it on every call if not."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    space = np.zeros(size + 64, np.uint8)
+    start = -space.ctypes.data % 64
+    array: AnyArray = space[start : start + size].view(dtype).reshape(shape)
+    return array
 
 
 def for_users(array: Any, axes: Axes, rows: Rows) -> Any:

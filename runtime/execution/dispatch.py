@@ -22,11 +22,16 @@ def _pool(workers: int) -> ThreadPoolExecutor:
 class ThreadExecutor(NamedTuple):
     workers: int | None = None
 
-    def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task], count: int) -> Iterator[Answer]:
+    @property
+    def most_at_once(self) -> int:
+        """Enough that no core waits for its next task."""
+        return 2 * (self.workers or available_cores()) + 1
+
+    def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task], at_once: int) -> Iterator[Answer]:
         workers = self.workers or available_cores()
-        if workers == 1 or count == 1:
+        if workers == 1 or at_once == 1:
             return map(function, tasks)
-        return in_order(lambda task: _pool(workers).submit(function, task), tasks, 2 * workers)
+        return in_order(lambda task: _pool(workers).submit(function, task), tasks, min(at_once, self.most_at_once))
 
 
 def in_order(submit: Callable[[Task], Any], tasks: Iterable[Task], at_once: int) -> Iterator[Any]:
@@ -35,7 +40,7 @@ def in_order(submit: Callable[[Task], Any], tasks: Iterable[Task], at_once: int)
     try:
         for task in tasks:
             running.append(submit(task))
-            if len(running) > at_once:
+            if len(running) >= at_once:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()

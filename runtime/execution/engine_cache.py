@@ -1,14 +1,16 @@
 """Keeps an engine for each request, so that a second run plans and compiles nothing."""
 
 from typing import TYPE_CHECKING
+from weakref import WeakValueDictionary
 
-from thiele.compiler.graph.nodes import Cover
+from thiele.compiler.graph.nodes import Cover, Node
 from thiele.compiler.graph.structure import as_output
 from thiele.compiler.pipeline import Request, make_plan
 from thiele.compiler.scheduling.plan import Plan
 from thiele.compiler.tuning import Tuning
-from thiele.runtime.execution.input_arrays import InputArrays
-from thiele.runtime.execution.sorting import covers_to_sort_by
+from thiele.runtime.execution import code_version  # noqa: F401 (it notes when this program took in Thiele's code)
+from thiele.runtime.execution.input_arrays import InputArrays, PointOrder
+from thiele.runtime.execution.sorting import Orders, covers_to_sort_by
 from thiele.runtime.loading.project import Project
 
 if TYPE_CHECKING:
@@ -20,26 +22,40 @@ _MOST_ENGINES = 64
 class EngineCache:
     def __init__(self, project: Project, tuning: Tuning) -> None:
         self._project, self._tuning = project, tuning
-        self.input_arrays = InputArrays(project.data, project.clock)
+        self.input_arrays = InputArrays.in_file_order(project.data, project.clock)
         self.held: dict[Request, Engine] = {}
+        self._orders = Orders(project.clock.steps)
+        self._order_by_stop: WeakValueDictionary[Node, PointOrder] = WeakValueDictionary()
 
     def plan(self, request: Request) -> Plan:
-        return make_plan(request, self._project.clock, self._project.data, self._tuning)
+        with self._project.building:
+            return make_plan(request, self._project.clock, self._project.data, self._tuning)
 
     def of(self, request: Request) -> "Engine":
+        if engine := self.held.get(request):
+            return engine
+        with self._project.building:
+            if request not in self.held:
+                covers = covers_to_sort_by(request.outputs, self.input_arrays.counts, self._tuning)
+                arrays = self.input_arrays.reordered({cover.product: self._order_of(cover) for cover in covers})
+                if len(self.held) >= _MOST_ENGINES:
+                    del self.held[next(iter(self.held))]
+                self.held[request] = self._engine(request, arrays)
+            return self.held[request]
+
+    def _engine(self, request: Request, arrays: InputArrays) -> "Engine":
         # JAX takes a second to import, and checking a spec does not need it.
         from thiele.runtime.execution.engine import Engine
 
-        if request not in self.held:
-            for cover in covers_to_sort_by(request.outputs, self.input_arrays, self._tuning):
-                self._sort_by(cover)
-            if len(self.held) >= _MOST_ENGINES:
-                del self.held[next(iter(self.held))]
-            self.held[request] = Engine(self.plan(request), self.input_arrays, self._tuning)
-        return self.held[request]
+        return Engine(self.plan(request), arrays, self._tuning)
 
-    def _sort_by(self, cover: Cover) -> None:
-        """Once for each product, so the order need not follow later assumptions."""
-        stop, defaults = as_output(cover.stop), self._project.defaults
-        engine = self.of(Request((stop,), defaults.scenarios))
-        self.input_arrays.sort(cover.product, engine.run(defaults)[engine.plan.outputs[stop]])
+    def _order_of(self, cover: Cover) -> PointOrder:
+        """By the spec's own assumptions, so that the order need not follow those of each run."""
+        if (order := self._order_by_stop.get(cover.stop)) is None:
+            stop, defaults = as_output(cover.stop), self._project.defaults
+            # These columns are read once, so they are not kept.
+            arrays = self.input_arrays.reordered({cover.product: PointOrder()})
+            engine = self._engine(Request((stop,), defaults.scenarios), arrays)
+            order = self._orders.longest_first(cover.product, engine.run(defaults)[engine.plan.outputs[stop]])
+            self._order_by_stop[cover.stop] = order
+        return order

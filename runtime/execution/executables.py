@@ -5,12 +5,9 @@ import os
 import pickle
 import platform
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cache
-from importlib.resources import files
-from importlib.resources.abc import Traversable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -20,96 +17,111 @@ from thiele.compiler.codegen.stage_function import input_shapes, stage_function
 from thiele.compiler.scheduling.passes import plan_passes
 from thiele.compiler.scheduling.serialisation import SerialisedStage, deserialise
 from thiele.runtime.execution import cache as disk
+from thiele.runtime.execution import jax_settings
 from thiele.runtime.execution.arrays import AnyArray
+from thiele.runtime.execution.code_version import code_version
+from thiele.runtime.memory import is_exhaustion
 
+# XLA_FLAGS could turn fast maths on, which assumes that no value is a NaN, and so loses faults.
+_EXACT: dict[str, Any] = {"xla_cpu_enable_fast_math": False}
 # Leave xla_cpu_copy_insertion_use_region_analysis off. It is faster, but gives wrong numbers for some loops.
-_OPTIMISING: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-_QUICK_COMPILE: dict[str, Any] = {
+_OPTIMISING: dict[str, Any] = _EXACT | {"xla_cpu_prefer_vector_width": 512}
+_QUICK_COMPILE: dict[str, Any] = _EXACT | {
     "xla_backend_optimization_level": 0,
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 1,
 }
 _MOST_HELD = 256
 
-_held: dict[str, Any] = {}
+_held: dict[str, "Executable"] = {}
 _compiling = threading.Lock()
 
 
-@contextmanager
-def own_jax_settings() -> Iterator[None]:
-    """These hold for this thread only, so the host program's stay as they are. A NaN here is no accident."""
-    with (
-        jax.enable_x64(True),
-        jax.debug_nans(False),
-        jax.debug_infs(False),
-        jax.disable_jit(False),
-        jax.numpy_dtype_promotion("standard"),
-        jax.numpy_rank_promotion("allow"),
-        jax.transfer_guard("allow"),
-    ):
-        yield
+def key_of(serialised: SerialisedStage) -> str:
+    return hashlib.sha256(repr(serialised).encode()).hexdigest()
 
 
-@cache
-def compiler_version() -> str:
-    """A hash of the code that turns a serialised stage into a function."""
-    texts = _source_texts(files("thiele.compiler"))
-    return hashlib.sha256("".join([*texts, jax.__version__]).encode()).hexdigest()
+def executable(key: str, serialised: SerialisedStage) -> "Executable":
+    # Code that is ready does not wait while another thread compiles.
+    if found := _held.get(key):
+        return found
+    with _compiling:
+        if key not in _held:
+            if len(_held) >= _MOST_HELD:
+                del _held[next(iter(_held))]
+            _held[key] = Executable(key, serialised)
+        return _held[key]
 
 
-def _source_texts(folder: Traversable) -> Iterator[str]:
-    for item in sorted(folder.iterdir(), key=lambda item: item.name):
-        if item.is_dir():
-            yield from _source_texts(item)
-        elif item.name.endswith(".py"):
-            yield item.read_text(encoding="utf-8")
+class _Code(NamedTuple):
+    function: Any
+    call_bytes: int
+    """What one call allocates, beside its inputs."""
+
+
+class Executable:
+    def __init__(self, key: str, serialised: SerialisedStage) -> None:
+        self._serialised = serialised
+        # The process that makes an entry names it, whoever asked for the work.
+        maker = (code_version(), _machine(), jax_settings.optimisation_settings())
+        self._entry = hashlib.sha256(repr((key, maker)).encode()).hexdigest()
+        self._stored = _loaded(self._entry)
+        self._code = self._stored or _compiled(self._entry, serialised)
+
+    @property
+    def call_bytes(self) -> int:
+        return self._code.call_bytes
+
+    def __call__(self, inputs: list[AnyArray], counts: AnyArray) -> list[AnyArray]:
+        code = self._code
+        try:
+            return jax_settings.call(code.function, inputs, counts)
+        except jax.errors.JaxRuntimeError as error:
+            if code is not self._stored or is_exhaustion(error):
+                raise
+        # An entry can load, and still lack some of its code.
+        with _compiling:
+            if self._code is code:
+                self._code = _compiled(self._entry, self._serialised)
+        return self(inputs, counts)
 
 
 @cache
 def _machine() -> str:
     """Machine code uses whatever instructions this processor has."""
     features = getattr(np, "_core")._multiarray_umath.__cpu_features__  # noqa: B009, SLF001
-    details = [platform.system(), platform.machine(), platform.python_version(), features, jax.devices()[0].device_kind]
+    details = [platform.system(), platform.machine(), platform.python_version(), features]
     with suppress(OSError), open("/proc/cpuinfo") as processor:
         details.append(next((line for line in processor if line.startswith(("flags", "Features"))), ""))
-    return repr([*details, os.environ.get("XLA_FLAGS"), _OPTIMISING, _QUICK_COMPILE])
+    return repr([*details, os.environ.get("XLA_FLAGS")])
 
 
-def key_of(serialised: SerialisedStage) -> str:
-    return hashlib.sha256(repr((compiler_version(), serialised)).encode()).hexdigest()
-
-
-def executable(key: str, serialised: SerialisedStage) -> Any:
-    with _compiling:
-        if key not in _held:
-            if len(_held) >= _MOST_HELD:
-                del _held[next(iter(_held))]
-            with own_jax_settings():
-                _held[key] = _stored_or_compiled(hashlib.sha256((key + _machine()).encode()).hexdigest(), serialised)
-        return _held[key]
-
-
-def _stored_or_compiled(key: str, serialised: SerialisedStage) -> Any:
-    if payload := disk.load(key):
+def _loaded(entry: str) -> _Code | None:
+    if payload := disk.load(entry):
         # Whatever keeps an entry from loading, compiling again is the cure.
-        with suppress(Exception):
-            code, takes, gives = pickle.loads(payload)
-            return serialize_executable.deserialize_and_load(code, takes, gives, execution_devices=jax.devices()[:1])
+        with jax_settings.for_compiling(), suppress(Exception):
+            device, (code, takes, gives, call_bytes) = jax_settings.cpu(), pickle.loads(payload)
+            function = serialize_executable.deserialize_and_load(code, takes, gives, device.client, [device])
+            return _Code(function, call_bytes)
+    return None
+
+
+def _compiled(entry: str, serialised: SerialisedStage) -> _Code:
     stage, clock, tiling = deserialise(serialised), serialised.clock, serialised.tiling
     function = stage_function(
         stage, plan_passes(stage), tiling, clock, materialise=serialised.materialise, for_jax_ad=False
     )
-    compiled = (
-        jax.jit(function)
-        .lower(*input_shapes(stage, tiling, clock))
-        .compile(_QUICK_COMPILE if serialised.quick_compile else _OPTIMISING)
-    )
+
+    # JAX's own cache goes by this name too, so it cannot offer what an earlier release left there.
+    def thiele_stage(inputs: list[jax.Array], counts: jax.Array) -> list[jax.Array]:
+        return function(inputs, counts)
+
+    with jax_settings.for_compiling():
+        lowered = jax.jit(thiele_stage).lower(*input_shapes(stage, tiling, clock))
+        code = lowered.compile(_QUICK_COMPILE if serialised.quick_compile else _OPTIMISING)
+    sizes: Any = code.memory_analysis()
+    call_bytes = sizes.temp_size_in_bytes + sizes.output_size_in_bytes
     if disk.folder():
         with suppress(ValueError, NotImplementedError):
-            disk.store(key, pickle.dumps(serialize_executable.serialize(compiled)))
-    return compiled
-
-
-def call(compiled: Any, inputs: list[AnyArray], counts: AnyArray) -> list[AnyArray]:
-    with jax.enable_x64(True), jax.debug_nans(False), jax.debug_infs(False), jax.transfer_guard("allow"):
-        return [np.asarray(output) for output in compiled(inputs, counts)]
+            disk.store(entry, pickle.dumps((*serialize_executable.serialize(code), call_bytes)))
+    return _Code(code, call_bytes)

@@ -1,43 +1,80 @@
 """Supplies the arrays that a plan reads."""
 
-from typing import Any, assert_never
+import math
+from collections.abc import Iterable, Mapping
+from typing import assert_never
 
 import numpy as np
-from numpy.typing import NDArray
 
-from thiele.compiler.graph.axes import Axes
+from thiele.compiler.graph.axes import Axes, Dim
 from thiele.compiler.graph.nodes import Draw
 from thiele.compiler.ir import supplied
 from thiele.compiler.ir.ops import Op
 from thiele.compiler.timeline import Clock
-from thiele.runtime.execution.arrays import AnyArray, Rows, for_running
+from thiele.runtime import memory
+from thiele.runtime.execution.arrays import AnyArray, Rows, aligned_zeros, for_running
+from thiele.runtime.execution.budget import NUMBER_BYTES, REMEDY
 from thiele.runtime.inputs.dataset import Dataset
-from thiele.runtime.inputs.draws import draws
+from thiele.runtime.inputs.draws import fill_with_draws
 from thiele.runtime.settings import Floats, Settings
 
 
+class PointOrder:
+    """One order of a product's points, which never changes, and the columns that have been laid out in it."""
+
+    def __init__(self, rows: Rows = None) -> None:
+        self.rows = rows
+        self.columns: dict[tuple[supplied.Source | None, str], AnyArray] = {}
+
+
+class KeptDraws:
+    """Those of the latest seed and number of scenarios."""
+
+    def __init__(self) -> None:
+        self._latest: tuple[tuple[int, int], dict[Draw, Floats]] = (0, 0), {}
+
+    def of(self, settings: Settings) -> dict[Draw, Floats]:
+        """Another seed gets another dict, so a thread that holds this one can never find the wrong draws in it."""
+        asked, latest = (settings.seed, settings.scenarios), self._latest
+        if latest[0] != asked:
+            self._latest = latest = asked, {}
+        return latest[1]
+
+
+class DrawsOnDemand:
+    """Makes a random's draws for a few scenarios at a time, so that they are never all held."""
+
+    def __init__(self, draw: Draw, axes: Axes, seed: int, clock: Clock) -> None:
+        self._draw, self._axes, self._seed, self._clock = draw, axes, seed, clock
+        self._last: tuple[slice, Floats] | None = None
+
+    def of(self, scenarios: slice) -> Floats:
+        if self._last is None or self._last[0] != scenarios:
+            sizes: dict[Dim, int] = {"step": self._clock.steps, "scenario": scenarios.stop - scenarios.start}
+            shape = tuple(sizes.get(dim) or len(dim) for dim in self._axes.dims)
+            memory.require(NUMBER_BYTES * math.prod(shape), f"drawing '{self._draw.name}'", REMEDY)
+            array = aligned_zeros(shape)
+            fill_with_draws(array, self._draw, self._axes, self._seed, scenarios.start)
+            self._last = scenarios, array
+        return self._last[1]
+
+
 class InputArrays:
-    """Keeps what is slow to make between runs: columns in sorted order, and the latest draws."""
+    """With each product's points in one order. What is slow to make is kept between runs."""
 
-    def __init__(self, data: Dataset, clock: Clock) -> None:
+    def __init__(self, data: Dataset, clock: Clock, orders: Mapping[str, PointOrder], draws: KeptDraws) -> None:
         self.counts = {product: len(points) for product, points in data.points.items()}
-        self._data = data
-        self._clock = clock
-        self._orders: dict[str, NDArray[np.intp]] = {}
-        self._columns: dict[tuple[str, supplied.Source, str], AnyArray] = {}
-        self._draws: dict[Draw, tuple[tuple[int, int], Floats]] = {}
+        self._data, self._clock, self._orders, self._draws = data, clock, orders, draws
 
-    def is_sorted(self, product: str) -> bool:
-        return product in self._orders
+    @staticmethod
+    def in_file_order(data: Dataset, clock: Clock) -> "InputArrays":
+        return InputArrays(data, clock, {product: PointOrder() for product in data.points}, KeptDraws())
 
-    def sort(self, product: str, stops: Floats) -> None:
-        """Put the longest covers first, so that the points of a block end together."""
-        steps = np.clip(np.nan_to_num(stops), 0, self._clock.steps).astype(np.int16)
-        self._orders[product] = np.argsort(-steps, kind="stable")
-        self._columns.clear()
+    def reordered(self, orders: Mapping[str, PointOrder]) -> "InputArrays":
+        return InputArrays(self._data, self._clock, {**self._orders, **orders}, self._draws)
 
     def rows(self, axes: Axes) -> Rows:
-        return self._orders.get(axes.points or "")
+        return self._orders[axes.points].rows if axes.points else None
 
     def array(self, op: Op, settings: Settings) -> AnyArray:
         assert op.source is not None
@@ -51,38 +88,53 @@ class InputArrays:
                 return source.array
             case supplied.ScenarioNumbers():
                 return np.arange(1, settings.scenarios + 1, dtype=_dtype(op))
-            case supplied.Draws(draw):
-                asked = (settings.seed, settings.scenarios)
-                if draw not in self._draws or self._draws[draw][0] != asked:
-                    self._draws[draw] = (asked, draws(draw, op.axes, *asked, self._clock))
-                return self._draws[draw][1]
+            case supplied.Draws():
+                return np.asarray(self.draws(op, settings, keep=True, in_parts=False))
             case supplied.Column() | supplied.Rows():
                 return self._by_point(op, source)
             case _:
                 assert_never(source)
 
+    def draws(self, op: Op, settings: Settings, keep: bool, in_parts: bool) -> Floats | DrawsOnDemand:
+        """`in_parts` says that the stage takes a few scenarios at a time."""
+        draw, kept = _draw_of(op), self._draws.of(settings)
+        if draw in kept:
+            return kept[draw]
+        maker = DrawsOnDemand(draw, op.axes, settings.seed, self._clock)
+        if in_parts and not keep:
+            return maker
+        whole = maker.of(slice(0, settings.scenarios))
+        return kept.setdefault(draw, whole) if keep else whole
+
+    def yet_to_draw(self, ops: list[Op], settings: Settings) -> list[Op]:
+        return [op for op in ops if _draw_of(op) not in self._draws.of(settings)]
+
+    def bytes_of_new_columns(self, ops: Iterable[Op]) -> int:
+        return sum(
+            self.counts[product] * np.dtype(_dtype(op)).itemsize
+            for op in ops
+            if (product := op.axes.points) and op.source and (op.source, op.dtype) not in self._orders[product].columns
+        )
+
     def _by_point(self, op: Op, source: supplied.Column | supplied.Rows) -> AnyArray:
         assert op.axes.points is not None
-        key = (op.axes.points, source, op.dtype)
-        if key not in self._columns:
-            values = (
-                self._data.numbers(source.name)
-                if isinstance(source, supplied.Column)
-                else np.arange(self.counts[op.axes.points])
-            )
-            self._columns[key] = _aligned(for_running(values, op.axes, self.rows(op.axes)), _dtype(op))
-        return self._columns[key]
+        order, count = self._orders[op.axes.points], self.counts[op.axes.points]
+        if (source, op.dtype) not in order.columns:
+            values = self._data.numbers(source.name) if isinstance(source, supplied.Column) else np.arange(count)
+            column = aligned_zeros((count,), _dtype(op))
+            column[:] = for_running(values, op.axes, order.rows)
+            order.columns[source, op.dtype] = column
+        return order.columns[source, op.dtype]
+
+
+def is_drawn(op: Op) -> bool:
+    return isinstance(op.source, supplied.Draws)
+
+
+def _draw_of(op: Op) -> Draw:
+    assert isinstance(op.source, supplied.Draws)
+    return op.source.draw
 
 
 def _dtype(op: Op) -> type[np.int32 | np.float64]:
     return np.int32 if op.dtype == "int" else np.float64
-
-
-def _aligned(values: AnyArray, dtype: Any) -> AnyArray:
-    """XLA reads an array in place if it starts on a cache line, and copies it on every call if not."""
-    size = len(values) * np.dtype(dtype).itemsize
-    space = np.empty(size + 64, np.uint8)
-    start = -space.ctypes.data % 64
-    array: AnyArray = space[start : start + size].view(dtype)
-    array[:] = values
-    return array

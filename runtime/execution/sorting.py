@@ -1,6 +1,12 @@
-"""Chooses what each product's points are sorted by. The order affects only speed."""
+"""Sorts each product's points, so that those of a block end together.
 
-from collections.abc import Iterator
+The order moves the last digits of a total. So it follows from what is asked for, and never from what ran before.
+"""
+
+from collections.abc import Mapping
+from weakref import WeakValueDictionary
+
+import numpy as np
 
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import SCALAR, Axes
@@ -9,17 +15,33 @@ from thiele.compiler.graph.structure import covers_used, inputs
 from thiele.compiler.scheduling.tiling import FEW_POINTS
 from thiele.compiler.traversal import post_order
 from thiele.compiler.tuning import Tuning
-from thiele.runtime.execution.input_arrays import InputArrays
+from thiele.runtime.execution.input_arrays import PointOrder
+from thiele.runtime.settings import Floats
 
 
-def covers_to_sort_by(outputs: tuple[Node, ...], arrays: InputArrays, tuning: Tuning) -> Iterator[Cover]:
-    """For each product that is not yet sorted and would gain by it, a cover whose end can be had at once."""
-    if not tuning.cut_at_horizon:
-        return
-    for cover in covers_used(list(outputs)):
-        has_many = arrays.counts[cover.product] > (tuning.block_points or FEW_POINTS)
-        if has_many and cover.stop.axes.points and not arrays.is_sorted(cover.product) and _ends_simply(cover):
-            yield cover
+def covers_to_sort_by(outputs: tuple[Node, ...], counts: Mapping[str, int], tuning: Tuning) -> list[Cover]:
+    """For each product that would gain by sorting, the first cover whose end can be had at once."""
+    chosen: dict[str, Cover] = {}
+    for cover in covers_used(list(outputs)) if tuning.cut_at_horizon else ():
+        has_many = counts[cover.product] > (tuning.block_points or FEW_POINTS)
+        if has_many and cover.stop.axes.points and cover.product not in chosen and _ends_simply(cover):
+            chosen[cover.product] = cover
+    return list(chosen.values())
+
+
+class Orders:
+    """Covers that end alike share an order, and so its columns, for as long as some engine uses it."""
+
+    def __init__(self, steps: int) -> None:
+        self._steps = steps
+        self._by_ends: WeakValueDictionary[tuple[str, bytes], PointOrder] = WeakValueDictionary()
+
+    def longest_first(self, product: str, stops: Floats) -> PointOrder:
+        ends = np.clip(np.nan_to_num(stops), 0, self._steps).astype(np.int16)
+        key = (product, ends.tobytes())
+        if (order := self._by_ends.get(key)) is None:
+            order = self._by_ends[key] = PointOrder(np.argsort(-ends, kind="stable"))
+        return order
 
 
 def _ends_simply(cover: Cover) -> bool:

@@ -1,5 +1,6 @@
 """All the points and tables of a spec."""
 
+import threading
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -44,6 +45,7 @@ class Dataset:
         self._inputs, self._report, self._spellings = inputs, report, Spellings(names.spec.quoted)
         self._columns = names.declared(st.Column)
         self._codes: dict[str, int] = {}
+        self._coding = threading.Lock()
         self._numbers: dict[str, NDArray[np.float64]] = {}
         self._grids: dict[tuple[str, tuple[KeyType, ...]], LookupGrid] = {}
         for column in self._columns.values():
@@ -147,7 +149,9 @@ class Dataset:
         return list(self._codes)
 
     def label_code(self, label: str) -> int:
-        return self._codes.setdefault(label, len(self._codes))
+        # Two threads must not give one code to two labels.
+        with self._coding:
+            return self._codes.setdefault(label, len(self._codes))
 
     def column(self, name: str) -> Column:
         product, _, column = name.rpartition(".")

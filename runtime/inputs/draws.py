@@ -9,21 +9,24 @@ has a name of its own, as in "z[3]" or "z[M, 45]".
 
 import hashlib
 from collections.abc import Sequence
-from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from thiele.compiler.graph.axes import Axes, Dim, Index
+from thiele.compiler.graph.axes import Axes, Dim
 from thiele.compiler.graph.nodes import Draw
-from thiele.compiler.timeline import Clock
 from thiele.dsl.diagnostics import plain_number
 
+_WORDS_PER_COUNT = 4
+_SCENARIOS_AT_A_TIME = 65_536
 
-def uniforms(seed: int, name: str, period: int, scenarios: int) -> NDArray[np.float64]:
+
+def uniforms(seed: int, name: str, period: int, scenarios: int, first: int = 0) -> NDArray[np.float64]:
+    """For so many scenarios, after skipping the `first`."""
     key = int.from_bytes(hashlib.sha256(f"{seed}:{name}".encode()).digest()[:16], "little")
-    words = np.random.Philox(key=key, counter=period << 64).random_raw(scenarios)
+    counts, skipped = divmod(first, _WORDS_PER_COUNT)
+    words = np.random.Philox(key=key, counter=(period << 64) + counts).random_raw(skipped + scenarios)[skipped:]
     return ((words >> np.uint64(12)).astype(np.float64) + 0.5) / 2**52
 
 
@@ -36,20 +39,25 @@ def period_of(draw: Draw, step: int) -> int:
     return step // draw.period if draw.period else 0
 
 
-def draws(draw: Draw, axes: Axes, seed: int, scenarios: int, clock: Clock) -> NDArray[np.float64]:
-    """Standard normals or uniforms, laid out for running."""
-    periods = [period_of(draw, step) for step in range(clock.steps)]
-    count = len(draw.scenarios) if isinstance(draw.scenarios, Index) else scenarios
-    names = [full_name(draw, keys) for keys in product(*(index.values for index in draw.keys))]
+def fill_with_draws(array: NDArray[np.float64], draw: Draw, axes: Axes, seed: int, first: int = 0) -> None:
+    """Standard normals or uniforms, in an array that is laid out for running and starts at the `first` scenario."""
+    made: list[Dim] = [*draw.keys, draw.scenarios, "step"]
+    by_key = array.transpose([axes.dims.index(dim) for dim in made if dim in axes.dims])
+    by_key = by_key if draw.period else by_key[..., None]
     seed = seed if draw.seed is None else draw.seed
-    values = np.array([[uniforms(seed, name, period, count) for name in names] for period in range(periods[-1] + 1)])
-    if draw.normal:
-        from scipy.special import ndtri
+    for places in np.ndindex(*map(len, draw.keys)):
+        name = full_name(draw, [index.values[place] for index, place in zip(draw.keys, places, strict=True)])
+        for start in range(0, len(by_key[places]), _SCENARIOS_AT_A_TIME):
+            _fill_block(by_key[places][start : start + _SCENARIOS_AT_A_TIME], draw, seed, name, first + start)
 
-        values = ndtri(values)
-    made: list[Dim] = ["step", *draw.keys, draw.scenarios]
-    values = values.reshape(-1, *map(len, draw.keys), count).transpose(
-        [0, *(made.index(dim) for dim in axes.without("step").dims)]
-    )
-    by_step: NDArray[np.float64] = values[periods if draw.period else 0]
-    return by_step
+
+def _fill_block(block: NDArray[np.float64], draw: Draw, seed: int, name: str, first: int) -> None:
+    scenarios, steps = block.shape
+    length = draw.period or 1
+    for step in range(0, steps, length):
+        values = uniforms(seed, name, period_of(draw, step), scenarios, first)
+        if draw.normal:
+            from scipy.special import ndtri
+
+            values = ndtri(values)
+        block[:, step : step + length] = values[:, None]

@@ -1,5 +1,6 @@
 """Keeps each graph that is built, since the same nodes lead to the same compiled code."""
 
+import threading
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,15 +21,21 @@ class GraphCache:
     def __init__(self, names: Names, data: Dataset) -> None:
         self._names, self._data = names, data
         self._built: dict[tuple[tuple[str, ...], World], CheckedGraph] = {}
+        self.building = threading.RLock()
 
     def of(self, outputs: Sequence[str], world: World = ()) -> CheckedGraph:
         key = (tuple(outputs), world)
         if key not in self._built:
-            report = Report()
-            graph = build_graph(self._names, self._data, outputs, world, report)
-            # The spec's labels get their codes before the data's, so that the code does not follow the file.
-            for node in graph.nodes():
-                if isinstance(node.op, nd.Label):
-                    self._data.label_code(node.op.text)
-            self._built[key] = CheckedGraph(graph.outputs, report.warnings)
+            with self.building:
+                if key not in self._built:
+                    self._built[key] = self._build(outputs, world)
         return self._built[key]
+
+    def _build(self, outputs: Sequence[str], world: World) -> CheckedGraph:
+        report = Report()
+        graph = build_graph(self._names, self._data, outputs, world, report)
+        # The spec's labels get their codes before the data's, so that the code does not follow the file.
+        for node in graph.nodes():
+            if isinstance(node.op, nd.Label):
+                self._data.label_code(node.op.text)
+        return CheckedGraph(graph.outputs, report.warnings)

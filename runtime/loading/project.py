@@ -1,6 +1,7 @@
 """A spec with its data, read and checked."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,11 @@ class Project:
     @property
     def clock(self) -> Clock:
         return self.names.clock
+
+    @property
+    def building(self) -> AbstractContextManager[object]:
+        """Held while a graph or a plan is made, since that adds to what threads share. Runs themselves overlap."""
+        return self.graphs.building
 
 
 def load_project(path: Path, inputs: Mapping[str, Any], text: str | None = None) -> Project:

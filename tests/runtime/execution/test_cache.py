@@ -1,12 +1,14 @@
+import math
 import os
 import subprocess
 import sys
 
+import jax
 import pytest
 
 import thiele
 from tests.helpers import write
-from thiele.runtime.execution import cache, executables
+from thiele.runtime.execution import cache, code_version, executables
 
 SPEC = """
 timeline annual for 3 years
@@ -78,12 +80,68 @@ def test_two_runs_at_once_and_a_third_from_their_cache(folder, tmp_path, fresh_r
     assert fresh_run() == (400, 0)
 
 
-def test_an_edit_in_any_folder_of_the_compiler_changes_every_key(tmp_path, monkeypatch):
-    deep = tmp_path / "phase" / "part" / "rule.py"
+@pytest.fixture
+def source(tmp_path, monkeypatch):
+    """A file deep in Thiele's code."""
+    deep = tmp_path / "code" / "phase" / "part" / "rule.py"
     deep.parent.mkdir(parents=True)
-    monkeypatch.setattr(executables, "files", lambda _: tmp_path)
-    versions = set()
-    for text in ("slope = 1", "slope = 2"):
-        deep.write_text(text)
-        versions.add(executables.compiler_version.__wrapped__())
-    assert len(versions) == 2
+    monkeypatch.setattr(code_version, "_FOLDERS", [tmp_path / "code"])
+    monkeypatch.setattr(code_version, "_IMPORTED_AT", math.inf)
+    return deep
+
+
+def test_an_edit_in_any_folder_or_another_jaxlib_is_another_version(source, monkeypatch):
+    versions = []
+    for text, jaxlib in [("slope = 1", "1"), ("slope = 2", "1"), ("slope = 2", "2"), ("slope = 1", "1")]:
+        source.write_text(text)
+        monkeypatch.setattr("jaxlib.version.__version__", jaxlib)
+        versions.append(code_version.code_version.__wrapped__())
+    assert (len(set(versions)), versions[0]) == (3, versions[3])
+
+
+def test_a_program_whose_code_changed_after_its_import_shares_no_version(source, monkeypatch):
+    source.write_text("slope = 1")
+    started_afterwards = code_version.code_version.__wrapped__()
+    monkeypatch.setattr(code_version, "_IMPORTED_AT", 0)
+    assert code_version.code_version.__wrapped__() != started_afterwards
+
+
+def test_an_entry_is_named_by_the_code_that_made_it(folder, fresh_run, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(executables, "code_version", lambda: "another")
+        expected = fresh_run("result x = 3")
+    assert fresh_run("result x = 3") == expected == (3, 1)
+
+
+def test_an_entry_that_loads_but_cannot_run_is_rebuilt(folder, fresh_run, monkeypatch):
+    def lacking(*_):
+        raise jax.errors.JaxRuntimeError("NOT_FOUND: Function add_fusion not found")
+
+    expected = fresh_run("result x = 3")
+    monkeypatch.setattr(executables.serialize_executable, "deserialize_and_load", lambda *_: lacking)
+    assert fresh_run("result x = 3") == expected == (3, 1)
+
+
+JAX_CACHE_IN_USE = """
+import os, shutil, jax, thiele
+from thiele.runtime.execution import executables
+compiled, build = [], executables.stage_function
+executables.stage_function = lambda *a, **k: compiled.append(1) or build(*a, **k)
+for attempt in range(3):
+    if attempt == 1:
+        shutil.rmtree(os.environ["THIELE_CACHE"])
+    executables._held.clear()
+    compiled.clear()
+    print(thiele.load("spec.thiele").run()["x"], len(compiled))
+print(len(os.listdir("jax")))
+jax.jit(lambda x: x + 1)(1)
+print(len(os.listdir("jax")) > 0)
+"""
+
+
+def test_jaxs_own_cache_neither_spoils_ours_nor_is_switched_off(folder, tmp_path):
+    write(tmp_path, "assume a = 4\nresult x = sqrt(a) + 1")
+    settings = {"JAX_COMPILATION_CACHE_DIR": "jax", "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+    command = [sys.executable, "-c", JAX_CACHE_IN_USE]
+    printed = subprocess.check_output(command, cwd=tmp_path, env=os.environ | settings, text=True)
+    assert printed.splitlines() == ["3.0 1", "3.0 1", "3.0 0", "0", "True"]

@@ -1,10 +1,14 @@
 """A real scheduler and two worker processes, on loopback."""
 
+import itertools
 import json
 import os
 import signal
 import socket
+import subprocess
+import sys
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -33,7 +37,7 @@ result tail = cte(total(each), 75%)
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
         yield client
 
@@ -68,3 +72,74 @@ def test_a_scheduler_that_is_not_there_is_an_error(load, monkeypatch):
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
         assert "cannot reach" in error_of(lambda: load("result x = 1").run(cluster=address))
+
+
+@pytest.fixture
+def many_chunks(tmp_path):
+    points = pd.DataFrame({"age": np.arange(900) % 70, "face": np.arange(900.0)})
+    return tuned(write(tmp_path, SPEC), {"p": points}, block_points=2)
+
+
+def test_one_odd_worker_of_two_is_named(client, many_chunks, monkeypatch):
+    def claim(version):
+        from thiele.runtime.execution import code_version
+
+        code_version.true_version = getattr(code_version, "true_version", code_version.code_version)
+        code_version.code_version = (lambda: version) if version else code_version.true_version
+
+    client.wait_for_workers(2)
+    # Dask is free to leave a worker idle, so here they take turns.
+    turns, submit = itertools.cycle(client.nthreads()), client.submit
+    monkeypatch.setattr(client, "submit", lambda *given, **options: submit(*given, **options, workers=[next(turns)]))
+    for odd in client.nthreads():
+        client.run(claim, "last year's", workers=[odd])
+        try:
+            said = error_of(lambda: many_chunks.run(cluster=client))
+        finally:
+            client.run(claim, None, workers=[odd])
+        assert f"the worker at {odd} has another version" in said
+        assert "it has last year's" in said
+
+
+@pytest.fixture
+def lone_worker(monkeypatch):
+    monkeypatch.setattr("thiele.runtime.execution.cluster._SECONDS_TO_WAIT", 0.2)
+    monkeypatch.setattr("thiele.runtime.execution.cluster._SECONDS_BETWEEN_LOOKS", 0.05)
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "3s"}),
+        LocalCluster(processes=False, protocol="tcp://", **options) as cluster,
+        Client(cluster.scheduler_address, set_as_default=False) as client,
+    ):
+        yield cluster, client
+
+
+def test_losing_the_last_worker_is_an_error(lone_worker, many_chunks):
+    cluster, client = lone_worker
+    said = error_of(lambda: many_chunks.run(cluster=client, progress=lambda _: cluster.sync(cluster.workers[0].close)))
+    assert "no working worker" in said
+
+
+def test_a_large_message_goes_in_pieces(lone_worker, many_chunks, monkeypatch):
+    monkeypatch.setattr("thiele.runtime.execution.cluster._PIECE_BYTES", 500)
+    assert many_chunks.run("tail", cluster=lone_worker[1])["tail"] == many_chunks.run("tail")["tail"]
+
+
+@pytest.mark.slow
+def test_losing_the_scheduler_is_an_error(lone_worker, many_chunks):
+    cluster, client = lone_worker
+    said = error_of(lambda: many_chunks.run(cluster=client, progress=lambda _: cluster.sync(cluster.scheduler.close)))
+    assert "the cluster" in said
+
+
+@pytest.mark.slow
+def test_a_script_needs_no_main_guard_for_a_local_cluster(tmp_path):
+    path = write(tmp_path, SPEC, p="age,face\n40,1\n60,2")
+    script = """
+import psutil, thiele
+print(thiele.load("spec.thiele").run("tail", checks=False, cluster="local")["tail"])
+print(psutil.Process().children())
+"""
+    (tmp_path / "script.py").write_text(script)
+    done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == (f"{thiele.load(path).run('tail')['tail']}\n[]\n", "")
