@@ -24,7 +24,7 @@ def test_ladder_by_hand(load):
     second = 60 + coupon - 1.21 * loan - 1
     close(run["fund.borrowed"], [0, loan, 0])
     close(run["fund.assets"], [110 + 5 + coupon - 1, second, second * 1.050625 - 1])
-    rates = [(5 + coupon) / 110, (coupon + 0.21 * loan) / (60 + loan), 0.050625]
+    rates = [(5 + coupon) / 110, (coupon - 0.21 * loan) / (60 - loan), 0.050625]
     close(run["fund.portfolio_rate"], rates)
     close(run["fund.last_rate"], [0.1, *rates[:2]])
 
