@@ -12,8 +12,19 @@ from thiele.dsl.diagnostics import (
     printable,
     wrong_call,
 )
+from thiele.runtime.memory import exhaustion_explained
 
-__all__ = ["CallError", "ThieleError", "ThieleWarning", "counted", "fault", "printable", "warn", "wrong_call"]
+__all__ = [
+    "CallError",
+    "ThieleError",
+    "ThieleWarning",
+    "counted",
+    "exhaustion_explained",
+    "fault",
+    "printable",
+    "warn",
+    "wrong_call",
+]
 
 
 def warn(message: str, *notes: str) -> None:

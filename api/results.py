@@ -40,7 +40,7 @@ class Run(NamedValues):
         singles, arrays = [], []
         for name, value in self.items():
             if self.axes(name):
-                table = self._results.frame(name, _ROWS_IN_NOTEBOOK)._repr_html_()
+                table = self._results.frame(name, range(min(value.size, _ROWS_IN_NOTEBOOK)))._repr_html_()
                 arrays.append(f"<h4>{escape(name)}: the first of {value.size:,} values</h4>{table}")
             else:
                 text = f"{value:,.10g}" if isinstance(value, float) else str(value)

@@ -7,6 +7,9 @@ import numpy as np
 from thiele.internal.curvature import Curvature
 from thiele.internal.results import RunResults, SensitivityResults
 
+_BYTES_PER_VALUE = 90
+"""As a Python number in a list, and then as text."""
+
 
 def _listed(value: Any) -> Any:
     """Nested lists, with null where a number is missing."""
@@ -19,6 +22,7 @@ def _listed(value: Any) -> Any:
 
 
 def of_run(run: RunResults) -> dict[str, Any]:
+    run.require_room(_BYTES_PER_VALUE, "JSON")
     keys = {
         name: [
             {"name": index.name, "values": labels.to_list()}

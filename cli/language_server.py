@@ -1,6 +1,8 @@
 """Serves editors over the Language Server Protocol."""
 
 import asyncio
+import re
+from itertools import accumulate, islice
 from pathlib import Path
 
 from lsprotocol import types as lsp
@@ -11,14 +13,20 @@ import thiele
 from thiele.internal.editing import Diagnostic, Document, Span, laid_out, path_of
 
 _PAUSE_SECONDS = 0.2
+_LINE = re.compile(r"([^\r\n]*)(?:\r\n|\r|\n|\Z)")
 _SEVERITIES = {
     "error": lsp.DiagnosticSeverity.Error,
     "warning": lsp.DiagnosticSeverity.Warning,
     "note": lsp.DiagnosticSeverity.Information,
 }
 
-server = LanguageServer("thiele", thiele.__version__)
+# pygls also ends lines at U+2028 and the like, and so misplaces an edit by range. It is told to expect whole texts, and
+# its copy is never read.
+server = LanguageServer("thiele", thiele.__version__, text_document_sync_kind=lsp.TextDocumentSyncKind.Full)
 _documents: dict[str, Document] = {}
+_sources: dict[str, str] = {}
+"""Each as the editor has it."""
+_due_checks: dict[str, asyncio.TimerHandle] = {}
 
 
 def _path(uri: str) -> Path:
@@ -26,7 +34,7 @@ def _path(uri: str) -> Path:
 
 
 def _text(uri: str) -> str:
-    return server.workspace.get_text_document(uri).source.replace("\r\n", "\n").replace("\r", "\n")
+    return _sources.get(uri, "").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _position(text: str, offset: int) -> lsp.Position:
@@ -38,11 +46,18 @@ def _range(span: Span) -> lsp.Range:
     return lsp.Range(_position(span.source.text, span.start), _position(span.source.text, span.end))
 
 
+def _offset(text: str, position: lsp.Position) -> int:
+    """A place past the end of its line, or of the text, stands for that end."""
+    line = next(islice(_LINE.finditer(text), position.line, None), None)
+    if line is None:
+        return len(text)
+    units = accumulate(map(server.workspace.position_codec.client_num_units, line[1]))
+    return line.start() + sum(count <= position.character for count in units)
+
+
 def _cursor(uri: str, position: lsp.Position) -> tuple[str, int]:
     text = _text(uri)
-    lines = [line + "\n" for line in text.split("\n")]
-    place = server.workspace.position_codec.position_from_client_units(lines, position)
-    return text, sum(map(len, lines[: place.line])) + place.character
+    return text, _offset(text, position)
 
 
 def _shown(found: Diagnostic, path: Path) -> lsp.Diagnostic:
@@ -64,6 +79,7 @@ def _check(uri: str) -> None:
 
 @server.feature(lsp.TEXT_DOCUMENT_DID_OPEN)
 def _opened(params: lsp.DidOpenTextDocumentParams) -> None:
+    _sources[params.text_document.uri] = params.text_document.text
     _check(params.text_document.uri)
 
 
@@ -77,15 +93,29 @@ def _saved(params: lsp.DidSaveTextDocumentParams) -> None:
 @server.feature(lsp.TEXT_DOCUMENT_DID_CLOSE)
 def _closed(params: lsp.DidCloseTextDocumentParams) -> None:
     _documents.pop(params.text_document.uri, None)
+    _sources.pop(params.text_document.uri, None)
+    _call_off_check(params.text_document.uri)
     server.text_document_publish_diagnostics(lsp.PublishDiagnosticsParams(params.text_document.uri, []))
 
 
 @server.feature(lsp.TEXT_DOCUMENT_DID_CHANGE)
-async def _changed(params: lsp.DidChangeTextDocumentParams) -> None:
-    await asyncio.sleep(_PAUSE_SECONDS)
+def _changed(params: lsp.DidChangeTextDocumentParams) -> None:
     uri = params.text_document.uri
-    if uri in _documents and server.workspace.get_text_document(uri).version == params.text_document.version:
-        _check(uri)
+    for change in params.content_changes:
+        _sources[uri] = _edited(_sources.get(uri, ""), change)
+    _call_off_check(uri)
+    _due_checks[uri] = asyncio.get_running_loop().call_later(_PAUSE_SECONDS, _check, uri)
+
+
+def _edited(text: str, change: lsp.TextDocumentContentChangeEvent) -> str:
+    if not isinstance(change, lsp.TextDocumentContentChangePartial):
+        return change.text
+    return text[: _offset(text, change.range.start)] + change.text + text[_offset(text, change.range.end) :]
+
+
+def _call_off_check(uri: str) -> None:
+    if due := _due_checks.pop(uri, None):
+        due.cancel()
 
 
 def _meaning(uri: str, position: lsp.Position) -> tuple[str, Span] | None:
@@ -113,6 +143,8 @@ def _completion(params: lsp.CompletionParams) -> list[lsp.CompletionItem]:
 
 @server.feature(lsp.TEXT_DOCUMENT_FORMATTING)
 def _formatting(params: lsp.DocumentFormattingParams) -> list[lsp.TextEdit]:
+    if params.text_document.uri not in _sources:
+        return []
     text = _text(params.text_document.uri)
     try:
         tidy = laid_out(_path(params.text_document.uri), text)

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 import thiele
-from thiele.errors import CallError, wrong_call
+from thiele.errors import CallError, exhaustion_explained, wrong_call
 
 Spec = Annotated[Path, typer.Argument(metavar="SPEC", help="A .thiele file.")]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set an assumption.")]
@@ -55,10 +55,8 @@ def reporting() -> Iterator[None]:
         warnings.simplefilter("always", thiele.ThieleWarning)
         warnings.showwarning = show
         try:
-            yield
+            with exhaustion_explained("this command", "run fewer points or scenarios, or ask for smaller results"):
+                yield
         except thiele.ThieleError as error:
             print(error, file=sys.stderr)
             raise typer.Exit(2 if isinstance(error, CallError) else 1) from None
-        except MemoryError:
-            print("error: this run needs more memory than the machine has", file=sys.stderr)
-            raise typer.Exit(1) from None

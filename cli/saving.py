@@ -8,16 +8,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from thiele.cli import documents
+from thiele.cli.file_names import file_names
 from thiele.cli.interrupts import scratch, uninterrupted
 from thiele.cli.reports import workbook
+from thiele.cli.reports.chart_library import import_matplotlib
 from thiele.errors import fault, warn, wrong_call
 from thiele.internal.results import RunResults
 from thiele.internal.workspace import Workspace
 
 Writers = dict[Path, Callable[[Path], object]]
+
+_ROWS_AT_A_TIME = 250_000
 
 
 def check_destination(path: Path) -> None:
@@ -55,13 +60,16 @@ def save(workspace: Workspace, run: RunResults, path: Path, of: str | None) -> N
             writers = {path: lambda file: file.write_bytes(workbook.of_run(run))}
         case ".html":
             # The library for charts is slow to import.
+            import_matplotlib()
             from thiele.cli.reports import page
 
             text = page.of_run(workspace, run, workspace.project.files[0].name, of)
             writers = {path: lambda file: file.write_text(text, encoding="utf-8")}
         case ending:
             kind, write = ("parquet", _write_parquet) if ending == ".parquet" else ("csv", _write_csv)
-            writers = {path / f"{name}.{kind}": partial(write, run, name) for name in run}
+            writers = {
+                path / file: partial(write, run, name) for name, file in file_names(list(run), kind, path).items()
+            }
             writers[path / "audit.json"] = partial(_write_json, run.audit)
             _warn_of_leftovers(path, [*writers, *workspace.project.files])
     write_whole(path, writers, workspace.project.files)
@@ -123,4 +131,8 @@ def _write_parquet(run: RunResults, name: str, file: Path) -> None:
 def _write_csv(run: RunResults, name: str, file: Path) -> None:
     # A spreadsheet would run such text as a formula. After an apostrophe it is text.
     text = pl.col(pl.String).str.replace(r"^[=+\-@\t\r]", "'$0")
-    run.frame(name).with_columns(text).write_csv(file)
+    size = np.size(run[name])
+    with file.open("wb") as stream:
+        for first in range(0, size, _ROWS_AT_A_TIME):
+            rows = range(first, min(first + _ROWS_AT_A_TIME, size))
+            run.frame(name, rows).with_columns(text).write_csv(stream, include_header=not first)

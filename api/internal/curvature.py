@@ -10,6 +10,7 @@ from thiele.compiler.analysis.jumps import inputs_of_kinks
 from thiele.dsl.diagnostics import ThieleWarning, wrong_call
 from thiele.internal.results import SensitivityResults
 from thiele.internal.workspace import Workspace
+from thiele.runtime import memory
 
 
 @dataclass
@@ -23,17 +24,27 @@ class Curvature:
 def curvature(workspace: Workspace, first: SensitivityResults, under: list[str]) -> Curvature:
     import jax
 
+    from thiele.runtime.execution.jax_settings import for_compiling
+
     settings, names = first.basis.settings, [name for name in first if name not in first.flags]
     if column := next((name for name in first if name not in settings.values), None):
         raise wrong_call(f"--second is by assumptions and tables, but '{column}' is a column")
-    with jax.enable_x64(True), warnings.catch_warnings(action="ignore", category=ThieleWarning):
+    with for_compiling(), warnings.catch_warnings(action="ignore", category=ThieleWarning):
         function = workspace.function(first.of, under=under, scenarios=settings.scenarios, seed=settings.seed)
 
         def shifted(shifts: Any) -> Any:
             return function({**settings.values, **{n: settings.values[n] + shifts[i] for i, n in enumerate(names)}})
 
         # A row at a time, so that memory does not grow with the number of inputs.
-        row = jax.jit(lambda unit: jax.jvp(jax.grad(shifted), (0 * unit,), (unit,))[1])
+        row = (
+            jax.jit(lambda unit: jax.jvp(jax.grad(shifted), (0 * unit,), (unit,))[1])
+            .lower(np.zeros(len(names)))
+            .compile()
+        )
+        sizes: Any = row.memory_analysis()
+        memory.require(
+            sizes.temp_size_in_bytes, "finding second derivatives", "run fewer scenarios, or leave out --second"
+        )
         rows = {name: np.asarray(row(unit)) for name, unit in zip(names, np.eye(len(names)), strict=True)}
     second = {
         one: {

@@ -11,10 +11,16 @@ from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import OUTPUT_SHIFTS
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import CallError, Diagnostic, did_you_mean, listed
+from thiele.runtime import memory
+from thiele.runtime.execution.budget import REMEDY
 from thiele.runtime.loading.project import Project
 from thiele.runtime.settings import Floats
 from thiele.runtime.valuation.audit import Basis, audit_record
 from thiele.runtime.valuation.derivatives import Derivatives
+
+_BYTES_PER_LABEL = 24
+"""Its place along the axis, and the label itself."""
+_SAVE_AS_CSV = "give --out a folder for CSV files, which are written a part at a time; or reduce the result in the spec"
 
 
 class _NotHere(CallError, KeyError):
@@ -69,17 +75,24 @@ class RunResults(NamedValues):
     def audit(self) -> dict[str, Any]:
         return audit_record(self._project, self.basis, list(self))
 
-    def frame(self, name: str, most_rows: int | None = None) -> pl.DataFrame:
+    def frame(self, name: str, rows: range | None = None) -> pl.DataFrame:
         values = np.asarray(self[name])
-        rows = np.arange(values.size if most_rows is None else min(values.size, most_rows))
-        places = np.unravel_index(rows, values.shape) if values.ndim else ()
-        flat = values.ravel()[rows]
+        rows = range(values.size) if rows is None else rows
+        row_bytes = 2 * values.itemsize + _BYTES_PER_LABEL * values.ndim
+        memory.require(len(rows) * row_bytes, f"a table of '{name}'", _SAVE_AS_CSV)
+        places = np.unravel_index(np.arange(rows.start, rows.stop), values.shape) if values.ndim else ()
+        flat = np.atleast_1d(values[places])
         columns = {"value": pl.Series(flat.tolist() if flat.dtype == object else flat)}
         for axis, labels, place in zip(self.axes(name), self.labels(name), places, strict=True):
             while axis in columns:
                 axis += "_"
             columns[axis] = labels.gather(place)
         return pl.DataFrame(columns).select(*list(columns)[1:], "value")
+
+    def require_room(self, bytes_per_value: int, form: str) -> None:
+        """Refuses to lay every result out in a form that memory cannot hold."""
+        size = sum(np.size(value) for value in self.values())
+        memory.require(size * bytes_per_value, f"writing {size:,} values as {form}", _SAVE_AS_CSV)
 
     @property
     def sets(self) -> list[Shown]:
@@ -127,7 +140,9 @@ def _decoded(node: Node, array: Floats, labels: list[str]) -> Any:
     if node.kind == "date":
         decoded = np.where(array == 0, np.datetime64("NaT"), codes.astype("datetime64[D]"))
     else:
-        decoded = np.array([*labels, ""])[codes]
+        texts = np.array([*labels, ""])
+        memory.require(codes.size * texts.itemsize, f"the text of '{node.owner}'", REMEDY)
+        decoded = texts[codes]
     return decoded if array.ndim else decoded.item()
 
 

@@ -124,7 +124,9 @@ class Workspace:
             afterwards = self._warnings_after(list(asked.values()), dispatched, set, under, checks)
         idle = idle_treaties(self.project.names, list(outputs.values())) if results is None else []
         _warn(warned := [*notices, *outcome.warnings, *afterwards, *idle])
-        return RunResults(self.project, asked, outcome.values[: len(names)], _basis(settings, set, under, due, warned))
+        basis = _basis(settings, set, under, due, warned)
+        with exhaustion_explained("this run", REMEDY):
+            return RunResults(self.project, asked, outcome.values[: len(names)], basis)
 
     def sensitivities(
         self,
@@ -148,7 +150,7 @@ class Workspace:
         for name in names:
             require_name(project, name, movable, "an assumption, a table or a numeric column")
         if due := project.data_checks if wants_checks(checks) else []:
-            with _on(None, settings):
+            with exhaustion_explained("this run", REMEDY):
                 self.valuer.run(list(project.graphs.of(due).outputs.values()), settings)
         with _on(cluster, settings) as dispatched:
             rate_checks = self._run_warnings.rate_checks([output], dispatched) if checks else []

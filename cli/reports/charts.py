@@ -18,6 +18,8 @@ P = ParamSpec("P")
 
 _COLOURS = ["#1f5f8b", "#d1722c", "#3f8f5b", "#a23b52", "#6b5ca5", "#7a6a53", "#2a9fb0", "#777777"]
 _BARS = 51
+# Whatever the program has set, a report looks the same and needs no LaTeX. Setting the back end would load one.
+_DEFAULTS: Any = {name: value for name, value in dict.items(matplotlib.rcParamsDefault) if name != "backend"}
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "thiele",
@@ -34,7 +36,7 @@ _FIGURES = FuncFormatter(lambda value, _: f"{round(value, 12):z,.12g}")
 def _chart(draw: Callable[Concatenate[Axes, P], None]) -> Callable[P, str]:
     @wraps(draw)
     def svg(*arguments: P.args, **options: P.kwargs) -> str:
-        with matplotlib.rc_context(_STYLE):
+        with matplotlib.rc_context(_DEFAULTS | _STYLE):
             figure, text = Figure(figsize=(6.4, 3.2), layout="constrained"), io.StringIO()
             axes = figure.add_subplot()
             axes.set_prop_cycle(color=_COLOURS)

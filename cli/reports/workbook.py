@@ -20,6 +20,7 @@ from thiele.internal.results import RunResults, SensitivityResults
 _MOST_ROWS = 1_048_000
 _LONGEST_NAME = 31
 _FIRST_ROW = 2
+_BYTES_PER_CELL = 260
 
 
 class _Book:
@@ -85,6 +86,7 @@ def _number_format(column: list[Any]) -> str:
 
 
 def of_run(run: RunResults) -> bytes:
+    run.require_room(_BYTES_PER_CELL, "a workbook")
     book, rows = _Book(), []
     for name, value in run.items():
         title, unit = run.caption(name)

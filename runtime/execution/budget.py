@@ -11,7 +11,7 @@ NUMBER_BYTES = 8
 MOST_NUMBERS = 1_000_000_000
 REMEDY = "run fewer points or scenarios, or reduce large results in the spec (total, pv, mean)"
 
-_RESERVE = 150_000_000
+_RESERVE = 250_000_000
 """Bytes for what is not counted: the stacks of threads, and memory that the allocator has yet to give back."""
 _MOST_KEPT_DRAWS = 1_000_000_000
 _SHARE_FOR_KEPT_DRAWS = 1 / 8

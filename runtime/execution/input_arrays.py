@@ -13,10 +13,13 @@ from thiele.compiler.ir.ops import Op
 from thiele.compiler.timeline import Clock
 from thiele.runtime import memory
 from thiele.runtime.execution.arrays import AnyArray, Rows, aligned_zeros, for_running
-from thiele.runtime.execution.budget import NUMBER_BYTES, REMEDY
+from thiele.runtime.execution.budget import NUMBER_BYTES
 from thiele.runtime.inputs.dataset import Dataset
 from thiele.runtime.inputs.draws import fill_with_draws
 from thiele.runtime.settings import Floats, Settings
+
+_COPIES_OF_A_CONSTANT = 4
+"""About so many are held at once as JAX and XLA compile it."""
 
 
 class PointOrder:
@@ -48,12 +51,13 @@ class DrawsOnDemand:
         self._draw, self._axes, self._seed, self._clock = draw, axes, seed, clock
         self._last: tuple[slice, Floats] | None = None
 
+    def shape(self, scenarios: int) -> tuple[int, ...]:
+        sizes: dict[Dim, int] = {"step": self._clock.steps, "scenario": scenarios}
+        return tuple(sizes.get(dim) or len(dim) for dim in self._axes.dims)
+
     def of(self, scenarios: slice) -> Floats:
         if self._last is None or self._last[0] != scenarios:
-            sizes: dict[Dim, int] = {"step": self._clock.steps, "scenario": scenarios.stop - scenarios.start}
-            shape = tuple(sizes.get(dim) or len(dim) for dim in self._axes.dims)
-            memory.require(NUMBER_BYTES * math.prod(shape), f"drawing '{self._draw.name}'", REMEDY)
-            array = aligned_zeros(shape)
+            array = aligned_zeros(self.shape(scenarios.stop - scenarios.start))
             fill_with_draws(array, self._draw, self._axes, self._seed, scenarios.start)
             self._last = scenarios, array
         return self._last[1]
@@ -89,7 +93,7 @@ class InputArrays:
             case supplied.ScenarioNumbers():
                 return np.arange(1, settings.scenarios + 1, dtype=_dtype(op))
             case supplied.Draws():
-                return np.asarray(self.draws(op, settings, keep=True, in_parts=False))
+                return self._draws_to_embed(op, settings)
             case supplied.Column() | supplied.Rows():
                 return self._by_point(op, source)
             case _:
@@ -105,6 +109,14 @@ class InputArrays:
             return maker
         whole = maker.of(slice(0, settings.scenarios))
         return kept.setdefault(draw, whole) if keep else whole
+
+    def _draws_to_embed(self, op: Op, settings: Settings) -> Floats:
+        """For a pure function, which holds its draws as constants."""
+        maker = DrawsOnDemand(_draw_of(op), op.axes, settings.seed, self._clock)
+        size = NUMBER_BYTES * math.prod(maker.shape(settings.scenarios))
+        what = f"compiling the draws of '{_draw_of(op).name}' into a function"
+        memory.require(_COPIES_OF_A_CONSTANT * size, what, "run fewer scenarios")
+        return np.asarray(self.draws(op, settings, keep=True, in_parts=False))
 
     def yet_to_draw(self, ops: list[Op], settings: Settings) -> list[Op]:
         return [op for op in ops if _draw_of(op) not in self._draws.of(settings)]

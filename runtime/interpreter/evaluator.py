@@ -37,6 +37,8 @@ _COMPARE = {
     fn.AT_LEAST: operator.ge,
 }
 
+_DRAWS_AT_A_TIME = 64
+
 
 class Evaluator:
     def __init__(
@@ -187,11 +189,9 @@ class Evaluator:
     def _draw(self, draw: Draw, at: At) -> Dual:
         name = full_name(draw, [index.values[at.on(index)] for index in draw.keys])
         seed = self.settings.seed if draw.seed is None else draw.seed
-        uniform = float(
-            self._uniforms(seed, name, period_of(draw, at.on("step")), self._count(draw.scenarios))[
-                at.on(draw.scenarios)
-            ]
-        )
+        block, place = divmod(at.on(draw.scenarios), _DRAWS_AT_A_TIME)
+        period, first = period_of(draw, at.on("step")), block * _DRAWS_AT_A_TIME
+        uniform = float(self._uniforms(seed, name, period, _DRAWS_AT_A_TIME, first)[place])
         return Dual(NormalDist().inv_cdf(uniform) if draw.normal else uniform)
 
     def _count(self, scenarios: Dim) -> int:

@@ -36,7 +36,7 @@ def audit_record(project: Project, basis: Basis, results: list[str]) -> dict[str
         "scenarios": settings.scenarios,
         "set": {name: settings.values[name].tolist() for name in basis.changed},
         "under": basis.under,
-        "inputs": project.data.replacements,
+        "inputs": dict(project.data.replacements),
         "files": [{"path": path, "sha256": digest} for path, digest in project.hashes.items()],
         "frames": [{"name": name, "sha256": _hash_of_values(project, name)} for name in project.data.frames],
         "checks": [checks[name].title or one_line(checks[name].span.text) for name in basis.checks],

@@ -51,7 +51,10 @@ def test_the_textmate_grammar_knows_every_keyword():
     assert [word for word in (*KEYWORDS, *RESERVED) if not any(re.match(each, f"{word} x") for each in words)] == []
 
 
-TEXT = 'timeline annual for 2 years\r\nproduct p {\r\n  x = t\r\n  y = ("\U0001f600" == "a") + x\r\n}\r\nz = p.y\r\n'
+# Python ends a line at each character of the comment, and an editor at none.
+COMMENT = "# \u2028\u2029\x85\x0c."
+TEXT = f"timeline annual for 2 years {COMMENT}\r\n"
+TEXT += 'product p {\r\n  x = t\r\n  y = ("\U0001f600" == "a") + x\r\n}\r\nz = p.y\r\n'
 
 
 def test_the_language_server(tmp_path):

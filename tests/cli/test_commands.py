@@ -1,11 +1,13 @@
 import json
 import re
+import tomllib
 
 import pytest
+from packaging.requirements import Requirement
 from typer.testing import CliRunner
 
 import thiele
-from tests.helpers import EXAMPLE, write
+from tests.helpers import EXAMPLE, ROOT, write
 from thiele.cli import progress
 from thiele.cli.main import app
 
@@ -139,3 +141,15 @@ def test_plan():
     assert re.search(
         r"converted to one step, by scenario, point and step \(on anniversaries only\), in term.deaths.q", text
     )
+
+
+@pytest.mark.parametrize("name", ["check", "run", "sens", "tables", "explain", "change", "new", "fmt"])
+def test_each_command_has_help_and_asks_for_its_argument(command, name):
+    assert "Usage:" in command(f"{name} --help")
+    assert "Missing argument" in command(name, 2)
+
+
+def test_no_typer_that_breaks_those_can_be_installed():
+    needs = map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    (allowed,) = (each.specifier for each in needs if each.name == "typer")
+    assert list(allowed.filter(["0.15.0", "0.16.0", "0.17.0", "0.18.0"])) == ["0.18.0"]

@@ -1,6 +1,8 @@
 import hashlib
 import json
 import re
+import sys
+from types import SimpleNamespace
 
 import openpyxl
 import polars as pl
@@ -10,6 +12,7 @@ from typer.testing import CliRunner
 import thiele
 from tests.helpers import error_of, write
 from thiele.cli.main import app
+from thiele.runtime import memory
 
 
 def test_a_workbook(command, spec):
@@ -114,3 +117,43 @@ def test_many_scenarios_are_summarised_on_screen(command, tmp_path):
 
 def test_an_ending_alone_is_no_name(command, spec):
     assert "results.xlsx" in command("run spec.thiele --out .xlsx", 2)
+
+
+CASES = "result Ax = 1\nresult ax = 2\nresult aux = 3\nresult b = 4"
+
+
+def saved_in(folder):
+    return {file.name: file.read_text().split()[1] for file in folder.glob("*.csv")}
+
+
+def test_names_that_differ_only_in_case_never_share_a_file(command, tmp_path, monkeypatch):
+    write(tmp_path, CASES)
+    monkeypatch.setattr("thiele.cli.file_names._ignores_case", lambda _: True)
+    monkeypatch.setattr("thiele.cli.file_names.sys", SimpleNamespace(platform="win32"))
+    done = CliRunner().invoke(app, ["run", "spec.thiele", "--out", "r"])
+    assert saved_in(tmp_path / "r") == {"1-Ax.csv": "1.0", "2-ax.csv": "2.0", "3-aux.csv": "3.0", "b.csv": "4.0"}
+    assert "'ax' is saved as 2-ax.csv" in done.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a disk that tells cases apart")
+def test_they_keep_their_names_where_the_disk_tells_them_apart(command, tmp_path):
+    write(tmp_path, CASES)
+    done = CliRunner().invoke(app, ["run", "spec.thiele", "--out", "new/r"])
+    assert saved_in(tmp_path / "new" / "r") == {"Ax.csv": "1.0", "ax.csv": "2.0", "aux.csv": "3.0", "b.csv": "4.0"}
+    assert "differ only in case" in done.stderr
+
+
+def test_a_csv_file_written_in_parts_is_whole(command, spec, tmp_path, monkeypatch):
+    command("run spec.thiele --out whole")
+    monkeypatch.setattr("thiele.cli.saving._ROWS_AT_A_TIME", 3)
+    command("run spec.thiele --out parts")
+    for name in ("grid.csv", "spread.csv", "y.csv"):
+        assert (tmp_path / "parts" / name).read_text() == (tmp_path / "whole" / name).read_text()
+
+
+@pytest.mark.parametrize("options", ["--json", "--out r.json", "--out r.xlsx", "--out r.parquet"])
+def test_an_output_that_memory_cannot_hold_is_refused(command, tmp_path, monkeypatch, options):
+    write(tmp_path, "timeline annual for 1_000 years\nscenarios 1_000\nresult x = scenario * t")
+    monkeypatch.setattr(memory, "room", lambda: memory.Room(50_000_000, "in this container"))
+    assert "give --out a folder for CSV files" in command(f"run spec.thiele {options}", 1)
+    assert [file.name for file in tmp_path.iterdir()] == ["spec.thiele"]

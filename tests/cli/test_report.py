@@ -2,7 +2,9 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 
+import matplotlib
 import pytest
 
 from tests.helpers import write
@@ -126,3 +128,24 @@ def test_a_long_last_axis_goes_down_the_page(command, tmp_path):
     page = report_of(command, tmp_path, "result x[a in 1..2, b in 1..30] = 100 * a + b")
     assert '<th class="label">b</th><th>a 1</th><th>a 2</th>' in page
     assert '<td class="label">30</td><td>130</td><td>230</td>' in page
+
+
+def test_the_programs_own_chart_settings_neither_matter_nor_change():
+    plain = charts.over_time({"x_1": [1.0, 2.0]}, "%")
+    with matplotlib.rc_context({"text.usetex": True, "svg.image_inline": False, "lines.linewidth": 9}):
+        assert charts.over_time({"x_1": [1.0, 2.0]}, "%") == plain
+        assert matplotlib.rcParams["text.usetex"]
+
+
+def test_matplotlib_is_imported_whatever_the_users_settings(tmp_path):
+    (tmp_path / "matplotlibrc").write_bytes(b"# caf\xe9\ntext.usetex: True")
+    settings = {"MPLBACKEND": "gone", "MATPLOTLIBRC": str(tmp_path)}
+    program = """
+import os
+from thiele.cli.reports.chart_library import import_matplotlib
+import_matplotlib()
+import matplotlib
+print(matplotlib.rcParams["text.usetex"], os.environ["MPLBACKEND"], os.listdir())
+"""
+    printed = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, env=os.environ | settings)
+    assert printed.strip() == b"False gone ['matplotlibrc']"

@@ -15,6 +15,8 @@ from thiele.compiler.pipeline import Request
 from thiele.runtime import memory
 from thiele.runtime.execution import jax_settings
 from thiele.runtime.inputs.draws import uniforms
+from thiele.runtime.interpreter.evaluator import Evaluator
+from thiele.runtime.interpreter.places import At
 
 MB = 1_000_000
 # A value by scenario and step takes 40 MB.
@@ -48,7 +50,7 @@ def test_results_that_fit_one_by_one_are_refused_together_before_any_is_made(loa
     assert model.run("a")["a"].shape == (10_000, 500)
     error_of(lambda: model.run(["a", "b"]))
     said, peak = with_peak(lambda: error_of(lambda: model.run(["a", "b"])))
-    assert "this run needs about 320 MB of memory, and 250 MB is free in this container" in said
+    assert "this run needs about 340 MB of memory, and 250 MB is free in this container" in said
     assert "a value by scenario and step, of 40 MB" in said
     assert peak < MB
 
@@ -138,6 +140,22 @@ def test_a_worker_refuses_a_chunk_that_it_has_no_room_for(load, free):
     outputs = list(workspace.project.graphs.of(["summed"]).outputs.values())
     settings = replace(workspace.project.defaults, scenarios=4_096, executor=OneWorker())
     assert "a worker's part of this run needs about" in error_of(lambda: workspace.valuer.run(outputs, settings))
+
+
+def test_explaining_a_fault_draws_only_for_its_scenario(load):
+    model = load(SPEC.replace("per year", "per step"))
+    project = workspace_of(model).project
+    evaluator = Evaluator(project.clock, project.data, project.defaults)
+    output = project.graphs.of(["summed"]).outputs["summed"]
+    found, peak = with_peak(lambda: evaluator.value(output, At().moved(["scenario"], [9_999])))
+    assert found.value == pytest.approx(model.run("summed")["summed"][-1], rel=1e-12)
+    assert peak < 5 * MB
+
+
+def test_a_function_whose_draws_would_not_fit_is_refused(load, free, x64):
+    model = load(SPEC)
+    free(100 * MB)
+    assert "the draws of 'u'" in error_of(lambda: model.function("summed")(model.assumptions))
 
 
 def capped(*arguments):
