@@ -8,6 +8,7 @@ from lark import Token
 from thiele.dsl import expressions as ex
 from thiele.dsl import statements as st
 from thiele.dsl.build_expressions import ExpressionBuilder, Items, Node, of
+from thiele.dsl.diagnostics import plain_number
 from thiele.dsl.placement import place
 from thiele.dsl.source import Span
 
@@ -18,7 +19,7 @@ _BLOCKS: dict[str, type[st.Block]] = {
     "block": st.Namespace,
     "template": st.Template,
 }
-_ANY_FILE = ("sheet", "range", "decimal", "dates")
+_ANY_FILE = ("sheet", "range", "encoding", "widths", "decimal", "dates", "century", "dash", "skip", "include")
 _LOOKUP = ("interpolate", "carry")
 _LAYOUT = ("column", "across", "numbered", "type")
 
@@ -176,9 +177,26 @@ class Builder(ExpressionBuilder):
         word, value = items[0], items[-1]
         if word == "numbered":
             value = tuple(number.value for number in of(items, ex.Number))
+        elif word == "widths":
+            value = tuple(self._value(number) for number in items[1::2])
+        elif word in ("skip", "include"):
+            value = self._row_name(value)
         elif value.type != "NAME":
             value = self._value(value) if value.type == "NUMBER" else _text(value)
         return _Option((word, value))
+
+    def _row_name(self, token: Token) -> st.RowName:
+        if token.type == "NAME" and token != "last":
+            raise self._refuse("a row is named by its first cell in quotes, its number, or 'last'", self._span(token))
+        label = _text(token) if token.type == "STRING" else None
+        number = self._value(token) if token.type == "NUMBER" else None
+        return self._make(st.RowName, self._span(token), label=label, number=number)
+
+    def table_key(self, items: Items) -> tuple[Token, Token | None]:
+        return items[0], _after(items, "FROM")
+
+    def table_keys(self, items: Items) -> list[tuple[Token, Token | None]]:
+        return list(items[::2])
 
     def _options(self, items: Items, *allowed: str) -> st.TableOptions:
         fields: dict[str, Any] = {}
@@ -186,8 +204,8 @@ class Builder(ExpressionBuilder):
             field = "type" if word == "as" else str(word)
             if field not in allowed:
                 raise self._refuse(f"'{word}' does not apply here", self._span(word))
-            if field in ("interpolate", "carry"):
-                fields[field] = (*fields.get(field, ()), str(value))
+            if field in (*_LOOKUP, "skip", "include"):
+                fields[field] = (*fields.get(field, ()), str(value) if field in _LOOKUP else value)
             elif fields.setdefault(field, value) is not value:
                 raise self._refuse(f"'{word}' is given twice", self._span(word))
         return self._make(st.TableOptions, self._span(items[1]), **fields)
@@ -197,15 +215,24 @@ class Builder(ExpressionBuilder):
         return self._define(st.Formula, items, role=role, keys=items[3], expr=items[6], options=options)
 
     def inline_table(self, items: Items) -> st.InlineTable:
-        keys, options = tuple(key.name for key in items[3]), self._options(items, "per", *_LOOKUP)
-        return self._define(st.InlineTable, items, keys=keys, rows=of(items, st.Row), options=options)
+        keys, options = tuple(str(key) for key, _ in items[3]), self._options(items, "per", *_LOOKUP)
+        if headers := [header for _, header in items[3] if header]:
+            raise self._refuse("a table that is written out has no headers for 'from' to name", self._span(headers[0]))
+        rows = of(items, st.Row)
+        if options.per != 1 and (scaled := [row for row in rows if row.span.text.endswith(("%", "bp"))]):
+            raise self._refuse(
+                f"this value has its own scale, and 'per {plain_number(options.per)}' would divide it again",
+                scaled[0].span,
+                "leave out one or the other",
+            )
+        return self._define(st.InlineTable, items, keys=keys, rows=rows, options=options)
 
     def file_table(self, items: Items) -> st.FileTable:
-        keys = tuple(key.name for key in items[3])
         return self._define(
             st.FileTable,
             items,
-            keys=keys,
+            keys=tuple(str(key) for key, _ in items[3]),
+            headers=tuple(_text(header) if header else str(key) for key, header in items[3]),
             path=_text(items[6]),
             options=self._options(items, "per", *_ANY_FILE, *_LOOKUP, *_LAYOUT),
         )
@@ -232,10 +259,15 @@ class Builder(ExpressionBuilder):
         labels = tuple(label.text for label in of(items, ex.Label))
         return {"type": "text", "labels": labels} if labels else {"type": items[0]}
 
+    def century(self, items: Items) -> dict[str, Any]:
+        return {"century": self._value(items[-1])}
+
     def column(self, items: Items) -> st.Column:
         default = _literal(items[-1]) if _has(items, "EQUALS") else None
         header = _text(_after(items, "FROM")) if _has(items, "FROM") else items[0]
-        fields = {"default": default, "may_be_empty": _has(items, "EMPTY"), "header": header, **items[2]}
+        fields = {"default": default, "may_be_empty": _has(items, "EMPTY"), "header": header}
+        for clause in (item for item in items if isinstance(item, dict)):
+            fields |= clause
         return self._define(st.Column, [None, items[0]], **fields)
 
     def points(self, items: Items) -> st.Points:

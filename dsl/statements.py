@@ -12,10 +12,12 @@ from thiele.dsl.statement_base import Definition as Definition
 from thiele.dsl.statement_base import Statement as Statement
 from thiele.dsl.statement_base import not_built_in
 from thiele.dsl.table_statements import FileTable as FileTable
+from thiele.dsl.table_statements import FirstYear
 from thiele.dsl.table_statements import InlineTable as InlineTable
 from thiele.dsl.table_statements import Key as Key
 from thiele.dsl.table_statements import KeyedTable as KeyedTable
 from thiele.dsl.table_statements import Row as Row
+from thiele.dsl.table_statements import RowName as RowName
 from thiele.dsl.table_statements import SoaTable as SoaTable
 from thiele.dsl.table_statements import Table as Table
 from thiele.dsl.table_statements import TableOptions as TableOptions
@@ -181,12 +183,15 @@ class Column(Definition):
     labels: tuple[str, ...] = ()
     may_be_empty: bool = False
     header: str
+    century: FirstYear | None = None
     default: FiniteFloat | str | None = None
 
     @model_validator(mode="after")
     def _default_fits(self) -> Self:
         if len(set(self.labels)) < len(self.labels):
             raise ValueError(f"column '{self.name}' lists a label twice")
+        if self.century and self.type != "date":
+            raise ValueError(f"'century' is for dates, and column '{self.name}' holds {self.wanted}")
         if self.default is not None and not self._can_hold(self.default):
             spelling = ' written as "2026-12-31"' if self.type == "date" else ""
             raise ValueError(f"the default of column '{self.name}' must be {self.wanted}{spelling}")

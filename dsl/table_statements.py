@@ -1,14 +1,60 @@
 """The statements that define tables, and the options for reading files."""
 
+import codecs
 import math
 import re
-from typing import Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import FiniteFloat, PositiveInt, model_validator
+from pydantic import AfterValidator, FiniteFloat, PositiveInt, model_validator
 
 from thiele.dsl.diagnostics import counted, plain_number
 from thiele.dsl.expressions import Syntax
 from thiele.dsl.statement_base import Definition
+
+_NOT_CODE_PAGES = ("idna", "punycode", "undefined", "unicode-escape", "raw-unicode-escape", "charmap")
+
+
+def _a_code_page(name: str) -> str:
+    try:
+        if codecs.lookup(name).name not in _NOT_CODE_PAGES and "a".encode(name):
+            return name
+    except (LookupError, ValueError):
+        pass
+    raise ValueError(f'there is no encoding "{name}": some are "utf-8", "cp1251", "cp932", "gbk" and "big5"')
+
+
+def _a_year(year: int) -> int:
+    if not 1000 <= year <= 9900:
+        raise ValueError("a century starts at a year of four digits, as in century from 1930")
+    return year
+
+
+FirstYear = Annotated[int, AfterValidator(_a_year)]
+"""The first of the hundred years that two digits stand for."""
+
+
+def column_number(letters: str) -> int:
+    """As a spreadsheet counts them: A is 1, and AA is 27."""
+    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters.upper())))
+
+
+class Corners(NamedTuple):
+    """A range of cells, counted from 1, with both ends."""
+
+    left: int
+    top: int
+    right: int
+    bottom: int | None
+
+
+class RowName(Syntax):
+    """A row of a file, by its first filled cell or its number. With neither, the last."""
+
+    label: str | None = None
+    number: PositiveInt | None = None
+
+    def __str__(self) -> str:
+        return f'row "{self.label}"' if self.label is not None else f"row {self.number or 'last'}"
 
 
 class TableOptions(Syntax):
@@ -16,8 +62,14 @@ class TableOptions(Syntax):
 
     sheet: str | None = None
     range: str | None = None
+    encoding: Annotated[str, AfterValidator(_a_code_page)] | None = None
+    widths: tuple[PositiveInt, ...] = ()
     decimal: Literal[".", ","] | None = None
-    dates: Literal["dmy", "mdy"] | None = None
+    dates: Literal["dmy", "mdy", "ymd"] | None = None
+    century: FirstYear | None = None
+    dash: Literal["zero", "empty"] | None = None
+    skip: tuple[RowName, ...] = ()
+    include: tuple[RowName, ...] = ()
     identified: str | None = None
     part: PositiveInt | None = None
     select: Literal["issue_age", "attained_age"] | None = None
@@ -31,17 +83,24 @@ class TableOptions(Syntax):
     type: Literal["number", "text", "bool"] = "number"
 
     @property
-    def corners(self) -> tuple[tuple[str, int], tuple[str, int | None]] | None:
-        """The column and row of each end of the range. It may run to the last row, as in "B5:F"."""
+    def corners(self) -> Corners | None:
+        """The range may run to the last row, as in "B5:F"."""
         match = re.fullmatch(
             r"([A-Z]{1,3})([1-9]\d{0,6}):([A-Z]{1,3})([1-9]\d{0,6})?", (self.range or "").upper().replace("$", "")
         )
-        return ((match[1], int(match[2])), (match[3], int(match[4]) if match[4] else None)) if match else None
+        if not match:
+            return None
+        bottom = int(match[4]) if match[4] else None
+        return Corners(column_number(match[1]), int(match[2]), column_number(match[3]), bottom)
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
         if self.range is not None and not self.corners:
             raise ValueError('a range is written as in "B5:F200", or "B5:F" to run to the last row')
+        if (box := self.corners) and (box.left > box.right or box.top > (box.bottom or box.top)):
+            raise ValueError('a range runs from its top left cell to its bottom right, as in "B5:F200"')
+        if sum(self.widths) > 1_000_000:
+            raise ValueError("these widths make a line of more than 1,000,000 characters")
         if self.per <= 0:
             raise ValueError("'per' takes a number above 0, as in per 1_000")
         if sum(option is not None for option in (self.column, self.across, self.numbered)) > 1:
@@ -115,6 +174,16 @@ class InlineTable(KeyedTable):
 
 class FileTable(KeyedTable):
     path: str
+    headers: tuple[str, ...]
+    """That of each key's column."""
+
+    @model_validator(mode="after")
+    def _headers_are_of_columns(self) -> Self:
+        for key, header in zip(self.keys, self.headers, strict=True):
+            if key != header and (self.options.numbered or self.options.across == key):
+                how = "numbered" if self.options.numbered else "across"
+                raise ValueError(f"with '{how}', key '{key}' has no column, so 'from' cannot name one")
+        return self
 
 
 class SoaTable(Table):

@@ -16,7 +16,8 @@ from thiele.dsl.parse import lex
 from thiele.dsl.source import Source, Span
 from thiele.dsl.syntax_errors import KEYWORDS, RESERVED
 from thiele.runtime.inputs.imports import MOST_BYTES
-from thiele.runtime.inputs.readers.files import decode, read_bytes
+from thiele.runtime.inputs.readers.decoding import decode
+from thiele.runtime.inputs.readers.files import read_bytes
 from thiele.runtime.loading.project import Project, load_project
 
 __all__ = ["Diagnostic", "Document", "Span", "laid_out", "path_of", "read_text"]

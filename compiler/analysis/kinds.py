@@ -115,8 +115,8 @@ def _check_comparison(node: Node, columns: dict[str, st.Column], report: Report)
 def _check_keys(node: Node, table: str, pairs: Iterable[tuple[Node, KeyShape]], report: Report) -> None:
     for given, key in pairs:
         opening = f"key '{key.name}' of table '{table}'"
-        if given.kind == "date" or (given.kind == "label" and not key.takes_labels):
-            wanted = "a label" if key.why_not_numbers else "a number"
-            report.error(f"{opening} is {wanted}, but is given a {given.kind}", node.span)
-        elif given.kind == "number" and key.why_not_numbers:
-            report.error(f"{opening} is a label, but is given a number", node.span, key.why_not_numbers)
+        fits = {"date": key.takes_dates, "label": key.takes_labels, "number": not key.why_not_numbers}
+        if not fits.get(given.kind, True):
+            wanted = "a date" if key.takes_dates else "a label" if key.why_not_numbers else "a number"
+            why = [key.why_not_numbers] if key.why_not_numbers else []
+            report.error(f"{opening} is {wanted}, but is given a {given.kind}", node.span, *why)

@@ -30,16 +30,20 @@ class Dimension:
 
     breaks: NDArray[np.float64]
     per_unit: int
+    is_open_below: bool = False
+    """Whether the first break stands for every key below it too."""
 
     @staticmethod
-    def fitting(breaks: NDArray[np.float64], key_type: KeyType, sparse: bool) -> "Dimension":
+    def fitting(
+        breaks: NDArray[np.float64], key_type: KeyType, sparse: bool, is_open_below: bool = False
+    ) -> "Dimension":
         dense = (
             not sparse
             and bool(np.all(breaks == np.floor(breaks)))
             and breaks[-1] - breaks[0] <= 4 * len(breaks) + _WIDEST_GAPS
             and max(-breaks[0], breaks[-1]) < 2**29
         )
-        return Dimension(breaks, 0 if not dense else 2 if key_type == "real" else 1)
+        return Dimension(breaks, 0 if not dense else 2 if key_type == "real" else 1, is_open_below)
 
     @property
     def size(self) -> int:
@@ -48,7 +52,8 @@ class Dimension:
         return 2 * len(self.breaks) + 1
 
     def place(self, keys: NDArray[np.float64]) -> NDArray[np.int64]:
-        """The positions of some of the table's own breaks. Infinity is the last."""
+        """The positions of some of the table's own breaks. The infinities are the first and the last."""
+        keys = np.maximum(keys, self.breaks[0])
         if self.per_unit:
             places = self.per_unit * (keys - self.breaks[0] + 1)
         else:
@@ -56,6 +61,8 @@ class Dimension:
         return np.asarray(np.minimum(places, self.size - 1), np.int64)
 
     def position(self, p: Program, key: Op) -> Op:
+        if self.is_open_below:
+            key = p(prim.SELECT, p(prim.FINITE, key), p(prim.MAX, key, float(self.breaks[0])), key)
         if not self.per_unit:
             whole = Bounds(0, self.size - 1, whole=True)
             return p(prim.SELECT, p(prim.FINITE, key), p(prim.SEARCH, constant(p, self.breaks), key, bounds=whole), 0)

@@ -13,6 +13,7 @@ class KeyShape(NamedTuple):
     """Where the table holds a label, if a number cannot serve as this key."""
     values: KeyValues | None
     """Sorted numbers, or labels in the table's order. None if some keys are ranges."""
+    takes_dates: bool = False
 
 
 class TableShape(NamedTuple):

@@ -21,7 +21,7 @@ from thiele.runtime.diagnosis.guided import OVER_MEMBERS, GuidedEvaluator
 from thiele.runtime.diagnosis.wording import applied_margins, one_line, written
 from thiele.runtime.execution.calculator import Calculator
 from thiele.runtime.interpreter.dates import as_date
-from thiele.runtime.interpreter.dual import Undefined
+from thiele.runtime.interpreter.dual import Dual, Undefined
 from thiele.runtime.interpreter.evaluator import Evaluator
 from thiele.runtime.interpreter.lookups import find_cell, shown
 from thiele.runtime.interpreter.places import Asked, At, Fault, bare
@@ -211,7 +211,9 @@ class Tracer:
 
     def _cell_name(self, formula: nd.Formula, at: At) -> str:
         try:
-            return f"{formula.label}[{', '.join(map(shown, self._keys(formula.keys, at)))}]"
+            keys = zip(formula.keys, self._keys(formula.keys, at), strict=True)
+            texts = (str(as_date(Dual(value))) if key.kind == "date" else shown(value) for key, value in keys)
+            return f"{formula.label}[{', '.join(texts)}]"
         except Fault:
             return formula.label
 

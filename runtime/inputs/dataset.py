@@ -1,7 +1,8 @@
 """All the points and tables of a spec."""
 
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,12 +20,12 @@ from thiele.dsl.diagnostics import Report, ThieleError, did_you_mean, fault, lis
 from thiele.dsl.source import Span
 from thiele.runtime.inputs.imports import beside
 from thiele.runtime.inputs.layout import check_overlaps, make_grid
-from thiele.runtime.inputs.points import Column, Points, read_points
+from thiele.runtime.inputs.points import Column, Points, read_points, wanted_of
 from thiele.runtime.inputs.readers.grids import Wanted
-from thiele.runtime.inputs.readers.sheets import Sheet, read_sheet
+from thiele.runtime.inputs.readers.sheets import Sheet
 from thiele.runtime.inputs.readers.soa_files import is_soa_file
+from thiele.runtime.inputs.readers.sources import read_sheet
 from thiele.runtime.inputs.readers.spellings import Spellings
-from thiele.runtime.inputs.readers.totals import leave_out_totals
 from thiele.runtime.inputs.soa import installed_path, soa_table
 from thiele.runtime.inputs.tables import Table, carry_on, inline_table, sheet_table
 
@@ -65,9 +66,9 @@ class Dataset:
                     self.add_table(name, self._table(name, tables[name]))
                 elif name in files:
                     points = files[name]
-                    wanted = Wanted(name, points.span, points.options, [column.header for column in points.columns])
-                    sheet = self._sheet(self._source(name, points.span, points.path), wanted)
-                    self.points[name] = read_points(name, points, sheet, self._spellings, report)
+                    source = self._source(name, points.span, points.path)
+                    with self._sheet(source, wanted_of(name, points), points.path) as sheet:
+                        self.points[name] = read_points(name, points, sheet, self._spellings, report)
                 else:
                     self.points[name] = Points(name)
             except ThieleError as error:
@@ -84,18 +85,22 @@ class Dataset:
             self.files.append(source := Path(source))
         return source
 
-    def _sheet(self, source: Any, wanted: Wanted) -> Sheet:
-        sheet = read_sheet(source, wanted)
-        if not wanted.options.numbered:
-            leave_out_totals(sheet)
+    @contextmanager
+    def _sheet(self, source: Any, wanted: Wanted, written: str) -> Iterator[Sheet]:
+        if wanted.name in self._inputs:
+            wanted = wanted._replace(replaces=written)
+        sheet = read_sheet(source, wanted, self._spellings)
+        yield sheet
         for notice in sheet.notices:
             self._report.add(notice)
-        return sheet
 
     def _sheet_table(self, name: str, statement: st.Table, keys: Sequence[str], source: Any) -> Table:
         options = statement.options
-        wanted = Wanted(name, statement.span, options, [*keys, options.column] if options.column else keys)
-        return sheet_table(name, statement, keys, self._sheet(source, wanted), self._spellings)
+        headers, written = (statement.headers, statement.path) if isinstance(statement, st.FileTable) else (keys, name)
+        down = [header for key, header in zip(keys, headers, strict=True) if key != options.across]
+        wanted = Wanted(name, statement.span, options, [*headers, options.column] if options.column else headers, down)
+        with self._sheet(source, wanted, written) as sheet:
+            return sheet_table(name, statement, keys, sheet, self._spellings)
 
     def _table(self, name: str, statement: st.Table) -> Table:
         options, span = statement.options, statement.span
@@ -108,14 +113,16 @@ class Dataset:
             _check_options(options, statement.keys)
             source = self._source(name, span, statement.path if isinstance(statement, st.FileTable) else "")
             table = self._sheet_table(name, statement, statement.keys, source)
-        key_names = [key.name for key in table.shape.keys]
+        key_names = [key.name for key in table.keys]
         _check_options(options, key_names)
         if table.sheet or isinstance(statement, st.InlineTable):
             check_overlaps(table)
-        table.values = table.values / options.per
+        if not table.is_divided:
+            table.values = table.values / options.per
         for key in dict.fromkeys(key for key in options.carry if key not in options.interpolate):
             carry_on(table, key_names.index(key))
             check_overlaps(table)
+        _check_interpolation(table)
         return table
 
     def _soa_table(self, name: str, statement: st.SoaTable) -> Table:
@@ -187,6 +194,14 @@ class Dataset:
         if (table, key_types) not in self._grids:
             self._grids[table, key_types] = make_grid(self.tables[table], key_types, self.label_code)
         return self._grids[table, key_types]
+
+
+def _check_interpolation(table: Table) -> None:
+    options = table.statement.options
+    for key, shape in zip(table.keys, table.shape.keys, strict=True):
+        if key.name in options.interpolate and shape.why_not_numbers:
+            message = f"key '{key.name}' of table '{table.name}' needs two or more numbers for that option"
+            raise fault(message, options.span, shape.why_not_numbers)
 
 
 def _check_options(options: st.TableOptions, keys: Sequence[str]) -> None:

@@ -9,7 +9,8 @@ from thiele.dsl.diagnostics import Report, ThieleError, did_you_mean, fault, lis
 from thiele.dsl.parse import parse
 from thiele.dsl.placement import place
 from thiele.dsl.source import Source, Span
-from thiele.runtime.inputs.readers.files import decode, fingerprint, read_bytes
+from thiele.runtime.inputs.readers.decoding import decode
+from thiele.runtime.inputs.readers.files import fingerprint, read_bytes
 
 MOST_FILES = 1_000
 MOST_BYTES = 2_000_000

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from thiele.compiler.lowering.grids import Dimension, KeyType, LookupGrid
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic, ThieleError, fault
-from thiele.runtime.inputs.tables import KeyColumn, Table
+from thiele.runtime.inputs.keys import KeyColumn
+from thiele.runtime.inputs.tables import Table
 
 MOST_POSITIONS = 50_000_000
 MOST_OVERLAPS_SHOWN = 5
@@ -26,7 +27,13 @@ def _ranges(key: KeyColumn, as_labels: bool, code: Callable[[str], int]) -> Rang
 
 def _breaks(ranges: Ranges) -> NDArray[np.float64]:
     ends = np.unique(np.concatenate(ranges))
-    return ends[np.isfinite(ends)]
+    finite = ends[np.isfinite(ends)]
+    # One more break stands for every key below the others.
+    return np.append(finite[0] - 1, finite) if _is_open_below(ranges) else finite
+
+
+def _is_open_below(ranges: Ranges) -> bool:
+    return bool(np.isneginf(ranges[0]).any())
 
 
 def _spread(
@@ -52,8 +59,21 @@ def _refuse_if_huge(table: Table, size: int, most: int = MOST_POSITIONS) -> None
 
 
 def check_overlaps(table: Table) -> None:
+    """Bands such as 0-5 and 5-10 are sound as labels, and are then nothing else."""
+    spelled = [key for key in table.keys if key.spelled and key.name not in table.statement.options.carry]
+    try:
+        _refuse_overlaps(table)
+    except ThieleError as error:
+        if not spelled:
+            raise
+        for key in spelled:
+            key.keep_as_labels(f"read in any other way, {error.args[0].message}")
+        _refuse_overlaps(table)
+
+
+def _refuse_overlaps(table: Table) -> None:
     codes: dict[str, int] = {}
-    ranges = [_ranges(key, not key.is_numeric, lambda text: codes.setdefault(text, len(codes))) for key in table.keys]
+    ranges = [_ranges(key, not key.has_order, lambda text: codes.setdefault(text, len(codes))) for key in table.keys]
     dimensions = [Dimension(_breaks(each), 0) for each in ranges]
     _refuse_if_huge(table, math.prod(dimension.size for dimension in dimensions), 2**62)
     positions, rows = _spread(table, ranges, dimensions)
@@ -78,10 +98,16 @@ def _overlap(table: Table, first: int, second: int, count: int) -> Diagnostic:
 
 
 def make_grid(table: Table, key_types: Sequence[KeyType], code: Callable[[str], int]) -> LookupGrid:
+    for key, kind in zip(table.keys, key_types, strict=True):
+        if kind != "label" and not key.has_order:
+            raise fault(
+                f"key '{key.name}' of table '{table.name}' is a label, but is given a number", table.statement.span
+            )
     ranges = [_ranges(key, kind == "label", code) for key, kind in zip(table.keys, key_types, strict=True)]
     for sparse in (False, True):
         dimensions = [
-            Dimension.fitting(_breaks(each), kind, sparse) for each, kind in zip(ranges, key_types, strict=True)
+            Dimension.fitting(_breaks(each), kind, sparse, _is_open_below(each))
+            for each, kind in zip(ranges, key_types, strict=True)
         ]
         size = math.prod(dimension.size for dimension in dimensions)
         if size <= MOST_POSITIONS:

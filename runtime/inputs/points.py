@@ -1,6 +1,5 @@
 """The points of one product: its policy file, as typed columns."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,8 +9,8 @@ from numpy.typing import NDArray
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic, Report, ThieleError, did_you_mean, fault, plain_number
 from thiele.runtime.inputs.readers.cells import Cells
-from thiele.runtime.inputs.readers.grids import plain_header
-from thiele.runtime.inputs.readers.sheets import MOST_PLACES_SHOWN, Sheet, more_rows
+from thiele.runtime.inputs.readers.grids import UNCALCULATED, Wanted, plain_header
+from thiele.runtime.inputs.readers.sheets import MOST_PLACES_SHOWN, Sheet, as_text, is_plain, more_rows
 from thiele.runtime.inputs.readers.spellings import Spellings
 
 Column = NDArray[np.float64] | pl.Series
@@ -22,8 +21,6 @@ Column = NDArray[np.float64] | pl.Series
 class Points:
     product: str
     sheet: Sheet | None = None
-    naming: Sequence[str] = ()
-    """The headers that may identify the points, the best first."""
     columns: dict[str, Column] = field(default_factory=dict)
     defaulted: set[str] = field(default_factory=set)
     """The columns that the file lacks."""
@@ -32,10 +29,10 @@ class Points:
         return len(self.sheet) if self.sheet else 1
 
     def identifiers(self) -> pl.Series | None:
-        for name in map(plain_header, self.naming):
-            headers = [plain_header(header) for header in self.sheet.headers] if self.sheet else []
-            if self.sheet and name in headers and not self.sheet.columns[headers.index(name)].dtype.is_nested():
-                return Cells(self.sheet, name, self.sheet.columns[headers.index(name)], None).text()
+        if sheet := self.sheet:
+            for column in (sheet.columns[place] for name in sheet.wanted.naming for place in sheet.places_of(name)):
+                if is_plain(column):
+                    return as_text(column) if sheet.separator else as_text(column).replace(UNCALCULATED, None)
         return None
 
     def names(self) -> pl.Series:
@@ -53,12 +50,23 @@ class Points:
         )
 
 
-def read_points(product: str, declared: st.Points, sheet: Sheet, spellings: Spellings, report: Report) -> Points:
+def wanted_of(product: str, declared: st.Points) -> Wanted:
     headers, marked = {column.name: column.header for column in declared.columns}, declared.options.identified
-    points = Points(product, sheet, [headers.get(name, name) for name in ([marked] if marked else ["policy_id", "id"])])
+    return Wanted(
+        product,
+        declared.span,
+        declared.options,
+        list(headers.values()),
+        amounts={column.header for column in declared.columns if column.type in ("number", "int")},
+        naming=[headers.get(name, name) for name in ([marked] if marked else ["policy_id", "id"])],
+    )
+
+
+def read_points(product: str, declared: st.Points, sheet: Sheet, spellings: Spellings, report: Report) -> Points:
+    points, marked = Points(product, sheet), declared.options.identified
     if marked and points.identifiers() is None:
         report.error(f"{sheet.name} has no column '{marked}' to identify its points", declared.span, sheet.contents)
-    _warn_of_repeats(points, report)
+    _check_identifiers(points, report)
     for column in declared.columns:
         try:
             points.columns[column.name] = _read_column(column, declared, sheet, spellings, report)
@@ -69,8 +77,10 @@ def read_points(product: str, declared: st.Points, sheet: Sheet, spellings: Spel
     return points
 
 
-def _warn_of_repeats(points: Points, report: Report) -> None:
+def _check_identifiers(points: Points, report: Report) -> None:
     identifiers = points.identifiers()
+    if points.sheet and identifiers is not None:
+        Cells(points.sheet, "", identifiers, None).warn_if_garbled()
     if points.sheet and identifiers is not None and identifiers.hash().n_unique() < len(identifiers):
         rows = (~identifiers.is_first_distinct() & identifiers.is_not_null()).arg_true()
         places = [f"{points.sheet.place(row)}: {identifiers[row]!r}" for row in rows[:MOST_PLACES_SHOWN]]
@@ -97,6 +107,8 @@ def _read_column(column: st.Column, declared: st.Points, sheet: Sheet, spellings
     cells = Cells(sheet, column.header, series, column.span)
     if column.type == "text":
         return cells.labels(column.wanted, spellings, column.labels, column.may_be_empty)
-    if column.type in ("date", "bool"):
-        return (cells.days if column.type == "date" else cells.truths)(column.wanted, column.may_be_empty)
+    if column.type == "date":
+        return cells.days(column.wanted, column.may_be_empty, column.century)
+    if column.type == "bool":
+        return cells.truths(column.wanted, column.may_be_empty)
     return cells.numbers(column.wanted, column.type == "int", column.may_be_empty)

@@ -8,8 +8,9 @@ from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import fault
 from thiele.dsl.source import Span
 from thiele.runtime.inputs.imports import package_folder
+from thiele.runtime.inputs.keys import KeyColumn
 from thiele.runtime.inputs.readers.soa_files import Keys, Part, SoaFile, read_soa_file
-from thiele.runtime.inputs.tables import KeyColumn, Table
+from thiele.runtime.inputs.tables import Table
 
 Rates = dict[Keys, float | None]
 
@@ -86,6 +87,8 @@ def _select_and_ultimate(parts: list[Part], options: st.TableOptions) -> tuple[R
     if options.select == "attained_age":
         select = {(age - (year - first), year): rate for (age, year), rate in select.items()}
     select = {(age, year + 1 - first): rate for (age, year), rate in select.items()}
+    if last is None and options.ultimate:
+        raise Unsettled("it has no ultimate rates", "leave out 'ultimate by'")
     if last is None:
         return select, {}
     same_ages = last.keys(0) == sorted({age for age, _ in select}) and select[max(select)] is not None

@@ -1,60 +1,23 @@
 """A table: cells, and the keys that lead to each."""
 
-import math
-import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from thiele.compiler.names.catalogue import KeyShape, KeyValues, TableShape
+from thiele.compiler.names.catalogue import KeyShape, TableShape
 from thiele.dsl import statements as st
-from thiele.dsl.diagnostics import Report, ThieleError, fault, listed, plain_number
+from thiele.dsl.diagnostics import Report, fault, plain_number
+from thiele.runtime.inputs.keys import KeyColumn, key_across, key_down
 from thiele.runtime.inputs.readers.cells import Cells
-from thiele.runtime.inputs.readers.numerals import read_numerals
 from thiele.runtime.inputs.readers.sheets import Sheet
+from thiele.runtime.inputs.readers.spelled_keys import is_band
 from thiele.runtime.inputs.readers.spellings import Spellings
-
-_NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d{1,2})?"
-_KEY = re.compile(rf"({_NUMBER})(?:\s*(\.\.)\s*({_NUMBER})?)?")
-
-
-@dataclass
-class KeyColumn:
-    """One key of a table. Its distinct entries are labels, or ranges from `low` to `high`."""
-
-    name: str
-    texts: list[str]
-    low: NDArray[np.float64]
-    """NaN for a label."""
-    high: NDArray[np.float64]
-    entries: NDArray[np.int64]
-    """The entry of each row."""
-    takes_labels: bool = False
-
-    @staticmethod
-    def of_numbers(name: str, numbers: ArrayLike) -> "KeyColumn":
-        distinct, entries = np.unique(np.asarray(numbers, dtype=np.float64), return_inverse=True)
-        return KeyColumn(name, [plain_number(number) for number in distinct], distinct, distinct, entries)
-
-    @property
-    def is_numeric(self) -> bool:
-        return not np.isnan(self.low).any()
-
-    def distinct(self) -> KeyValues | None:
-        if not self.is_numeric:
-            return tuple(dict.fromkeys(self.texts))
-        return tuple(np.unique(self.low).tolist()) if np.array_equal(self.low, self.high) else None
-
-    def matches(self, key: float | str) -> NDArray[np.bool_]:
-        """The rows that a key selects."""
-        if isinstance(key, str):
-            return np.array([text == key for text in self.texts])[self.entries]
-        return ((self.low <= key) & (key <= self.high))[self.entries]
+from thiele.runtime.inputs.table_columns import find_columns
+from thiele.runtime.memory import require
 
 
 @dataclass
@@ -71,6 +34,8 @@ class Table:
     """For a table of labels: those that its values stand for."""
     origins: NDArray[np.int64] | None = None
     """The row of the sheet that each row comes from, where they differ."""
+    is_divided: bool = False
+    """Whether its cells had percent signs, which did what `per 100` says."""
 
     @property
     def is_assumption(self) -> bool:
@@ -90,12 +55,16 @@ class Table:
 
     @cached_property
     def shape(self) -> TableShape:
-        shapes = []
-        for key in self.keys:
-            labelled = np.flatnonzero(np.isnan(key.low)[key.entries])[:1].tolist()
-            where = [f'{self.place(row)} has "{key.texts[key.entries[row]]}"' for row in labelled]
-            shapes.append(KeyShape(key.name, key.takes_labels, where[0] if where else None, key.distinct()))
-        return TableShape(tuple(shapes), self.labels is not None)
+        return TableShape(tuple(map(self._key_shape, self.keys)), self.labels is not None)
+
+    def _key_shape(self, key: KeyColumn) -> KeyShape:
+        values = key.before_carry or key.distinct(as_numbers=key.name in self.statement.options.interpolate)
+        if key.has_order and key.spelled != "date":
+            return KeyShape(key.name, key.takes_labels, None, values)
+        # The entry to show is one that keeps the others from being numbers.
+        entry = next((entry for entry, text in enumerate(key.texts) if not is_band(text)), key.entries[0])
+        where = f'{self.place(int(np.argmax(key.entries == entry)))} has "{key.texts[entry]}"'
+        return KeyShape(key.name, key.takes_labels, key.why_only_labels or where, values, key.spelled == "date")
 
 
 def inline_table(name: str, statement: st.InlineTable) -> Table:
@@ -136,8 +105,24 @@ def sheet_table(name: str, statement: st.Table, key_names: Sequence[str], sheet:
     filled = ~np.isnan(values)
     if not filled.any():
         raise fault(f"every value in {sheet.name} is empty", span)
+    is_divided = options.per != 1 and _is_in_percent(sheet, cells, values)
     numbers, origins = np.where(filled, np.cumsum(filled) - 1, -1), np.arange(len(values)) // len(cells)
-    return Table(name, statement, keys, values[filled], numbers, sheet, labels=labels, origins=origins)
+    return Table(
+        name, statement, keys, values[filled], numbers, sheet, labels=labels, origins=origins, is_divided=is_divided
+    )
+
+
+def _is_in_percent(sheet: Sheet, columns: list[Cells], values: NDArray[np.float64]) -> bool:
+    """A percent sign divides a cell already, and `per` must not do so again."""
+    has_sign = np.stack([column.percents() for column in columns], axis=1).ravel()
+    if not has_sign.any():
+        return False
+    per, place = f"per {plain_number(sheet.wanted.options.per)}", sheet.place(int(np.argmax(has_sign)) // len(columns))
+    if per != "per 100" or (~has_sign & (np.nan_to_num(values) != 0)).any():
+        remedy = "give every value a percent sign, or none" if per == "per 100" else f"leave out '{per}'"
+        raise fault(f"{place} is a percentage, which '{per}' would divide again", sheet.wanted.span, remedy)
+    sheet.tell(f"the values of {sheet.name} are percentages, which 'per 100' does not divide again")
+    return True
 
 
 Layout = tuple[list[KeyColumn], list[tuple[str, pl.Series]]]
@@ -147,6 +132,7 @@ Layout = tuple[list[KeyColumn], list[tuple[str, pl.Series]]]
 def _numbered(statement: st.Table, key_names: Sequence[str], sheet: Sheet, first_row: int, first_column: int) -> Layout:
     if len(key_names) != 2:
         raise fault("a table that is 'numbered' has two keys: for its rows and for its columns", statement.span)
+    _require_room(sheet, len(sheet.columns), 2)
     rows, columns = np.divmod(np.arange(len(sheet) * len(sheet.columns)), len(sheet.columns))
     keys = [
         KeyColumn.of_numbers(key_names[0], rows + first_row),
@@ -158,55 +144,34 @@ def _numbered(statement: st.Table, key_names: Sequence[str], sheet: Sheet, first
 def _headed(
     statement: st.Table, key_names: Sequence[str], sheet: Sheet, spellings: Spellings, report: Report
 ) -> Layout:
-    options, span = statement.options, statement.span
-
-    def column(header: str, what: str) -> pl.Series:
-        if (found := sheet.column(header)) is None:
-            raise fault(f"{sheet.name} has no column{what} '{header}'", span, sheet.contents)
-        return found
-
-    down = {key: column(key, " for key") for key in key_names if key != options.across}
-    columns = [
-        (header, series)
-        for header, series in zip(sheet.headers, sheet.columns, strict=True)
-        if not any(series is key for key in down.values())
-        and (series.null_count() < len(series) or (header and options.across))
-    ]
-    if options.column:
-        columns = [(options.column, column(options.column, ""))]
-    elif len(columns) > 1 and not options.across and options.type == "number":
-        columns = [(header, series) for header, series in columns if _has_numbers(series)] or columns
-    if not columns or (len(columns) > 1 and not options.across):
-        found = [f"it has {listed([repr(header) for header, _ in columns])}", 'choose one by adding: column "name"']
-        raise fault(
-            f"{sheet.name} must have one column of values beside its keys",
-            span,
-            *(found if columns else ["it has none"]),
-        )
+    across = statement.options.across
+    down = [key for key in key_names if key != across]
+    places = find_columns(sheet, dict(zip(down, sheet.wanted.keys or (), strict=True)))
+    _require_room(sheet, len(places.values), len(key_names))
     keys = {}
-    for key, series in down.items():
+    for key, place in places.keys.items():
         with report.absorbing():
-            keys[key] = _key_column(key, Cells(sheet, key, series, span), spellings)
-    for keyed in keys.values():
-        keyed.entries = np.repeat(keyed.entries, len(columns))
-    if options.across:
-        if not all(header for header, _ in columns):
-            raise fault(f"a column of {sheet.name} has no header to give its '{options.across}'", span)
-        headers = spellings.of(pl.Series([header for header, _ in columns])).to_list()
-        low, high = np.array([_range(header) for header in headers]).T
-        keys[options.across] = KeyColumn(
-            options.across, headers, low, high, np.tile(np.arange(len(columns)), len(sheet)), True
-        )
+            keys[key] = key_down(key, Cells(sheet, key, sheet.columns[place], statement.span), sheet, spellings)
+            keys[key].entries = np.repeat(keys[key].entries, len(places.values))
+    headers = [statement.options.column or sheet.headers[place] for place in places.values]
+    if across:
+        keys[across] = key_across(across, headers, sheet, spellings)
+    columns = [(header, sheet.columns[place]) for header, place in zip(headers, places.values, strict=True)]
     return [keys[key] for key in key_names if key in keys], columns
+
+
+def _require_room(sheet: Sheet, columns: int, keys: int) -> None:
+    """Each cell takes a word for each key, and about ten while overlaps are sought."""
+    require(len(sheet) * columns * 8 * (keys + 10), f"the table in {sheet.name}", span=sheet.wanted.span)
 
 
 def carry_on(table: Table, place: int) -> None:
     """For each choice of the other keys, make the last value along one key hold from there on."""
     key = table.keys[place]
-    if not key.is_numeric:
-        raise fault(
-            f"key '{key.name}' of table '{table.name}' has labels, so it has no last value", table.statement.span
-        )
+    if not key.has_order:
+        message = f"key '{key.name}' of table '{table.name}' has labels, so it has no last value"
+        raise fault(message, table.statement.span, *filter(None, [key.why_only_labels]))
+    key.before_carry = key.distinct(as_numbers=True)
     # Entries of an inline table repeat their texts, so groups go by text.
     others = [np.unique(other.texts, return_inverse=True)[1][other.entries] for other in table.keys if other is not key]
     groups = np.unique(np.stack([np.zeros_like(table.cells), *others]), axis=1, return_inverse=True)[1]
@@ -219,28 +184,3 @@ def carry_on(table: Table, place: int) -> None:
     table.cells = table.cells[kept]
     for each in table.keys:
         each.entries = each.entries[kept]
-
-
-def _key_column(name: str, cells: Cells, spellings: Spellings) -> KeyColumn:
-    text = cells.labels("a key", spellings)
-    distinct = text.unique(maintain_order=True)
-    entries = text.replace_strict(distinct, range(len(distinct))).to_numpy().astype(np.int64)
-    low, high = np.array([_range(entry) for entry in distinct]).T
-    if np.isnan(low).any() or np.array_equal(low, high):
-        # The keys may be numbers in any of their forms, such as 0,5 or 250,000.
-        with suppress(ThieleError):
-            numbers = cells.numbers()
-            low[entries] = high[entries] = numbers
-    cells.refuse((low > high)[entries], "a range with the lower number first")
-    return KeyColumn(name, distinct.to_list(), low, high, entries, takes_labels=True)
-
-
-def _range(text: str) -> tuple[float, float]:
-    if not (match := _KEY.fullmatch(text)):
-        return math.nan, math.nan
-    return float(match[1]), float(match[3] or ("inf" if match[2] else match[1]))
-
-
-def _has_numbers(series: pl.Series) -> bool:
-    """False of a column of remarks."""
-    return series.dtype != pl.String or any(read_numerals(series, mark).is_not_null().any() for mark in ".,")

@@ -1,35 +1,48 @@
 """Converts a column of a sheet to its declared type. A cell that does not fit is an error, never a guess."""
 
-from typing import get_args
-
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from thiele.dsl.diagnostics import ThieleError, fault, listed
 from thiele.dsl.source import Span
-from thiele.runtime.inputs.readers.numerals import currencies, decimal_marks, is_percent, read_numerals
-from thiele.runtime.inputs.readers.sheets import MOST_PLACES_SHOWN, Sheet, more_rows
-from thiele.runtime.inputs.readers.spelled_dates import Order, read_day
+from thiele.runtime.inputs.readers.code_pages import GARBLED, WESTERN, other_readings
+from thiele.runtime.inputs.readers.grid_checks import RECALCULATE
+from thiele.runtime.inputs.readers.grids import UNCALCULATED
+from thiele.runtime.inputs.readers.numerals import (
+    currencies,
+    decimal_marks,
+    is_dash,
+    is_numeral,
+    is_percent,
+    read_numerals,
+)
+from thiele.runtime.inputs.readers.sheets import MOST_PLACES_SHOWN, Sheet, as_text, is_plain, more_rows
+from thiele.runtime.inputs.readers.spelled_dates import Calendar, TwoReadings, lacks_century, read_days
 from thiele.runtime.inputs.readers.spellings import Spellings
 
 Floats = NDArray[np.float64]
 
 _TRUTHS = {**dict.fromkeys(("true", "yes", "y", "1"), 1), **dict.fromkeys(("false", "no", "n", "0"), 0)}
+_NO_RATE = (".", "..", "N/A", "NA")
+"""What published tables print where they have no value."""
+_ERRORS = ("#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!", "#SPILL!", "#CALC!")
 
 
 class Cells:
     def __init__(self, sheet: Sheet, name: str, series: pl.Series, span: Span | None) -> None:
         self._sheet, self._name, self._series, self._span = sheet, name, series, span
         self._options = sheet.wanted.options
-        if series.dtype.is_nested() or series.dtype in (pl.Object, pl.Binary, pl.Duration):
+        if not is_plain(series):
             raise fault(f"column '{name}' of {sheet.name} holds {series.dtype}, not plain values", span)
+        self._is_of_workbook = sheet.grid is not None and sheet.separator is None
+        if self._is_of_workbook and series.dtype == pl.String and len(rows := (series == UNCALCULATED).arg_true()):
+            places = [sheet.place(row) for row in rows[:MOST_PLACES_SHOWN]]
+            message = f"column '{name}' has formulas that were never calculated"
+            raise fault(message, span, *places, *more_rows(len(rows)), RECALCULATE)
 
     def text(self) -> pl.Series:
-        """Each cell as it is written, with null for an empty one."""
-        series = self._series.fill_nan(None) if self._series.dtype.is_float() else self._series
-        text = series.cast(pl.String).str.strip_chars().replace("", None)
-        return text.str.strip_suffix(".0") if series.dtype.is_float() else text
+        return as_text(self._series)
 
     def numbers(self, wanted: str = "a number", whole: bool = False, may_be_empty: bool = False) -> Floats:
         is_text = not (self._series.dtype.is_numeric() or self._series.dtype == pl.Boolean)
@@ -38,12 +51,30 @@ class Cells:
         bad = ~np.isfinite(values)
         if whole:
             bad |= (values != np.floor(values)) | (np.abs(values) > 2**53)
-        self.refuse(bad, wanted, may_be_empty)
+        has_dashes = is_text and bad.any() and is_dash(self.text()).any()
+        remedy = ["say what a dash means, after the path: dash as zero, or dash as empty"] if has_dashes else []
+        self.refuse(bad, wanted, may_be_empty, *remedy)
         return values
+
+    def percents(self) -> NDArray[np.bool_]:
+        """The cells that have a percent sign."""
+        has_sign = is_percent(self._series) if self._series.dtype == pl.String else is_percent(self.text())
+        return has_sign.fill_null(False).to_numpy()
+
+    def _without_placeholders(self) -> pl.Series:
+        text, grid = self.text(), self._sheet.grid
+        if dash := self._options.dash or ("zero" if grid and grid.dash_is_zero else None):
+            text = text.set(is_dash(text), "0" if dash == "zero" else None)
+        if self._sheet.wanted.keys is not None or self._sheet.separator == " ":
+            text = text.set(text.is_in(_NO_RATE).fill_null(False), None)
+        return text
 
     def _from_text(self, whole: bool) -> pl.Series:
         text = self._series if self._series.dtype == pl.String else self.text()
         plain = text.cast(pl.Float64, strict=False)
+        if plain.null_count() > text.null_count():
+            text = self._series = self._without_placeholders()
+            plain = text.cast(pl.Float64, strict=False)
         # A point is a decimal point wherever it can be, unless the file gives cause for doubt.
         has_doubt = self._options.decimal == "," or self._sheet.separator == ";"
         has_doubt |= self._sheet.separator != "," and self._sheet.decimal_marks == {","}
@@ -91,43 +122,55 @@ class Cells:
         return values.to_numpy()
 
     def spelled(self, spellings: Spellings) -> pl.Series:
-        if spellings.garbled:
+        text = self.text()
+        if self._is_of_workbook:
+            self.refuse(text.is_in(_ERRORS).fill_null(False).to_numpy(), "text")
+        if spellings.garbled and (is_garbled := text.is_in(list(spellings.garbled)).fill_null(False)).any():
             # Such a label would never equal the spec's, and nothing else would say so.
-            self.refuse(self.text().is_in(spellings.garbled).fill_null(False).to_numpy(), "text saved as UTF-8")
-        return spellings.of(self.text())
+            label, page = spellings.garbled[text.filter(is_garbled)[0]]
+            remedy = f'with encoding "{page}" after the path, that reads "{label}"'
+            self.refuse(is_garbled.to_numpy(), "text saved as UTF-8", False, remedy)
+        self.warn_if_garbled()
+        return spellings.of(text)
+
+    def warn_if_garbled(self) -> None:
+        if self._sheet.grid and self._sheet.grid.encoding_is_presumed and self._series.dtype == pl.String:
+            for row in self._series.str.contains(GARBLED).arg_true().head(1):
+                self._sheet.tell(
+                    f"{self._sheet.name} is read as Windows-1252, but seems to be in another code page",
+                    f"{self._sheet.place(row)}: {self._series[row][:60]!r}",
+                    *other_readings(self._series[row].encode(WESTERN)),
+                    'name it after the path, as in encoding "gbk", or confirm encoding "cp1252"',
+                    severity="warning",
+                )
 
     def labels(
         self, wanted: str, spellings: Spellings, allowed: tuple[str, ...] = (), may_be_empty: bool = False
     ) -> pl.Series:
         text = self.spelled(Spellings(allowed) if allowed else spellings)
-        self.refuse(
-            (~text.is_in(allowed).fill_null(False) if allowed else text.is_null()).to_numpy(), wanted, may_be_empty
-        )
+        bad = ~text.is_in(allowed).fill_null(False) if allowed else text.is_null()
+        self.refuse(bad.to_numpy(), wanted, may_be_empty)
         return text
 
-    def days(self, wanted: str, may_be_empty: bool = False) -> Floats:
+    def days(self, wanted: str, may_be_empty: bool = False, century: int | None = None) -> Floats:
         """Dates, as days since 1970."""
         if self._series.dtype in (pl.Date, pl.Datetime):
             days = self._series.dt.date().cast(pl.Float64)
         else:
             distinct = self.text().drop_nulls().unique(maintain_order=True)
-            days = self.text().replace_strict(
-                distinct, self._read_days(distinct.to_list()), default=None, return_dtype=pl.Float64
-            )
-        self.refuse(days.is_null().to_numpy(), f"{wanted}, with a year of four digits,", may_be_empty)
+            try:
+                read = pl.Series(read_days(distinct.to_list(), calendar_of(self._sheet, century)), dtype=pl.Float64)
+            except TwoReadings as doubt:
+                raise self._ambiguous(*doubt.args) from None
+            days = self.text().replace_strict(distinct, read, default=None, return_dtype=pl.Float64)
+        bad = days.is_null()
+        if not (century or self._options.century) and any(map(lacks_century, self.text().filter(bad).drop_nulls()[:5])):
+            remedy = "to read two digits as a year from 1930 to 2029, add after the path or the type: century from 1930"
+            self.refuse(bad.to_numpy(), f"{wanted}, with a year of four digits,", may_be_empty, remedy)
+        self.refuse(bad.to_numpy(), wanted, may_be_empty)
         return days.to_numpy()
 
-    def _read_days(self, texts: list[str]) -> pl.Series:
-        orders = (self._options.dates,) if self._options.dates else get_args(Order)
-        first, *others = sorted(
-            ([read_day(text, order) for text in texts] for order in orders), key=lambda days: days.count(None)
-        )
-        if others and first != others[0] and None not in first + others[0]:
-            cell = next(text for text, one, other in zip(texts, first, others[0], strict=True) if one != other)
-            raise self._ambiguous(cell, "day first", "month first", "add dates dmy or dates mdy after the path")
-        return pl.Series(first, dtype=pl.Float64)
-
-    def refuse(self, bad: NDArray[np.bool_], wanted: str, may_be_empty: bool = False) -> None:
+    def refuse(self, bad: NDArray[np.bool_], wanted: str, may_be_empty: bool = False, *remedies: str) -> None:
         rows = np.flatnonzero(bad & self.text().is_not_null().to_numpy() if may_be_empty and bad.any() else bad)
         if not len(rows):
             return
@@ -137,4 +180,15 @@ class Cells:
             f"{self._sheet.place(row)}: {'the cell is empty' if cell is None else repr(cell[:60])}"
             for row, cell in found
         ]
-        raise fault(f"column '{self._name}' must hold {wanted} in every row", self._span, *notes, *more_rows(len(rows)))
+        notes += [*more_rows(len(rows)), *(remedies or self._how_to_skip(rows))]
+        raise fault(f"column '{self._name}' must hold {wanted} in every row", self._span, *notes)
+
+    def _how_to_skip(self, rows: NDArray[np.intp]) -> list[str]:
+        """Not for a row with figures in other cells, which is data with a mistake in it."""
+        others = [cell for cell in self._sheet.cells(rows[0])[1:] if cell != self.text()[int(rows[0])]]
+        return [] if any(cell and is_numeral(cell) for cell in others) else self._sheet.how_to_skip(rows)
+
+
+def calendar_of(sheet: Sheet, century: int | None = None) -> Calendar:
+    options = sheet.wanted.options
+    return Calendar(options.dates, century or options.century, bool(sheet.grid and sheet.grid.counts_from_1904))

@@ -1,9 +1,7 @@
-"""Reads a user's file as bytes or text."""
+"""Reads a user's file as bytes."""
 
-import codecs
 import difflib
 import hashlib
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -11,17 +9,9 @@ from pathlib import Path
 
 from thiele.dsl.diagnostics import fault
 from thiele.dsl.source import Span
+from thiele.runtime.memory import require
 
 MOST_DATA_BYTES = 8_000_000_000
-
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-
 
 _hashes: ContextVar[dict[str, str] | None] = ContextVar("hashes", default=None)
 
@@ -49,6 +39,7 @@ def read_bytes(path: Path, span: Span | None, most: int = MOST_DATA_BYTES) -> by
             raise fault(f"{path} is a folder, and not a file", span, *specs)
         if path.is_char_device() or path.stat().st_size > most:
             raise fault(f"{path} is larger than the limit for such a file, {most:,} bytes", span)
+        require(path.stat().st_size, f"reading {path}", span=span)
         data = path.read_bytes()
     except FileNotFoundError:
         nearby = {other.stem: other.name for other in path.parent.glob("*")}
@@ -60,27 +51,3 @@ def read_bytes(path: Path, span: Span | None, most: int = MOST_DATA_BYTES) -> by
         raise fault(f"cannot read {path}: {getattr(error, 'strerror', None) or error}", span) from None
     fingerprint(str(path), data)
     return data
-
-
-def _encodings(data: bytes) -> list[str]:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return [encoding]
-    start = data[:200]
-    if start.count(0) > len(start) // 3:
-        return ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
-    # Other text is almost never valid UTF-8 by chance.
-    # A file with some UTF-8 letters and a stray byte would read as Windows-1252, with those letters garbled.
-    return ["utf-8"] if not data.isascii() and re.search(rb"\xc3[\x80-\xbf]", data) else ["utf-8", "cp1252"]
-
-
-def decode(data: bytes, name: str, span: Span | None) -> str:
-    """The text, with one kind of line end."""
-    for encoding in _encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-    raise fault(f"{name} is not text in UTF-8, UTF-16 or Windows-1252", span, "save it as UTF-8")

@@ -6,14 +6,27 @@ import numpy as np
 import polars as pl
 
 from thiele.dsl.diagnostics import fault, wrong_call
+from thiele.dsl.source import Span
+from thiele.runtime.inputs.readers.grids import BYTES_PER_CELL
+from thiele.runtime.memory import require
 
 
 def first_line(error: BaseException) -> str:
     return str(error).strip().partition("\n")[0][:200]
 
 
+def require_room_for(columns: list[pl.Series], name: str, span: Span | None) -> None:
+    """Cells may share one stored text, and each gets its own copy as it is trimmed."""
+    sizes = [int(each.str.len_bytes().cast(pl.Int64).sum()) for each in columns if each.dtype == pl.String]
+    require(2 * max(sizes, default=0), f"the text of {name}", span=span)
+
+
 def frame_columns(given: Any, name: str) -> list[pl.Series]:
     try:
+        if isinstance(given, pl.LazyFrame):
+            # A scan of a file knows its length without reading the rows.
+            cells = given.select(pl.len()).collect().item() * len(given.collect_schema())
+            require(cells * BYTES_PER_CELL // 2, f"the data frame for '{name}'", "filter it, or select fewer columns")
         if isinstance(given, pl.DataFrame | pl.LazyFrame):
             return given.lazy().collect().get_columns()
         if hasattr(given, "reset_index"):

@@ -1,8 +1,12 @@
 """Numbers as people and spreadsheets write them: 1,234.50, 1.234,50, $(1 234), 5.5%."""
 
+import re
+
 import polars as pl
 
 _CURRENCY = r"[$€£¥₹]|\b(?:USD|EUR|GBP|CHF|CAD|AUD|JPY)"
+_DASH = "[-\u2212\u2013\u2014]"
+_ACCOUNTING_ZERO = rf"^(?:(?:{_CURRENCY})\s*{_DASH}|{_DASH}\s*(?:{_CURRENCY}))$"
 _SPACES = "[ '\u2019\xa0\u202f]"
 
 
@@ -14,9 +18,22 @@ def _form(mark: str) -> str:
     return rf"^(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?$"
 
 
+_NUMERAL = re.compile(rf"[-+\u2212(]?(?:{_form('.')[1:-1]}|{_form(',')[1:-1]})[%)]?")
+
+
+def is_numeral(text: str) -> bool:
+    """For telling a row of figures from one of words. It takes either decimal mark."""
+    return bool(_NUMERAL.fullmatch(re.sub(_CURRENCY, "", text).strip()))
+
+
+def is_dash(text: pl.Series) -> pl.Series:
+    return text.str.contains(f"^{_DASH}$").fill_null(False)
+
+
 def _bare(text: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The digits without their sign, currency and percent sign; and whether each is negative."""
-    text = text.str.normalize("NFKC").str.replace_all("[\u2212\u2013]", "-").str.replace(_CURRENCY, "")
+    text = text.str.normalize("NFKC").str.replace(_ACCOUNTING_ZERO, "0")
+    text = text.str.replace_all("[\u2212\u2013]", "-").str.replace(_CURRENCY, "")
     text = text.str.replace("%", "", literal=True).str.strip_chars().str.strip_prefix("'")
     signed = text.str.extract(r"^(?:\((.*)\)|-(.*)|(.*)-)$", 0).is_not_null()
     digits = text.str.replace(r"^\((.*)\)$|^[-+](.*)$|^(.*)-$", "${1}${2}${3}").str.strip_chars()

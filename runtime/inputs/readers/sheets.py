@@ -1,22 +1,19 @@
-"""A file or a data frame, as named columns."""
+"""Named columns, with the place in the file of each row."""
 
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from os import PathLike
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from thiele.dsl.diagnostics import Diagnostic, counted, fault, listed
-from thiele.runtime.inputs.readers.delimited import read_delimited
-from thiele.runtime.inputs.readers.files import decode, read_bytes
-from thiele.runtime.inputs.readers.frames import first_line, frame_columns
-from thiele.runtime.inputs.readers.grids import TextGrid, Wanted, plain_header
+from thiele.dsl import statements as st
+from thiele.dsl.diagnostics import Diagnostic, Severity, counted, fault, listed
+from thiele.runtime.inputs.readers.grids import TextGrid, Wanted, column_letters, plain_header
 from thiele.runtime.inputs.readers.numerals import decimal_marks
-from thiele.runtime.inputs.readers.workbooks import is_workbook, read_workbook
+from thiele.runtime.inputs.readers.spellings import loosely
 
 MOST_PLACES_SHOWN = 5
 _SAMPLE_ROWS = 2_000
@@ -29,20 +26,63 @@ class Sheet:
     columns: list[pl.Series]
     wanted: Wanted
     row_numbers: NDArray[np.int64]
-    separator: str | None = None
-    """That of a text file."""
+    grid: TextGrid | None = None
+    """What a text file or a workbook says beside its cells."""
+    column_numbers: Sequence[int] = ()
     notices: list[Diagnostic] = field(default_factory=list)
+    second_headers: Sequence[str | None] = ()
+    """Those of a second row, which also name the columns."""
+    included: set[int] = field(default_factory=set)
+    """The numbers of the rows that the spec says are data."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)
 
-    def column(self, name: str) -> pl.Series | None:
+    @property
+    def separator(self) -> str | None:
+        """That of a text file."""
+        return self.grid.separator if self.grid else None
+
+    def places_of(self, name: str) -> list[int]:
         """Letter case, spaces and punctuation do not count, unless they tell two columns apart."""
         loose = [i for i, header in enumerate(self.headers) if plain_header(header) == plain_header(name)]
         found = [i for i in loose if self.headers[i] == name] or loose
+        others = [*self._titled.items(), *enumerate(self.second_headers)]
+        return found or [i for i, other in others if other and plain_header(other) == plain_header(name)]
+
+    def place_of(self, name: str) -> int | None:
+        found = self.places_of(name)
         if len(found) > 1:
-            raise fault(f"{self.name} has {len(found)} columns named '{name}'", self.wanted.span)
-        return self.columns[found[0]] if found else None
+            raise fault(f"{self.name} has {len(found)} columns named '{name}'", self.wanted.span, *self._apart(found))
+        return found[0] if found else None
+
+    def column(self, name: str) -> pl.Series | None:
+        place = self.place_of(name)
+        return None if place is None else self.columns[place]
+
+    @cached_property
+    def _titled(self) -> dict[int, str]:
+        """Each repeated header with the title over its block, as "Female qx", where the titles tell all apart."""
+        if not self.grid or not (above := [row for row in self.grid.above if any(map(str.strip, row))]):
+            return {}
+        repeats: dict[str, dict[int, str]] = {}
+        for place, (header, number) in enumerate(zip(self.headers, self.column_numbers, strict=True)):
+            titles = [title.strip() for title in above[-1][: number - self.grid.first_column + 1] if title.strip()]
+            repeats.setdefault(plain_header(header), {})[place] = titles[-1] if titles else ""
+        return {
+            place: f"{title} {self.headers[place]}"
+            for titles in repeats.values()
+            if 1 < len(titles) == len(set(titles.values()) - {""})
+            for place, title in titles.items()
+        }
+
+    def _apart(self, places: list[int]) -> list[str]:
+        if not self.grid:
+            return []
+        letters = listed([column_letters(self.column_numbers[place]) for place in places])
+        titled = [f'"{self._titled[place]}"' for place in places if place in self._titled]
+        by_title = [f"name one with the title above it: {listed(titled, 'or')}"] if titled else []
+        return [*by_title, f'they are columns {letters}: to read one block of several, add its cells, as range "A1:F"']
 
     @property
     def contents(self) -> str:
@@ -51,15 +91,50 @@ class Sheet:
     def place(self, row: int) -> str:
         return f"{self.name}, {'row' if self.separator is None else 'line'} {self.row_numbers[row]}"
 
-    def leave_out(self, rows: list[int], why: str) -> None:
+    def tell(self, message: str, *notes: str, severity: Severity = "note") -> None:
+        self.notices.append(Diagnostic(message, self.wanted.span, notes, severity))
+
+    def leave_out(self, rows: Iterable[int], why: str, is_inferred: bool = True) -> None:
         """No row is dropped silently."""
-        if rows:
-            places = [self.place(row) for row in rows[:MOST_PLACES_SHOWN]] + more_rows(len(rows))
-            self.notices.append(
-                Diagnostic(f"{counted(len(rows), 'row')} left out as {why}", self.wanted.span, tuple(places), "note")
-            )
+        if rows := [row for row in rows if self.row_numbers[row] not in self.included]:
+            places = [self.shown(row) for row in rows[:MOST_PLACES_SHOWN]] + more_rows(len(rows))
+            remedy = [f"to read a row as data, add: include {self.row_name(rows[0])}"] if is_inferred else []
+            self.tell(f"{counted(len(rows), 'row')} left out as {why}", *places, *remedy)
+            self.drop(rows)
+
+    def drop(self, rows: Sequence[int]) -> None:
+        """For rows that hold nothing to be read."""
+        if len(rows):
             kept = np.delete(np.arange(len(self)), rows)
             self.columns, self.row_numbers = [column.gather(kept) for column in self.columns], self.row_numbers[kept]
+
+    def cells(self, row: int) -> list[str | None]:
+        return [as_text(column.slice(int(row), 1))[0] for column in self.columns]
+
+    def shown(self, row: int) -> str:
+        return f"{self.place(row)}: {', '.join(cell for cell in self.cells(row) if cell)[:60]}"
+
+    def rows_named(self, name: st.RowName) -> list[int]:
+        if name.label is None:
+            return np.flatnonzero(self.row_numbers == (name.number or self.row_numbers[-1])).tolist()
+        first = pl.select(pl.coalesce(map(as_text, self.columns))).to_series()
+        alike = first.str.normalize("NFKC").str.replace_all(r"\s+", " ").str.to_lowercase() == loosely(name.label)
+        return (alike | (first == name.label)).arg_true().to_list()
+
+    def row_name(self, row: int) -> st.RowName:
+        """How a spec can name this row and no other. A label serves for next month's file too, and a number not."""
+        span, first = self.wanted.span, next((cell for cell in self.cells(row) if cell), "")
+        if re.fullmatch(r'[^"“”\n]{1,40}', first) and any(map(str.isalpha, first)):
+            by_label = st.RowName(span=span, label=first)
+            if self.rows_named(by_label) == [row]:
+                return by_label
+        is_last = self.row_numbers[row] == (self.grid.numbers[-1] if self.grid else len(self))
+        return st.RowName(span=span, number=None if is_last else int(self.row_numbers[row]))
+
+    def how_to_skip(self, rows: NDArray[np.intp]) -> list[str]:
+        """A note for a fault in the first or the last row alone, which is where other things than data stand."""
+        is_at_edge = len(rows) == 1 and rows[0] in (0, len(self) - 1) and len(self) > 1
+        return [f"if that row is not data, add: skip {self.row_name(int(rows[0]))}"] if is_at_edge else []
 
     @cached_property
     def decimal_marks(self) -> set[str]:
@@ -68,88 +143,18 @@ class Sheet:
         return set().union(*(decimal_marks(text, whole_column=True) for text in texts))
 
 
+def is_plain(column: pl.Series) -> bool:
+    return not (column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary, pl.Duration))
+
+
+def as_text(column: pl.Series) -> pl.Series:
+    """Each cell as it is written, with null for an empty one."""
+    if not is_plain(column):
+        return pl.repeat(None, len(column), dtype=pl.String, eager=True)
+    series = column.fill_nan(None) if column.dtype.is_float() else column
+    text = series.cast(pl.String).str.strip_chars().replace("", None)
+    return text.str.strip_suffix(".0") if series.dtype.is_float() else text
+
+
 def more_rows(count: int) -> list[str]:
     return [f"and {counted(count - MOST_PLACES_SHOWN, 'more row')}"] if count > MOST_PLACES_SHOWN else []
-
-
-def read_sheet(given: Any, wanted: Wanted) -> Sheet:
-    """Read a path, or a pandas, Polars or Arrow table."""
-    if isinstance(given, str | PathLike):
-        sheet = _from_file(Path(given), wanted)
-    else:
-        sheet = _from_columns(f"the data frame for '{wanted.name}'", frame_columns(given, wanted.name), wanted)
-    if not len(sheet):
-        raise fault(f"{sheet.name} has no rows", wanted.span)
-    return sheet
-
-
-def _from_columns(name: str, columns: list[pl.Series], wanted: Wanted) -> Sheet:
-    numbers = np.arange(1, len(columns[0]) + 1 if columns else 1)
-    return Sheet(name, [column.name.strip() for column in columns], columns, wanted, numbers)
-
-
-def _from_file(path: Path, wanted: Wanted) -> Sheet:
-    data, name = read_bytes(path, wanted.span), str(path)
-    if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
-        try:
-            return _from_columns(name, pl.read_parquet(data).get_columns(), wanted)
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-            raise fault(f"{path} is not a sound Parquet file", wanted.span, first_line(error)) from None
-    if is_workbook(data):
-        title, grid = read_workbook(data, name, wanted)
-        return _from_grid(f"{path}, sheet '{title}'", grid, wanted)
-    text = decode(data, name, wanted.span)
-    del data
-    if not text or text.isspace():
-        raise fault(f"{path} is empty", wanted.span)
-    return _from_grid(name, read_delimited(text, name, wanted), wanted)
-
-
-def _from_grid(name: str, grid: TextGrid, wanted: Wanted) -> Sheet:
-    first = int(not wanted.options.numbered and len(grid.cells) > 0)
-    headers = [header or "" for header in grid.cells.row(0)] if first else [""] * grid.cells.width
-    body = grid.cells[first:].get_columns()
-    used = [n for n, column in enumerate(body) if headers[n] or column.null_count() < len(column)]
-    if not first and used:
-        # Without headers a column is known by its place, so only empty ones at the edges can go.
-        used = list(range(used[0], used[-1] + 1))
-    sheet = Sheet(
-        name, [headers[n] for n in used], [body[n] for n in used], wanted, grid.numbers[first:], grid.separator
-    )
-    sheet.leave_out(_footnotes(sheet), "a note below the data")
-    if grid.widths is not None and len(sheet) and used:
-        named = max((n + 1 for n, header in enumerate(headers) if header), default=used[-1] + 1)
-        _check_widths(sheet, grid, first, named)
-    return sheet
-
-
-def _footnotes(sheet: Sheet) -> list[int]:
-    """Last rows that hold nothing but a phrase or a code fence, below rows that hold more."""
-    row = len(sheet) - 1
-    while row > 0 and len(sheet.columns) > 1 and all(column[row] is None for column in sheet.columns[1:]):
-        text = sheet.columns[0][row] or ""
-        if text != "```" and sum(word[0].isalpha() for word in text.split()) < 2:
-            break
-        row -= 1
-    return list(range(row + 1, len(sheet)))
-
-
-def _check_widths(sheet: Sheet, grid: TextGrid, first: int, named: int) -> None:
-    """A line with a value too many or too few has the rest in the wrong columns."""
-    assert grid.widths is not None
-    widths, expected = grid.widths[first:][: len(sheet)], int(grid.widths[0])
-    beyond = grid.cells[first : first + len(sheet), expected:]
-    overflows = (
-        beyond.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy() if beyond.width else False
-    )
-    # A separator at the end of every line is harmless. On a few lines it may hide a value that is split in two.
-    uneven = (widths > expected) & (widths != np.median(widths))
-    if len(rows := np.flatnonzero((widths < named) | overflows | uneven)):
-        places = [
-            f"{sheet.place(row)} has {widths[row]} values, but the {'header' if first else 'first row'} has {expected}"
-            for row in rows[:MOST_PLACES_SHOWN]
-        ]
-        notes = [*places[1:], *more_rows(len(rows))]
-        if (widths[rows] > expected).any():
-            notes.append(f"put quotes around any value that holds a '{grid.separator}'")
-        raise fault(places[0], sheet.wanted.span, *notes)

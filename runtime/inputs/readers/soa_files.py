@@ -12,8 +12,9 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from thiele.dsl.diagnostics import fault
 from thiele.dsl.source import Span
-from thiele.runtime.inputs.readers.files import decode, read_bytes
-from thiele.runtime.inputs.readers.workbooks import is_workbook, sheet_rows
+from thiele.runtime.inputs.readers.decoding import decode
+from thiele.runtime.inputs.readers.files import read_bytes
+from thiele.runtime.inputs.readers.workbooks import is_workbook, only_sheet_rows
 
 Keys = tuple[int, ...]
 
@@ -109,7 +110,7 @@ def _from_export(rows: Iterable[list[str]]) -> SoaFile:
 
 def _export_rows(data: bytes, path: Path, span: Span | None) -> list[list[str]] | None:
     if is_workbook(data):
-        rows = sheet_rows(data, str(path), None, span)[1]
+        rows = only_sheet_rows(data, str(path), span)
     elif b"TableName:" in data[:200].replace(b"\0", b"").replace(b" ", b""):
         rows = list(csv.reader(io.StringIO(decode(data, str(path), span))))
     else:

@@ -2,42 +2,96 @@
 
 import datetime
 import re
-from typing import Literal
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 from thiele.compiler.timeline import day_number
 
-Order = Literal["dmy", "mdy"]
+Order = Literal["dmy", "mdy", "ymd"]
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _TIME = r"(?:[T ,]+\d\d?:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m|z|[-+]\d\d:?\d\d)?)?"
+_YEAR = r"(\d{4}|\d\d)"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})(?:[-/.](\d\d?)[-/.](\d\d?)|(\d\d)(\d\d)){_TIME}", re.I)
-_YEAR_LAST = re.compile(rf"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{{4}}){_TIME}", re.I)
-_DAY_NAME = re.compile(rf"(\d\d?)(?:st|nd|rd|th)?[-. /]*([a-z]{{3,9}})[-., /]*(\d{{4}}){_TIME}", re.I)
-_NAME_DAY = re.compile(rf"([a-z]{{3,9}})[-. /]*(\d\d?)(?:st|nd|rd|th)?[-, /]+(\d{{4}}){_TIME}", re.I)
-_SERIAL = re.compile(r"(\d{2,5})(?:\.\d*)?")
-_EXCEL_EPOCH = day_number(datetime.date(1899, 12, 30))
+_FIGURES = re.compile(rf"(\d\d?)[-/.] ?(\d\d?)[-/.] ?{_YEAR}{_TIME}", re.I)
+_DAY_NAME = re.compile(rf"(\d\d?)(?:st|nd|rd|th)?[-. /]*([a-z]{{3,9}})[-., /]*{_YEAR}{_TIME}", re.I)
+_NAME_DAY = re.compile(rf"([a-z]{{3,9}})[-. /]*(\d\d?)(?:st|nd|rd|th)?[-, /]+{_YEAR}{_TIME}", re.I)
+_SERIAL = re.compile(r"(\d{2,5})(?:[.,]\d*)?")
+_EPOCH_1900 = day_number(datetime.date(1899, 12, 30))
+_EPOCH_1904 = day_number(datetime.date(1904, 1, 1))
+_FIRST = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+class Calendar(NamedTuple):
+    """What the spec or the file says of its dates."""
+
+    order: Order | None = None
+    century: int | None = None
+    """The first of the hundred years that two digits stand for. Without it, they are not read."""
+    counts_from_1904: bool = False
+
+
+class TwoReadings(Exception):
+    """Its arguments are a cell, its two readings and the options that choose between them."""
+
+
+def read_days(texts: Sequence[str], calendar: Calendar) -> list[int | None]:
+    """Days since 1970. Where no order is stated, the one that fits every cell settles 03/04/2020."""
+    orders: tuple[Order, ...] = ("dmy", "mdy", "ymd") if calendar.century else ("dmy", "mdy")
+    readings = {
+        order: [_read_day(text, order, calendar) for text in texts]
+        for order in ((calendar.order,) if calendar.order else orders)
+    }
+    best, *others = sorted(readings, key=lambda order: readings[order].count(None))
+    for other in others:
+        if readings[other] != readings[best] and None not in readings[other]:
+            pairs = zip(texts, readings[best], readings[other], strict=True)
+            cell = next(text for text, one, two in pairs if one != two)
+            raise TwoReadings(cell, _FIRST[best], _FIRST[other], f"add dates {best} or dates {other} after the path")
+    return readings[best]
+
+
+def lacks_century(text: str) -> bool:
+    return any(
+        _read_day(text, order, Calendar(order, 2000)) != _read_day(text, order, Calendar(order))
+        for order in ("dmy", "mdy", "ymd")
+    )
 
 
 def _month(name: str) -> int:
     return next((number for number, month in enumerate(_MONTHS, start=1) if month.startswith(name.lower())), 0)
 
 
-def read_day(text: str, order: Order) -> int | None:
-    """Days since 1970. The order settles 03/04/2020. A year of two digits has no century, and is not read."""
-    if match := _YEAR_FIRST.fullmatch(text):
-        year, month, day = (int(part) for part in match.groups() if part)
-    elif match := _YEAR_LAST.fullmatch(text):
-        day, month, year = map(int, match.groups() if order == "dmy" or "." in text[:3] else match.group(2, 1, 3))
-    elif match := _DAY_NAME.fullmatch(text):
-        day, month, year = int(match[1]), _month(match[2]), int(match[3])
-    elif match := _NAME_DAY.fullmatch(text):
-        day, month, year = int(match[2]), _month(match[1]), int(match[3])
-    elif match := _SERIAL.fullmatch(text):
+def _read_day(text: str, order: Order, calendar: Calendar) -> int | None:
+    if match := _SERIAL.fullmatch(text):
         # A small number is more likely an age or a year than a day before 1907.
-        return _EXCEL_EPOCH + int(match[1]) if int(match[1]) > 2_500 else None
-    else:
+        epoch = _EPOCH_1904 if calendar.counts_from_1904 else _EPOCH_1900
+        return epoch + int(match[1]) if int(match[1]) > 2_500 else None
+    if not (parts := _parts(text, order, is_stated=calendar.order is not None)):
         return None
+    year, month, day = map(int, parts)
+    if len(parts[0]) < 4:
+        if calendar.century is None or len(parts[0]) < 2:
+            return None
+        year = calendar.century + (year - calendar.century) % 100
     try:
         return day_number(datetime.date(year, month, day))
     except ValueError:
         return None
+
+
+def _parts(text: str, order: Order, is_stated: bool) -> Sequence[str] | None:
+    """The year, month and day. Points mean day first, as does a month by name, unless the spec says otherwise."""
+    if match := _YEAR_FIRST.fullmatch(text):
+        return [part for part in match.groups() if part]
+    if match := _FIGURES.fullmatch(text):
+        if order == "mdy" and "." in text[:3] and not is_stated:
+            order = "dmy"
+        return [match[order.index(letter) + 1] for letter in "ymd"]
+    if match := _DAY_NAME.fullmatch(text):
+        is_year_first = is_stated and order == "ymd" and len(match[3]) == 2
+        year, day = match.group(1, 3) if is_year_first else match.group(3, 1)
+        return year, str(_month(match[2])), day
+    if match := _NAME_DAY.fullmatch(text):
+        return match[3], str(_month(match[1])), match[2]
+    return None

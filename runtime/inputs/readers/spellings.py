@@ -1,25 +1,18 @@
 """Gives one spelling to labels that differ only in letter case or spaces."""
 
 import unicodedata
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterable
 
 import polars as pl
 
+from thiele.runtime.inputs.readers.code_pages import misreadings
+
 _MOST_RESPELLED = 100_000
 """A column with more labels than this holds identifiers, and is left as it is."""
-_OTHER_CODE_PAGES = (*(f"cp{n}" for n in (437, 850, 874, 932, 936, 949, 950, *range(1250, 1259))), "mac_roman")
 
 
-def _loosely(label: str) -> str:
+def loosely(label: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", label).casefold().split())
-
-
-def _misread(label: str) -> Iterator[str]:
-    """What a label becomes if it is saved in another code page, which no file shows, and read as Windows-1252."""
-    for page in _OTHER_CODE_PAGES:
-        with suppress(UnicodeError):
-            yield label.encode(page).decode("cp1252")
 
 
 class Spellings:
@@ -27,15 +20,21 @@ class Spellings:
 
     def __init__(self, written: Iterable[str]) -> None:
         self._exact = dict.fromkeys(written)
-        self.garbled = sorted(
-            {each for label in self._exact if not label.isascii() for each in _misread(label)} - {*self._exact}
-        )
+        self.garbled: dict[str, tuple[str, str]] = {}
+        """What the spec's labels become when read in the wrong code page, each with the label and its page."""
+        for label in (label for label in self._exact if not label.isascii()):
+            for page, misread in misreadings(label):
+                if misread not in self._exact:
+                    self.garbled.setdefault(misread, (label, page))
         self._loose: dict[str, list[str]] = {}
         for label in self._exact:
-            self._loose.setdefault(_loosely(label), []).append(label)
+            self._loose.setdefault(loosely(label), []).append(label)
+
+    def is_in_spec(self, label: str) -> bool:
+        return any(each in self._exact for each in self._loose.get(loosely(label), ()))
 
     def _spelled(self, label: str) -> str:
-        known = [label] if label in self._exact else self._loose.setdefault(_loosely(label), [label])
+        known = [label] if label in self._exact else self._loose.setdefault(loosely(label), [label])
         return known[0] if len(known) == 1 else label
 
     def of(self, text: pl.Series) -> pl.Series:

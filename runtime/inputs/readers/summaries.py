@@ -1,0 +1,153 @@
+"""Settles which rows are totals, averages or trailer records, which must never be taken for policies or keys."""
+
+from enum import Enum, auto
+
+from thiele.dsl.diagnostics import fault, listed
+from thiele.runtime.inputs.readers.sheets import MOST_PLACES_SHOWN, Sheet, more_rows
+from thiele.runtime.inputs.readers.spellings import Spellings
+from thiele.runtime.inputs.readers.summary_signs import Signs, Suspects
+from thiele.runtime.inputs.readers.summary_words import SummaryLabel
+
+_BEYOND_CHANCE = 10
+"""No policy happens to equal the sum of this many others."""
+
+
+class Verdict(Enum):
+    DATA = auto()
+    LIKELY_DATA = auto()
+    """Read, with a warning."""
+    DOUBTFUL = auto()
+    """Refused until the spec says what it is."""
+    SUMMARY = auto()
+    """Left out, with a note."""
+
+
+def leave_out_summaries(sheet: Sheet, spellings: Spellings) -> None:
+    if len(sheet) < 2:
+        return
+    suspects = Suspects(sheet, spellings)
+    found: dict[Verdict, dict[int, Signs]] = {verdict: {} for verdict in Verdict}
+    summaries: list[int] = []
+    for row in (row for row in suspects.rows if sheet.row_numbers[row] not in sheet.included):
+        signs = suspects.signs(row, summaries)
+        if sheet.wanted.keys is None:
+            verdict = _of_point(signs, suspects.are_identifiers, follows_summary=row - 1 in summaries[-1:])
+        else:
+            verdict = _of_table_row(signs, suspects.is_among_numbers(row))
+        found[verdict][row] = signs
+        if verdict in (Verdict.SUMMARY, Verdict.DOUBTFUL):
+            summaries.append(row)
+    if doubtful := found[Verdict.DOUBTFUL]:
+        message = f"{sheet.place(min(doubtful))} may be a summary of other rows, and not data"
+        raise fault(message, sheet.wanted.span, *_grounds_and_remedies(sheet, doubtful))
+    if likely := found[Verdict.LIKELY_DATA]:
+        message = f"{sheet.place(min(likely))} is read as data, but may be a summary of other rows"
+        sheet.tell(message, *_grounds_and_remedies(sheet, likely), severity="warning")
+    kinds = {signs.label.kind if signs.label else "total" for signs in found[Verdict.SUMMARY].values()}
+    why = "a total" if kinds == {"total"} else "a trailer record" if kinds == {"trailer"} else "a summary"
+    sheet.leave_out(sorted(found[Verdict.SUMMARY]), why)
+
+
+def _adds_up(signs: Signs) -> bool:
+    """To equal a single other figure is nothing rare."""
+    figures = signs.figures
+    return bool(figures.sums) and (figures.addends > 1 or not figures.unexplained)
+
+
+def _is_all_derived(signs: Signs) -> bool:
+    figures = signs.figures
+    return bool(figures.sums or figures.statistics) and not figures.unexplained and figures.rows > 1
+
+
+def _of_point(signs: Signs, has_identifiers: bool, follows_summary: bool) -> Verdict:
+    if signs.is_identified:
+        return _of_identified(signs)
+    is_ordinary = signs.is_in_spec and signs.label_is_read and not signs.has_gaps
+    if signs.label and not is_ordinary and (verdict := _of_labelled(signs, signs.label)) is not Verdict.DATA:
+        return verdict
+    figures = signs.figures
+    if signs.is_unnamed and figures.sums and figures.rows > 1:
+        is_last_with_gaps = signs.is_at_end and signs.has_gaps
+        if is_last_with_gaps or (has_identifiers and figures.addends > 1 and not figures.unexplained):
+            return Verdict.SUMMARY
+    is_out_of_line = signs.is_odd or (signs.is_unnamed and has_identifiers)
+    if follows_summary and signs.is_at_end and (is_out_of_line or signs.has_gaps):
+        return Verdict.DOUBTFUL
+    if is_out_of_line and (_is_all_derived(signs) or (has_identifiers and figures.addends > 1)):
+        return Verdict.DOUBTFUL if figures.rows > 2 and (has_identifiers or figures.sums) else Verdict.LIKELY_DATA
+    if figures.addends >= _BEYOND_CHANCE or (figures.sums > 1 and figures.addends > 1 and figures.rows > 2):
+        return Verdict.DOUBTFUL
+    is_suspect = figures.addends > 2 or (signs.has_gaps and figures.rows > 2 and _is_all_derived(signs))
+    return Verdict.LIKELY_DATA if is_suspect else Verdict.DATA
+
+
+def _of_identified(signs: Signs) -> Verdict:
+    """It is a policy, unless the rows were numbered after a total was added."""
+    figures, label = signs.figures, signs.label
+    if label and label.is_bare and label.kind == "total" and not (signs.is_in_spec and signs.label_is_read):
+        if _adds_up(signs) and (signs.has_gaps or signs.label_is_unique):
+            return Verdict.SUMMARY
+        if signs.has_gaps and signs.label_is_unique and signs.is_at_end:
+            return Verdict.DOUBTFUL
+    if figures.addends >= _BEYOND_CHANCE or (figures.addends > 2 and (signs.has_gaps or label)):
+        return Verdict.DOUBTFUL
+    is_suspect = figures.addends > 2 or (figures.sums > 1 and figures.addends > 1)
+    return Verdict.LIKELY_DATA if is_suspect else Verdict.DATA
+
+
+def _of_labelled(signs: Signs, label: SummaryLabel) -> Verdict:
+    if label.is_plain_total and (signs.has_gaps or _adds_up(signs)):
+        return Verdict.SUMMARY
+    if not signs.label_leads:
+        return Verdict.DOUBTFUL if label.is_bare and signs.has_gaps and signs.is_at_end else Verdict.DATA
+    agrees = _adds_up(signs) or _is_all_derived(signs)
+    # Average is also a class of risk.
+    may_be_class = signs.label_is_read and label.kind == "statistic"
+    if label.is_bare and not may_be_class and (agrees or (signs.has_gaps and signs.is_at_end)):
+        return Verdict.SUMMARY
+    if label.kind == "total" and _is_all_derived(signs) and signs.figures.addends > 1:
+        return Verdict.SUMMARY
+    stands_out = label.is_bare and (not signs.label_is_read or (signs.is_at_end and signs.label_is_unique))
+    if agrees or stands_out or (signs.is_at_end and signs.label_is_unique and (signs.has_gaps or signs.is_odd)):
+        is_strong = agrees or signs.has_gaps or (label.is_bare and not may_be_class and signs.label_is_unique)
+        return Verdict.DOUBTFUL if is_strong else Verdict.LIKELY_DATA
+    return Verdict.DATA
+
+
+def _of_table_row(signs: Signs, is_among_numbers: bool) -> Verdict:
+    """A row of a table counts only where it is read, and a spec may well read the one called Average."""
+    figures, label = signs.figures, signs.label
+    if signs.is_identified:
+        return Verdict.DATA
+    if label and label.is_plain_total and (signs.has_gaps or _adds_up(signs)):
+        return Verdict.SUMMARY
+    if signs.is_unnamed and signs.has_gaps and figures.sums and figures.rows > 1:
+        return Verdict.SUMMARY
+    if signs.is_in_spec:
+        return Verdict.DATA
+    if is_among_numbers:
+        return Verdict.SUMMARY
+    if figures.sums > 1 and figures.addends > 2:
+        return Verdict.DOUBTFUL
+    is_suspect = figures.addends > 2 or (label and (_adds_up(signs) or _is_all_derived(signs)))
+    return Verdict.LIKELY_DATA if is_suspect else Verdict.DATA
+
+
+def _grounds_and_remedies(sheet: Sheet, rows: dict[int, Signs]) -> list[str]:
+    first = min(rows)
+    signs = rows[first]
+    grounds = {
+        "is labelled as one": signs.label,
+        "holds the sum of the other rows": signs.figures.sums,
+        "holds their mean or their count": signs.figures.statistics and not signs.figures.unexplained,
+        "has gaps that they do not": signs.has_gaps,
+        "is not named as they are": signs.is_odd or signs.is_unnamed,
+    }
+    name = sheet.row_name(first)
+    return [
+        *(sheet.shown(row) for row in sorted(rows)[:MOST_PLACES_SHOWN]),
+        *more_rows(len(rows)),
+        f"it {listed([ground for ground, holds in grounds.items() if holds])}",
+        f"if it is a summary, add after the path: skip {name}",
+        f"if it is data: include {name}",
+    ]

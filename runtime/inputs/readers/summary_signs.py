@@ -1,0 +1,162 @@
+"""Finds the rows that may summarise others, and gathers what speaks for and against each."""
+
+import re
+from collections import Counter
+from functools import cached_property
+from typing import NamedTuple
+
+import polars as pl
+
+from thiele.runtime.inputs.readers.grids import UNCALCULATED, names_in
+from thiele.runtime.inputs.readers.sheets import Sheet, as_text, is_plain
+from thiele.runtime.inputs.readers.spelled_keys import is_band
+from thiele.runtime.inputs.readers.spellings import Spellings
+from thiele.runtime.inputs.readers.summary_figures import Agreement, Figures
+from thiele.runtime.inputs.readers.summary_words import MAY_BE_LABEL, SummaryLabel, read_label
+
+_LAST_ROWS = 6
+_SAMPLE_ROWS = 100
+_MOST_UNNAMED = 5_000
+
+
+class Signs(NamedTuple):
+    label: SummaryLabel | None
+    label_leads: bool
+    """Whether the label is the row's first text, or its identifier."""
+    label_is_unique: bool
+    label_is_read: bool
+    """Whether the label's column is one that the spec reads, and not the identifier."""
+    is_in_spec: bool
+    """Whether the spec has the label, or else the row's name, in quotes."""
+    is_at_end: bool
+    has_gaps: bool
+    """Whether it has an empty cell where other rows have none."""
+    is_unnamed: bool
+    is_identified: bool
+    """Whether it has an identifier like those of the other rows; in a table, numbers for all its keys."""
+    is_odd: bool
+    """Whether the other rows' names follow a pattern that its name does not."""
+    figures: Agreement
+
+
+def _pattern(name: str) -> str:
+    return re.sub(r"\d+", "0", re.sub(r"[^\W\d]", "a", name))
+
+
+class Suspects:
+    def __init__(self, sheet: Sheet, spellings: Spellings) -> None:
+        self._sheet, self._spellings, wanted = sheet, spellings, sheet.wanted
+        stated = [place for header in wanted.naming for place in sheet.places_of(header)]
+        self._keys = [place for header in wanted.keys or () for place in sheet.places_of(header)[:1] or [0]]
+        self._naming = next(iter(stated or self._keys), 0)
+        self._has_identifiers = bool(stated)
+        self._labels = self._find_labels()
+        self._label_counts = Counter(text for _, text in self._labels.values())
+        # A first column of figures may be data that the spec reads.
+        skipped = {*self._keys, *([self._naming] if self.are_identifiers else [])}
+        self.rows = self._find_rows()
+        columns = [column for place, column in enumerate(sheet.columns) if place not in skipped]
+        self._figures = Figures(sheet, columns, self.rows)
+
+    def _find_labels(self) -> dict[int, tuple[int, str]]:
+        """The column and text of each row's first word of summary, unless that is an ordinary label."""
+        count = len(self._sheet)
+        found: dict[int, tuple[int, str]] = {}
+        for place, column in enumerate(self._sheet.columns):
+            if column.dtype != pl.String:
+                continue
+            is_leading = place < 2 or place == self._naming or place in self._keys
+            start = 0 if is_leading else max(count - _LAST_ROWS, 0)
+            rows = column[start:].str.contains(MAY_BE_LABEL).arg_true() + start
+            if start and re.search(MAY_BE_LABEL, column[0] or ""):
+                rows = pl.concat([pl.Series([0], dtype=rows.dtype), rows])
+            if len(rows) > count / 2:
+                continue
+            texts = column.gather(rows)
+            # Only a subtotal and a grand total, at the very end, stand next to each other with one label.
+            is_repeat = (rows.diff() == 1) & (texts == texts.shift()) & (rows < count - 1)
+            ordinary = set(texts.filter(is_repeat))
+            for row, text in zip(rows, texts, strict=True):
+                if text not in ordinary:
+                    found.setdefault(row, (place, text))
+        return found
+
+    def _name(self, row: int) -> str | None:
+        name: str | None = as_text(self._sheet.columns[self._naming].slice(row, 1))[0]
+        return name
+
+    @cached_property
+    def _usual_names(self) -> dict[int, str]:
+        """From the top of the sheet, by row."""
+        names = as_text(self._sheet.columns[self._naming].head(min(_SAMPLE_ROWS, len(self._sheet) - 1)))
+        return {row: name for row, name in enumerate(names) if name and row not in self._labels}
+
+    @cached_property
+    def are_identifiers(self) -> bool:
+        wanted, names = self._sheet.wanted, self._usual_names.values()
+        is_read = names_in([self._sheet.headers[self._naming]], wanted.headers)
+        return self._has_identifiers or (wanted.keys is None and not is_read and len(set(names)) == len(names))
+
+    @cached_property
+    def _full_columns(self) -> list[pl.Series]:
+        most = min(len(self._labels) + 1, len(self._sheet) - 1)
+        return [column for column in self._sheet.columns if column.null_count() <= most and is_plain(column)]
+
+    def _find_rows(self) -> list[int]:
+        """In order, but with the first row last, since its figures are those of the rows below it."""
+        count, naming = len(self._sheet), self._sheet.columns[self._naming]
+        rows = {*self._labels, count - 1}
+        # A trailer, or more statistics, may follow a total.
+        rows.update(range(max((row for row in self._labels if count - _LAST_ROWS <= row > 0), default=count), count))
+        if self.are_identifiers and 0 < naming.null_count() <= min(count / 2, _MOST_UNNAMED):
+            rows.update(naming.is_null().arg_true())
+        if count > 2 and self._naming_of(count - 2)[1] and self.are_identifiers:
+            rows.add(count - 2)
+        return sorted(rows, key=lambda row: row or count)
+
+    def _naming_of(self, row: int) -> tuple[bool, bool]:
+        """Whether a row is identified as the others are, and whether its name is odd among theirs."""
+        name, others = self._name(row), [name for place, name in self._usual_names.items() if place != row]
+        if self._keys:
+            keys = [as_text(self._sheet.columns[place].slice(row, 1))[0] for place in self._keys]
+            return all(key and is_band(key) for key in keys), False
+        if name is None or not others:
+            return False, False
+        usual = set(map(_pattern, others) if self.are_identifiers else others)
+        is_usual = (_pattern(name) if self.are_identifiers else name) in usual and not re.fullmatch("9{4,}", name)
+        if self._labels.get(row, (-1,))[0] == self._naming and not any(map(str.isdigit, name)):
+            is_usual = False
+        is_odd = not is_usual and len(usual) <= max(1, len(others) // 3)
+        return is_usual and self.are_identifiers, is_odd and (self.are_identifiers or not is_band(name))
+
+    def is_among_numbers(self, row: int) -> bool:
+        """Whether the row's label is in a key column that otherwise holds numbers."""
+        place = self._labels.get(row, (-1,))[0]
+        keys = as_text(self._sheet.columns[place].head(_SAMPLE_ROWS)) if place in self._keys else ()
+        others = [key for at, key in enumerate(keys) if key and at not in self._labels]
+        return bool(others) and all(map(is_band, others))
+
+    def signs(self, row: int, summaries: list[int]) -> Signs:
+        sheet = self._sheet
+        place, text = self._labels.get(row, (-1, ""))
+        name, (is_identified, is_odd) = self._name(row), self._naming_of(row)
+        if is_identified and place == self._naming:
+            text = ""
+        has_gaps = any(column[row] in (None, UNCALCULATED) for column in self._full_columns)
+        needs_figures = text or name is None or is_odd or has_gaps or self._figures.last_may_be_a_sum()
+        needs_figures = needs_figures and not (self._keys and is_identified)
+        before = (column[row] for column in sheet.columns[: max(place, 0)] if is_plain(column))
+        return Signs(
+            label=read_label(text) if text else None,
+            label_leads=place == self._naming or all(cell is None or is_band(str(cell)) for cell in before),
+            label_is_unique=self._label_counts[text] == 1,
+            label_is_read=not (place == self._naming and self.are_identifiers)
+            and bool(names_in([sheet.headers[place]], sheet.wanted.headers)),
+            is_in_spec=self._spellings.is_in_spec(text or name or ""),
+            is_at_end=row == 0 or all(each in self._labels for each in range(row, len(sheet) - 1)),
+            has_gaps=has_gaps,
+            is_unnamed=name is None,
+            is_identified=is_identified,
+            is_odd=is_odd,
+            figures=self._figures.agreement(row, summaries, bool(text)) if needs_figures else Agreement(),
+        )
