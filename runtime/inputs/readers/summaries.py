@@ -9,7 +9,7 @@ from thiele.runtime.inputs.readers.summary_signs import Signs, Suspects
 from thiele.runtime.inputs.readers.summary_words import SummaryLabel
 
 _BEYOND_CHANCE = 10
-"""No policy happens to equal the sum of this many others."""
+"""No policy happens to equal the sum of this many others. Half as many will do for a row with no identifier."""
 
 
 class Verdict(Enum):
@@ -70,14 +70,20 @@ def _of_point(signs: Signs, has_identifiers: bool, follows_summary: bool) -> Ver
         is_last_with_gaps = signs.is_at_end and signs.has_gaps
         if is_last_with_gaps or (has_identifiers and figures.addends > 1 and not figures.unexplained):
             return Verdict.SUMMARY
-    is_out_of_line = signs.is_odd or (signs.is_unnamed and has_identifiers)
-    if follows_summary and signs.is_at_end and (is_out_of_line or signs.has_gaps):
+    is_misnamed = has_identifiers and (signs.is_odd or signs.is_unnamed)
+    stands_out = is_misnamed or signs.has_gaps
+    is_doubtful = (
+        (follows_summary and signs.is_at_end and (stands_out or signs.is_odd))
+        or (is_misnamed and figures.rows > 2 and (_is_all_derived(signs) or figures.addends > 1))
+        or (stands_out and figures.addends > 2)
+        or (figures.sums > 1 and figures.addends > 1 and figures.rows > 2)
+        or figures.addends >= _BEYOND_CHANCE // 2
+    )
+    if is_doubtful:
         return Verdict.DOUBTFUL
-    if is_out_of_line and (_is_all_derived(signs) or (has_identifiers and figures.addends > 1)):
-        return Verdict.DOUBTFUL if figures.rows > 2 and (has_identifiers or figures.sums) else Verdict.LIKELY_DATA
-    if figures.addends >= _BEYOND_CHANCE or (figures.sums > 1 and figures.addends > 1 and figures.rows > 2):
-        return Verdict.DOUBTFUL
-    is_suspect = figures.addends > 2 or (signs.has_gaps and figures.rows > 2 and _is_all_derived(signs))
+    is_mean = _is_all_derived(signs) and signs.is_at_end and figures.rows > 2
+    is_mean = is_mean and (stands_out or signs.is_odd or figures.statistics > 1)
+    is_suspect = is_mean or figures.addends > 2 or (is_misnamed and bool(figures.statistics or figures.addends > 1))
     return Verdict.LIKELY_DATA if is_suspect else Verdict.DATA
 
 
@@ -89,29 +95,36 @@ def _of_identified(signs: Signs) -> Verdict:
             return Verdict.SUMMARY
         if signs.has_gaps and signs.label_is_unique and signs.is_at_end:
             return Verdict.DOUBTFUL
-    if figures.addends >= _BEYOND_CHANCE or (figures.addends > 2 and (signs.has_gaps or label)):
+    if figures.addends >= _BEYOND_CHANCE or (figures.addends > 2 and figures.sums > 1 and signs.has_gaps):
         return Verdict.DOUBTFUL
     is_suspect = figures.addends > 2 or (figures.sums > 1 and figures.addends > 1)
     return Verdict.LIKELY_DATA if is_suspect else Verdict.DATA
 
 
 def _of_labelled(signs: Signs, label: SummaryLabel) -> Verdict:
+    figures = signs.figures
+    is_alone_at_end = signs.is_at_end and signs.label_is_unique
     if label.is_plain_total and (signs.has_gaps or _adds_up(signs)):
-        return Verdict.SUMMARY
+        # Total Care is a plan, and Sum is a name.
+        adds_up_well = figures.addends > 2 or (_adds_up(signs) and signs.has_gaps)
+        adds_up_well |= figures.addends > 1 and not figures.unexplained
+        return Verdict.SUMMARY if label.is_bare or adds_up_well or not figures.filled else Verdict.DOUBTFUL
+    if label.kind == "statistic" and not signs.label_is_name:
+        # Average is also a class of risk.
+        if not (label.is_bare and is_alone_at_end and _is_all_derived(signs)):
+            return Verdict.DATA
+        return Verdict.DOUBTFUL if signs.has_gaps or figures.rows > 2 else Verdict.LIKELY_DATA
     if not signs.label_leads:
-        return Verdict.DOUBTFUL if label.is_bare and signs.has_gaps and signs.is_at_end else Verdict.DATA
+        return Verdict.DOUBTFUL if label.is_bare and signs.has_gaps and is_alone_at_end else Verdict.DATA
     agrees = _adds_up(signs) or _is_all_derived(signs)
-    # Average is also a class of risk.
-    may_be_class = signs.label_is_read and label.kind == "statistic"
-    if label.is_bare and not may_be_class and (agrees or (signs.has_gaps and signs.is_at_end)):
+    if label.is_bare and (agrees or (signs.has_gaps and signs.is_at_end)):
         return Verdict.SUMMARY
-    if label.kind == "total" and _is_all_derived(signs) and signs.figures.addends > 1:
+    if label.kind == "total" and _is_all_derived(signs) and figures.addends > 1:
         return Verdict.SUMMARY
-    stands_out = label.is_bare and (not signs.label_is_read or (signs.is_at_end and signs.label_is_unique))
-    if agrees or stands_out or (signs.is_at_end and signs.label_is_unique and (signs.has_gaps or signs.is_odd)):
-        is_strong = agrees or signs.has_gaps or (label.is_bare and not may_be_class and signs.label_is_unique)
-        return Verdict.DOUBTFUL if is_strong else Verdict.LIKELY_DATA
-    return Verdict.DATA
+    if agrees or (label.is_bare and (signs.label_is_name or is_alone_at_end)):
+        return Verdict.DOUBTFUL
+    is_suspect = is_alone_at_end and (signs.has_gaps or (signs.is_odd and signs.label_is_name))
+    return Verdict.LIKELY_DATA if is_suspect else Verdict.DATA
 
 
 def _of_table_row(signs: Signs, is_among_numbers: bool) -> Verdict:

@@ -27,6 +27,9 @@ class Agreement(NamedTuple):
     addends: int = 0
     """The most figures other than 0 that make up one of the sums."""
     rows: int = 0
+    """How many rows of data it would summarise."""
+    filled: int = 0
+    """How many figures it has, other than 0."""
 
 
 class _Running:
@@ -82,32 +85,37 @@ class Figures:
         with np.errstate(all="ignore"):
             return any(abs(tail[-1]) >= 0.49 * abs(tail[:-1].sum()) > 0 for tail in tails)
 
-    def agreement(self, row: int, summaries: list[int], is_labelled: bool) -> Agreement:
+    def agreement(self, row: int, summaries: list[int], is_labelled: bool, stands_out: bool) -> Agreement:
         """`summaries` are the rows that have been found to be no data, from the top. It only ever grows."""
         count = (row or len(self._sheet) - 1) - len(summaries)
         # A trailer may count the header and itself.
         counts = (count, count + 1, count + 2, row - max(summaries[-1:], default=-1) - 1)
+        may_be_grand = stands_out and row == len(self._sheet) - 1
+        columns = [column for column in self._running if column.figures[row]]
         sums = statistics = unexplained = addends = 0
         with np.errstate(all="ignore"):
-            for column in (column for column in self._running if column.figures[row]):
+            for column in columns:
                 value = column.figures[row]
                 totals, nonzero, filled = column.totals(row, summaries).T
                 is_sum = _is_near(value, totals, is_labelled) & (nonzero > 0)
                 # Subtotals that nothing gave away double what stands above the grand total.
-                is_sum[0] |= nonzero[0] > 4 and row == len(self._sheet) - 1 and abs(2 * value / totals[0] - 1) < 1e-9
+                is_sum[0] |= may_be_grand and nonzero[0] > 4 and abs(2 * value / totals[0] - 1) < 1e-9
                 if is_sum.any():
                     sums, addends = sums + 1, max(addends, int(nonzero[is_sum].max()))
                 elif value == column.constant == totals[0] / filled[0]:
                     continue
-                elif _is_near(value, totals / filled, is_labelled).any() or value in counts:
+                elif (
+                    value in counts or _is_near(value, np.append(totals / filled, totals[0] / count), is_labelled).any()
+                ):
                     statistics += 1
                 else:
                     unexplained += 1
-        return Agreement(sums, statistics, unexplained, addends, count)
+        return Agreement(sums, statistics, unexplained, addends, count, len(columns))
 
 
 def _is_near(value: float, others: NDArray[np.float64], is_labelled: bool) -> NDArray[np.bool_]:
-    rounding = 0.5 if value == round(value) and abs(value) >= 10 else 0
+    places = next((places for places in range(6) if value == round(value, places)), 6)
+    rounding = 0.5 / 10**places if abs(value) >= 10 ** (1 - places) else 0
     return np.asarray(
         abs(value - others) <= np.maximum(_TOLERANCE * (10 if is_labelled else 1) * abs(others), rounding)
     )

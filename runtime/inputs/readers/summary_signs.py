@@ -7,22 +7,26 @@ from typing import NamedTuple
 
 import polars as pl
 
-from thiele.runtime.inputs.readers.grids import UNCALCULATED, names_in
+from thiele.runtime.inputs.readers.grids import UNCALCULATED, names_in, plain_header
+from thiele.runtime.inputs.readers.numerals import is_numeral
 from thiele.runtime.inputs.readers.sheets import Sheet, as_text, is_plain
 from thiele.runtime.inputs.readers.spelled_keys import is_band
 from thiele.runtime.inputs.readers.spellings import Spellings
 from thiele.runtime.inputs.readers.summary_figures import Agreement, Figures
 from thiele.runtime.inputs.readers.summary_words import MAY_BE_LABEL, SummaryLabel, read_label
 
+_IDENTIFYING = re.compile(r"^$|#|id$|(?:^|_)(?:no|nr|num|number|ref|key|code|policy|contract)$")
 _LAST_ROWS = 6
 _SAMPLE_ROWS = 100
-_MOST_UNNAMED = 5_000
+_FEW_ROWS = 5_000
 
 
 class Signs(NamedTuple):
     label: SummaryLabel | None
     label_leads: bool
     """Whether the label is the row's first text, or its identifier."""
+    label_is_name: bool
+    """Whether the label stands where other rows have their identifiers."""
     label_is_unique: bool
     label_is_read: bool
     """Whether the label's column is one that the spec reads, and not the identifier."""
@@ -71,7 +75,7 @@ class Suspects:
             if start and re.search(MAY_BE_LABEL, column[0] or ""):
                 rows = pl.concat([pl.Series([0], dtype=rows.dtype), rows])
             if len(rows) > count / 2:
-                continue
+                rows = rows.filter((rows == count - 1) & column.gather(rows).is_unique())
             texts = column.gather(rows)
             # Only a subtotal and a grand total, at the very end, stand next to each other with one label.
             is_repeat = (rows.diff() == 1) & (texts == texts.shift()) & (rows < count - 1)
@@ -85,17 +89,26 @@ class Suspects:
         name: str | None = as_text(self._sheet.columns[self._naming].slice(row, 1))[0]
         return name
 
+    def _is_named_by_label(self, row: int) -> bool:
+        place, text = self._labels.get(row, (-1, ""))
+        return place == self._naming and not any(map(str.isdigit, text))
+
     @cached_property
     def _usual_names(self) -> dict[int, str]:
         """From the top of the sheet, by row."""
         names = as_text(self._sheet.columns[self._naming].head(min(_SAMPLE_ROWS, len(self._sheet) - 1)))
-        return {row: name for row, name in enumerate(names) if name and row not in self._labels}
+        return {row: name for row, name in enumerate(names) if name and not self._is_named_by_label(row)}
 
     @cached_property
     def are_identifiers(self) -> bool:
-        wanted, names = self._sheet.wanted, self._usual_names.values()
-        is_read = names_in([self._sheet.headers[self._naming]], wanted.headers)
-        return self._has_identifiers or (wanted.keys is None and not is_read and len(set(names)) == len(names))
+        """Whether the column that names the rows is stated to, or is a first one that serves for nothing else."""
+        wanted, header = self._sheet.wanted, self._sheet.headers[self._naming]
+        if self._has_identifiers or wanted.keys is not None or names_in([header], wanted.headers):
+            return self._has_identifiers
+        top = as_text(self._sheet.columns[self._naming].head(_SAMPLE_ROWS))
+        names = [name for row, name in enumerate(top) if name and not self._is_named_by_label(row)]
+        are_figures = all(map(is_numeral, names)) and not _IDENTIFYING.search(plain_header(header))
+        return len(set(names)) == len(names) and not are_figures
 
     @cached_property
     def _full_columns(self) -> list[pl.Series]:
@@ -105,10 +118,11 @@ class Suspects:
     def _find_rows(self) -> list[int]:
         """In order, but with the first row last, since its figures are those of the rows below it."""
         count, naming = len(self._sheet), self._sheet.columns[self._naming]
-        rows = {*self._labels, count - 1}
+        # The first row cannot be told from a summary of a single other.
+        rows = {*(row for row in self._labels if row or count > 2 or self._is_named_by_label(row)), count - 1}
         # A trailer, or more statistics, may follow a total.
         rows.update(range(max((row for row in self._labels if count - _LAST_ROWS <= row > 0), default=count), count))
-        if self.are_identifiers and 0 < naming.null_count() <= min(count / 2, _MOST_UNNAMED):
+        if self.are_identifiers and 0 < naming.null_count() <= min(count / 2, _FEW_ROWS):
             rows.update(naming.is_null().arg_true())
         if count > 2 and self._naming_of(count - 2)[1] and self.are_identifiers:
             rows.add(count - 2)
@@ -124,8 +138,7 @@ class Suspects:
             return False, False
         usual = set(map(_pattern, others) if self.are_identifiers else others)
         is_usual = (_pattern(name) if self.are_identifiers else name) in usual and not re.fullmatch("9{4,}", name)
-        if self._labels.get(row, (-1,))[0] == self._naming and not any(map(str.isdigit, name)):
-            is_usual = False
+        is_usual = is_usual and not self._is_named_by_label(row)
         is_odd = not is_usual and len(usual) <= max(1, len(others) // 3)
         return is_usual and self.are_identifiers, is_odd and (self.are_identifiers or not is_band(name))
 
@@ -143,20 +156,22 @@ class Suspects:
         if is_identified and place == self._naming:
             text = ""
         has_gaps = any(column[row] in (None, UNCALCULATED) for column in self._full_columns)
-        needs_figures = text or name is None or is_odd or has_gaps or self._figures.last_may_be_a_sum()
+        stands_out = bool(text) or name is None or is_odd or has_gaps
+        needs_figures = stands_out or len(sheet) <= _FEW_ROWS or self._figures.last_may_be_a_sum()
         needs_figures = needs_figures and not (self._keys and is_identified)
         before = (column[row] for column in sheet.columns[: max(place, 0)] if is_plain(column))
         return Signs(
             label=read_label(text) if text else None,
             label_leads=place == self._naming or all(cell is None or is_band(str(cell)) for cell in before),
+            label_is_name=place == self._naming and self.are_identifiers,
             label_is_unique=self._label_counts[text] == 1,
             label_is_read=not (place == self._naming and self.are_identifiers)
             and bool(names_in([sheet.headers[place]], sheet.wanted.headers)),
             is_in_spec=self._spellings.is_in_spec(text or name or ""),
-            is_at_end=row == 0 or all(each in self._labels for each in range(row, len(sheet) - 1)),
+            is_at_end=row == 0 or all(each in self._labels for each in range(row + 1, len(sheet))),
             has_gaps=has_gaps,
             is_unnamed=name is None,
             is_identified=is_identified,
             is_odd=is_odd,
-            figures=self._figures.agreement(row, summaries, bool(text)) if needs_figures else Agreement(),
+            figures=self._figures.agreement(row, summaries, bool(text), stands_out) if needs_figures else Agreement(),
         )

@@ -80,6 +80,7 @@ def test_a_total_above_its_rows(points):
 def test_a_total_with_no_label_or_identifier(points):
     rows = "".join(f"{30 + n},{100 + n}\n" for n in range(12))
     assert "line 14 may be a summary" in error_of(lambda: points(f"age,face\n{rows}36,1266", "age: int, face: number"))
+    assert "line 5 may be a summary" in error_of(lambda: points("age,face\n40,200\n57,500\n35,500\n132,1200"))
 
 
 def test_a_total_in_a_data_frame(reading):
@@ -117,7 +118,17 @@ def test_a_label_that_the_spec_declares_is_no_summary(points):
 
 
 def test_a_row_that_was_left_out_can_be_included(points):
-    assert points(BOOK + "Total Oil Ltd,,5", options='include row "total oil ltd"')["face"] == [*FACES, 5]
+    assert points(BOOK + "SUM,,5", options='include row "sum"')["face"] == [*FACES, 5]
+
+
+def test_a_name_that_opens_with_total_is_not_enough_to_drop_a_row(points):
+    assert 'include row "Total Oil Ltd"' in error_of(lambda: points(BOOK + "Total Oil Ltd,,5"))
+    assert points(BOOK + "Total term cover,,751.2")["face"] == FACES
+
+
+def test_an_average_in_a_column_of_classes(points):
+    assert points("class,face\nGood,10\nPoor,30\nAverage,20\nGood,5").said == ""
+    assert "may be a summary" in error_of(lambda: points("class,face\nGood,10\nPoor,30\nGood,5\nAverage,15"))
 
 
 def test_a_table_keeps_a_row_that_a_spec_may_read(table):
