@@ -1,12 +1,14 @@
 """Solves one equation for one unknown, with SciPy, and says why if it cannot."""
 
+import math
 from collections.abc import Callable
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 
 from thiele.dsl.diagnostics import plain_number
-from thiele.runtime.execution.solving import LARGEST_GAP, SAMPLES
+from thiele.runtime.execution.root_finding import NEARBY, SAMPLES, SURELY_CLOSED, TOLERANCE
 from thiele.runtime.interpreter.dual import Dual, Undefined
 from thiele.runtime.interpreter.places import Fault
 
@@ -14,36 +16,80 @@ Gap = Callable[[float, float, bool], Dual]
 """The left side less the right, at a trial value with a change of its own, and with or without the inputs' changes."""
 
 
-def solve_plainly(name: str, gap: Gap, low: float, high: float, samples: int = SAMPLES) -> Dual:
-    from scipy.optimize import brentq
+class _Equation:
+    def __init__(self, gap: Gap) -> None:
+        self._gap = gap
+        self.faults: list[Fault] = []
+        self.jumps: list[float] = []
+        self.at = cache(self._at)
 
-    faults = []
-
-    def at(trial: float) -> float:
+    def _at(self, trial: float) -> float:
         try:
-            return gap(trial, 0, False).value
+            return self._gap(trial, 0, False).value
         except Fault as fault:
-            faults.append(fault)
-            return np.nan
+            self.faults.append(fault)
+            return math.nan
 
-    trials = [(low, at(low)), (high, at(high))]
-    if not trials[0][1] * trials[1][1] <= 0:
-        trials = [(trial, at(trial)) for trial in np.linspace(low, high, samples + 1).tolist()]
-    if len(faults) == len(trials) + 2:
-        raise faults[0]
-    span = f"from {plain_number(low)} to {plain_number(high)}"
-    for (a, at_a), (b, at_b) in pairwise(trials):
-        if at_a * at_b <= 0:
-            root = brentq(
-                lambda trial: gap(trial, 0, False).value, a, b, xtol=1e-15 * abs(b - a) or 1e-300, maxiter=500
-            )
-            if abs(at(root)) > LARGEST_GAP * max(abs(at_a), abs(at_b)):
-                raise Undefined(
-                    f"no '{name}' {span} solves its equation", f"the two sides jump past each other at {root:.9g}"
-                )
-            moved, slope = gap(root, 0, True).change, gap(root, 1, False).change
-            return Dual(root, moved and (-moved / slope if slope else np.nan))
-    sound = [f"{value:.6g} at {trial:.6g}" for trial, value in trials if not np.isnan(value)]
-    raise Undefined(
-        f"no '{name}' {span} solves its equation", f"the left side less the right is {sound[0]}, and {sound[-1]}"
-    )
+    def straddles(self, a: float, b: float) -> bool:
+        return bool(np.sign(self.at(a)) * np.sign(self.at(b)) <= 0 or 0 in (self.at(a), self.at(b)))
+
+    def crossing(self, a: float, b: float) -> float | None:
+        """A root between trials that lie on opposite sides, unless a fault or a jump is met in its place."""
+        from scipy.optimize import brentq
+
+        if exact := [end for end in (a, b) if self.at(end) == 0]:
+            return exact[0]
+        try:
+            root: float = brentq(self.at, a, b, xtol=1e-15 * abs(b - a), maxiter=500)
+        except ValueError:
+            return None
+        if self._closes(root, a, b):
+            return root
+        self.jumps.append(root)
+        return None
+
+    def _closes(self, root: float, a: float, b: float) -> bool:
+        left, reach = abs(self.at(root)), NEARBY * _size(root, a, b)
+        return left <= SURELY_CLOSED * min(abs(self.at(a)), abs(self.at(b))) or any(
+            left <= NEARBY * abs(self.at(root + way)) for way in (reach, -reach)
+        )
+
+    def lowest_root(self, a: float, b: float) -> float | None:
+        """Halves every part whose ends differ in sign, or in being at fault."""
+        parts = [(a, b)]
+        while parts:
+            low, high = parts.pop()
+            if self.at(low) == 0:
+                return low
+            if np.array_equal(np.sign(self.at(low)), np.sign(self.at(high)), equal_nan=True):
+                continue
+            if abs(high - low) > 0.1 * TOLERANCE * _size(low, a, b):
+                parts += [((low + high) / 2, high), (low, (low + high) / 2)]
+            elif self.straddles(low, high):
+                root = min(low, high, key=lambda end: abs(self.at(end)))
+                if self.at(root) == 0 or self._closes(root, a, b):
+                    return root
+                self.jumps.append(root)
+        return None
+
+
+def _size(place: float, a: float, b: float) -> float:
+    return max(abs(place), 1e-6 * abs(b - a))
+
+
+def solve_plainly(name: str, gap: Gap, low: float, high: float, samples: int = SAMPLES) -> Dual:
+    equation, trials = _Equation(gap), np.linspace(low, high, samples + 1).tolist()
+    first = next((ends for ends in [(low, high), *pairwise(trials)] if equation.straddles(*ends)), None)
+    root = equation.crossing(*first) if first else None
+    if root is None:
+        root = next((found for ends in pairwise(trials) if (found := equation.lowest_root(*ends)) is not None), None)
+    if root is not None:
+        moved, slope = gap(root, 0, True).change, gap(root, 1, False).change
+        return Dual(root, moved and (-moved / slope if slope else np.nan))
+    sound = [f"{equation.at(trial):.6g} at {trial:.6g}" for trial in trials if not math.isnan(equation.at(trial))]
+    if not sound:
+        raise equation.faults[0]
+    why = f"the left side less the right is {sound[0]}, and {sound[-1]}"
+    if equation.jumps:
+        why = f"the two sides jump past each other at {equation.jumps[0]:.9g}"
+    raise Undefined(f"no '{name}' from {plain_number(low)} to {plain_number(high)} solves its equation", why)
