@@ -15,6 +15,8 @@ from thiele.compiler.scheduling.plan import Plan
 from thiele.compiler.scheduling.stages import schedule
 from thiele.compiler.timeline import Clock
 from thiele.compiler.transforms.adjoint import gradients
+from thiele.compiler.transforms.decisive import decisive
+from thiele.compiler.transforms.doubts import Doubt, doubts
 from thiele.compiler.transforms.sum_by_point import sum_by_point
 from thiele.compiler.transforms.tabulate import tabulate
 from thiele.compiler.tuning import Tuning
@@ -40,7 +42,7 @@ ProgramObserver = Callable[[str, Roots], None]
 def make_plan(
     request: Request, clock: Clock, data: Data, tuning: Tuning, observe: ProgramObserver | None = None
 ) -> Plan:
-    p = Program(clock, request.scenarios, tuning.share)
+    p = Program(clock, request.scenarios, tuning.share, is_differentiated=bool(request.wrt))
     lowered = Lowering(p, data, request.wrt, request.order, request.smooth).lower(list(request.outputs))
     groups = {"output": request.outputs, "check": tuple(lowered.checks), "alarm": tuple(lowered.alarms)}
     roots = [*lowered.outputs, *lowered.checks.values(), *lowered.alarms.values()]
@@ -52,21 +54,27 @@ def make_plan(
             observe(name, [*zip(names, roots, strict=True), *horizons])
 
     after("lower", roots)
-    for optimise, is_on in ((sum_by_point, tuning.sum_by_point), (tabulate, tuning.tabulate)):
-        if is_on:
-            roots = optimise(p, roots)
-            after(optimise.__name__, roots)
+    if tuning.sum_by_point:
+        answers = [*lowered.outputs, *lowered.checks.values()]
+        after("sum_by_point", roots := sum_by_point(p, roots, decisive(answers)))
+    if tuning.tabulate:
+        after("tabulate", roots := tabulate(p, roots))
     remade = iter(roots)
     results, checks, alarms = ({node: next(remade) for node in nodes} for nodes in groups.values())
-    slopes = _slopes(p, roots[0], request.wrt) if request.wrt else {}
-    stages = schedule(p, [*roots, *slopes.values()], tuning.cut_at_horizon, tuning.hold_yearly, request.trial)
-    return Plan(clock, request.scenarios, stages, results, checks, alarms, slopes)
+    slopes, doubted = _slopes(p, roots[0], request.wrt) if request.wrt else ({}, {})
+    roots = [*roots, *slopes.values(), *doubted.values()]
+    exact = decisive([*roots, *p.horizons.values()], with_kinks=request.order > 0 and not request.wrt)
+    stages = schedule(p, roots, exact, tuning.cut_at_horizon, tuning.hold_yearly, request.trial)
+    return Plan(clock, request.scenarios, stages, results, checks, alarms, slopes, doubted)
 
 
-def _slopes(p: Program, output: Op, wrt: tuple[str | Node, ...]) -> dict[str | Node, Op]:
+def _slopes(p: Program, output: Op, wrt: tuple[str | Node, ...]) -> tuple[dict[str | Node, Op], dict[Doubt, Op]]:
     moving = {op: name for op in closure([output]) if (name := _movable(op)) and name in wrt}
-    found = gradients(p, p.sum_to(output.args[0], output.axes, SCALAR), list(moving))
-    return {moving[op]: p.output(slope, op.axes) for op, slope in found.items()}
+    result = p.sum_to(output.args[0], output.axes, SCALAR)
+    weights = gradients(p, result, list(moving))
+    slopes = {moving[op]: p.output(slope, op.axes) for op, slope in weights.items() if op in moving}
+    is_of_an_equation = any(isinstance(name, Node) for name in wrt)
+    return slopes, {} if is_of_an_equation else doubts(p, result, weights)
 
 
 def _movable(op: Op) -> str | Node | None:

@@ -29,7 +29,7 @@ class Executor(Protocol):
 @dataclass(frozen=True)
 class Settings:
     values: Mapping[str, Floats]
-    """Each assumption, and the cells of each table."""
+    """Each assumption, and the cells of each table. A column is here only while it is moved to check a derivative."""
     scenarios: int
     seed: int
     progress: Progress | None = None

@@ -16,7 +16,7 @@ from thiele.runtime import memory
 @dataclass
 class Curvature:
     second: dict[str, dict[str, float]]
-    """NaN where either first derivative is flagged."""
+    """NaN where either first derivative is flagged, or rests on nested ties."""
     kinked: list[str]
     """The inputs that move a kink, whose bend a derivative at one place cannot see."""
 
@@ -26,7 +26,8 @@ def curvature(workspace: Workspace, first: SensitivityResults, under: list[str])
 
     from thiele.runtime.execution.jax_settings import for_compiling
 
-    settings, names = first.basis.settings, [name for name in first if name not in first.flags]
+    settings = first.basis.settings
+    names = [name for name in first if name not in first.flags and name not in first.off_the_chain_rule]
     if column := next((name for name in first if name not in settings.values), None):
         raise wrong_call(f"--second is by assumptions and tables, but '{column}' is a column")
     with for_compiling(), warnings.catch_warnings(action="ignore", category=ThieleWarning):
@@ -53,4 +54,4 @@ def curvature(workspace: Workspace, first: SensitivityResults, under: list[str])
         for one in first
     }
     kinked = inputs_of_kinks(workspace.single(first.of, under)[0])
-    return Curvature(second, [name for name in names if name in kinked])
+    return Curvature(second, [name for name in first if name in kinked and name not in first.flags])

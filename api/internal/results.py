@@ -157,7 +157,7 @@ class SensitivityResults(NamedValues):
         self._project, self.basis = project, basis
         self.of = of
         self.value = found.value + 0.0
-        self.flags = found.flags
+        self.flags, self.off_the_chain_rule = found.flags, found.off_the_chain_rule
         self.smoothed = {name: Estimate(*map(_plain, pair)) for name, pair in found.smoothed.items()}
         self.smoothed_sums = found.smoothed_sums
 

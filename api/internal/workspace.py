@@ -36,7 +36,7 @@ from thiele.runtime.loading.project import Project, load_project
 from thiele.runtime.memory import exhaustion_explained
 from thiele.runtime.settings import Progress, Settings
 from thiele.runtime.valuation.audit import Basis
-from thiele.runtime.valuation.derivatives import differentiate
+from thiele.runtime.valuation.derivatives import differentiate, off_the_chain_rule
 from thiele.runtime.valuation.valuer import Valuer
 
 
@@ -176,6 +176,11 @@ class Workspace:
             for name, jump in jumps_moved(output).items()
             if name in settings.values
         ]
+        left_out += (
+            f"at the spec's own values, JAX's derivative by '{name}' meets nested ties or an infinite slope, and is "
+            "wrong: take it from sensitivities()"
+            for name in off_the_chain_rule(self.valuer, output, settings)
+        )
         _warn([*notices, *(Diagnostic(message, severity="warning") for message in left_out)])
         compiled = self.valuer.calculator.pure_function(output, settings)
 
@@ -238,5 +243,5 @@ class Workspace:
             if not any(name in self._inputs_of(output) for output in outputs)
         ]
         if checks:
-            found += self._run_warnings.unfinished_covers(outputs, replace(settings, progress=None), self.world(under))
+            found += self._run_warnings.endings.warnings(outputs, replace(settings, progress=None), self.world(under))
         return found

@@ -9,12 +9,12 @@ from thiele.compiler.analysis.desugar import desugar
 from thiele.compiler.analysis.kinds import infer_kinds
 from thiele.compiler.analysis.reach import Reach, warn_of_idle_margins
 from thiele.compiler.analysis.timing import split_flows
-from thiele.compiler.expansion.expand import expand
-from thiele.compiler.graph.nodes import World
+from thiele.compiler.expansion.expand import Beside, expand
+from thiele.compiler.graph.nodes import Node, World
 from thiele.compiler.graph.structure import Graph, formulas_among, inputs
 from thiele.compiler.graph.worlds import margins_of, stacked
 from thiele.compiler.names.catalogue import Catalogue
-from thiele.compiler.names.products import UNFINISHED
+from thiele.compiler.names.products import SPARED, UNFINISHED
 from thiele.compiler.names.resolve import Resolution
 from thiele.compiler.names.symbols import Entry, Names
 from thiele.compiler.traversal import post_order
@@ -76,7 +76,7 @@ def _stands_alone(entry: Entry, names: Names) -> bool:
     if entry.role == "derived" and not (isinstance(entry.statement, st.Formula) and entry.statement.role == "result"):
         return (
             bool(names.timeline)
-            and not entry.name.endswith(UNFINISHED)
+            and not entry.name.endswith((*UNFINISHED, SPARED))
             and (entry.scope.treaty is None or entry.name.endswith(".cash_flow"))
         )
     return entry.role not in ("table", "alias")
@@ -101,6 +101,17 @@ def build_graph(
             if not any(reach.changes(margin, node) for node in graph.outputs.values()):
                 report.warn(f"margin '{margin}' changes nothing in these results", None)
     return graph
+
+
+def build_beside(
+    names: Names, catalogue: Catalogue, outputs: Sequence[str], world: World, beside: Beside
+) -> dict[tuple[str, World], tuple[Node, ...]]:
+    """Further outputs, for each world in which the given ones read a name."""
+    report = Report()
+    graph = expand(names, catalogue, set(), [(name, name, world) for name in outputs], report, beside)
+    _check(graph, names, catalogue, report, _unobserved)
+    report.raise_errors()
+    return graph.beside
 
 
 def _check(graph: Graph, names: Names, catalogue: Catalogue, report: Report, observe: GraphObserver) -> None:

@@ -6,7 +6,7 @@ from thiele.compiler.analysis.reach import Reach
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import dim_name
 from thiele.compiler.graph.nodes import Cover, Node, World
-from thiele.compiler.graph.structure import Graph, reduced
+from thiele.compiler.graph.structure import Graph, origin, reduced
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations.entries import AxisRule
 from thiele.compiler.traversal import components, reversed_edges
@@ -42,8 +42,9 @@ def attach_covers(graph: Graph, report: Report) -> None:
     chosen = {node: next(iter(covers)) if len(covers) == 1 else home(node) for node, covers in found.items()}
     for node, cover in chosen.items():
         node.home = cover
-        if node.axis_rule in _READ_THE_COVER or isinstance(node.op, nd.Output):
+        if (node.axis_rule in _READ_THE_COVER and not _reads_the_timeline(node)) or isinstance(node.op, nd.Output):
             node.cover = cover
+            _warn_if_cut(node, graph.clock.steps, report)
         for axis in set(reduced(node)) & set(cover.first.axes.join(cover.stop.axes).without("point").dims):
             name = dim_name(axis)
             message = f"this needs a value for every {name}, but the cover of its points varies by {name}"
@@ -59,6 +60,34 @@ def _covers_by_world(graph: Graph) -> dict[tuple[str, World], Cover]:
         moving = tuple(m for m in world if reach.changes(m.margin, first) or reach.changes(m.margin, stop))
         covers[product, world] = distinct.setdefault((product, moving), Cover(product, first, stop, moving))
     return covers
+
+
+def _series_of(node: Node) -> tuple[list[Node], list[Node]]:
+    """The arguments that a function reads across steps; and its rate or step number, which only says how."""
+    has_setting = node.function in (fn.PV, fn.PROSPECTIVE, fn.ON_STEP) or (
+        node.axis_rule is AxisRule.DELAY and len(node.args) > 2
+    )
+    return (node.args[:-1], node.args[-1:]) if has_setting else (node.args, [])
+
+
+def _reads_the_timeline(node: Node) -> bool:
+    """A series without points has every step, whichever point asks for it."""
+    series, settings = _series_of(node)
+    rate_has_cover = isinstance(node.op, nd.Discounting) and any(map(_is_series, settings))
+    return bool(settings) and not rate_has_cover and not any(arg.axes.points for arg in series)
+
+
+def _warn_if_cut(node: Node, steps: int, report: Report) -> None:
+    if not isinstance(node.op, nd.Discounting) or any(part.axes.points for part in _series_of(node)[0]):
+        return
+    assert node.cover is not None
+    first, stop = (origin(origin(edge).args[0]).op for edge in (node.cover.first, node.cover.stop))
+    if not (first == nd.Number(0) and isinstance(stop, nd.Number) and stop.value >= steps):
+        report.warn(
+            f"this flow has no points, but its rate exists only in each point's cover, so '{node.op}' stops there",
+            node.span,
+            f"if that is meant, name the flow in '{node.cover.product}'; if not, let the rate vary by point or step",
+        )
 
 
 def _is_series(node: Node) -> bool:

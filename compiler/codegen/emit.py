@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from thiele.compiler.codegen import numerics
 from thiele.compiler.codegen.differentiable import differentiable, differentiable_rank_weights
-from thiele.compiler.codegen.kernels import Kernel, kernel_for, opaque
+from thiele.compiler.codegen.kernels import Kernel, as_written, kernel_for, opaque
 from thiele.compiler.graph.axes import Axes, Dim, Index
 from thiele.compiler.ir import opcodes
 from thiele.compiler.ir.ops import Op
@@ -51,6 +51,7 @@ class Emitter:
     live: Mapping[str, Array]
     """Which points of the tile are real, for each product."""
     for_jax_ad: bool
+    as_written: frozenset[Op]
 
     def spread(self, value: Array, own: Axes, axes: Axes, with_steps: bool = False) -> Array:
         """A float array with the given axes, from one with fewer."""
@@ -61,7 +62,8 @@ class Emitter:
         args = [values[arg] for arg in op.args]
         match opcode := op.opcode:
             case Primitive():
-                return self._elementwise(opcode, op, args)
+                result = self._elementwise(opcode, op, args)
+                return as_written(opcode, result) if op in self.as_written and op.dtype == "float" else result
             case opcodes.Const(value):
                 return jnp.asarray(value, DTYPES[op.dtype])
             case opcodes.Iota():
@@ -93,8 +95,8 @@ class Emitter:
                 return self._sorting(weights, dim, op, args)
             case opcodes.RankWeightSlopes(dim, rule):
                 return self._sorting(partial(numerics.rank_weight_slopes, rule), dim, op, args)
-            case opcodes.WeightBelow(dim):
-                return self._sorting(numerics.weight_below, dim, op, args)
+            case opcodes.RankedSum(dim, ranking):
+                return self._sorting(partial(numerics.ranked_sum, ranking), dim, op, args)
             case opcodes.Input() | opcodes.Parameter() | opcodes.Step() | opcodes.State() | opcodes.SumSteps():
                 raise AssertionError(f"{op} is given to a stage, or carried by its loop")
             case _:

@@ -9,7 +9,7 @@ from jax import Array, lax
 from thiele.compiler.codegen import numerics
 from thiele.compiler.ir.ops import Op
 from thiele.compiler.operations import primitives as prim
-from thiele.compiler.operations.entries import Primitive, require_rules
+from thiele.compiler.operations.entries import Cost, Primitive, require_rules
 
 Kernel = Callable[..., Array]
 
@@ -22,6 +22,17 @@ def opaque(value: Array) -> Array:
     """Hides a value from XLA's algebra, which turns x / 49 into x * (1 / 49), and so floor(49 / 49) into 0."""
     hidden: Array = lax.optimization_barrier(value)
     return hidden
+
+
+def as_written(primitive: Primitive, result: Array) -> Array:
+    """The result of one operation, rounded there and then, so that every copy of it has the same digits.
+
+    XLA regroups arithmetic with constants. LLVM fuses a product into a sum that is its only user, and does so in some
+    copies of a term and not in others. A test gives the product a second user; an infinity is a fault, as NaN is.
+    """
+    if primitive in (prim.MUL, prim.STRONG_MUL) or (primitive.cost is Cost.HIGH and not primitive.reads_table):
+        return opaque(jnp.where(lax.is_finite(result), result, jnp.nan))
+    return opaque(result) if primitive in (prim.ADD, prim.SUB) or primitive.cost is Cost.MEDIUM else result
 
 
 def _gather(table: Array, index: Array) -> Array:
@@ -53,6 +64,7 @@ KERNELS: dict[Primitive, Kernel] = {
     prim.LOG1P: lax.log1p,
     prim.SURVIVAL: lax.pow,
     prim.SLOPE_ONLY: lambda value: strong_mul(value, jnp.zeros_like(value)),
+    prim.SHARED: lambda value, tied: jnp.broadcast_arrays(value, tied)[0],
     prim.LT: lax.lt,
     prim.LE: lax.le,
     prim.EQ: lax.eq,

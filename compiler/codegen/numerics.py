@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from thiele.compiler.ir.opcodes import RankRule, RootPart
+from thiele.compiler.ir.opcodes import Ranking, RankRule, RootPart
 
 # Forces of interest up to 7 (a rate of 109,563%), starting just below 0.
 _TRIALS = 0.05 * np.sinh(np.linspace(-1, 1, 1024)[511:] * np.arcsinh(7 / 0.05))
@@ -68,20 +68,33 @@ def _snapped(position: Array) -> Array:
     return position + jnp.where(jnp.abs(gap) < 1e-9, gap, 0.0)
 
 
+def _groups(values: Array) -> tuple[Array, Array]:
+    """For each rank: the place of the value that has it, and how many distinct values are lower."""
+    ordered, origins = lax.sort_key_val(values, jnp.arange(len(values)))
+    return origins, jnp.cumsum((ordered != jnp.roll(ordered, 1)).at[0].set(False), dtype=jnp.int32)
+
+
 def _by_rank(values: Array, weights: Array) -> Array:
     """Give each value the weight of its rank. Equal values share equally, so their order cannot matter."""
-    ordered, origins = lax.sort_key_val(values, jnp.arange(len(values)))
-    group = jnp.cumsum((ordered != jnp.roll(ordered, 1)).at[0].set(False), dtype=jnp.int32)
+    origins, group = _groups(values)
     sums = jnp.zeros_like(weights).at[group].add(weights)
     sizes = jnp.zeros_like(weights).at[group].add(1.0)
     return jnp.zeros_like(weights).at[origins].set(sums[group] / sizes[group], unique_indices=True)
 
 
-def weight_below(values: Array, weights: Array) -> Array:
-    """Along the last axis, the sum of the weights of all values that rank lower."""
-    order = jnp.argsort(values, axis=-1)
-    ranked = jnp.take_along_axis(weights, order, axis=-1)
-    return jnp.take_along_axis(jnp.cumsum(ranked, axis=-1) - ranked, jnp.argsort(order, axis=-1), axis=-1)
+def ranked_sum(ranking: Ranking, values: Array, weights: Array) -> Array:
+    """Along the last axis. Where one value's share of the whole ends, the next's starts, to the last digit."""
+
+    def of_row(values: Array, weights: Array) -> Array:
+        origins, group = _groups(values)
+        sums = jnp.zeros_like(weights).at[group].add(weights[origins])
+        if ranking != "equal":
+            sums = jnp.cumsum(sums)
+        if ranking == "lower":
+            sums = jnp.concatenate([jnp.zeros(1), sums[:-1]])
+        return jnp.zeros_like(weights).at[origins].set(sums[group], unique_indices=True)
+
+    return jax.vmap(of_row)(*(array.reshape(-1, values.shape[-1]) for array in (values, weights))).reshape(values.shape)
 
 
 def roots(parts: list[Array], offsets: tuple[float, ...], per_year: int) -> dict[RootPart, Array]:

@@ -44,9 +44,8 @@ def stage_function(
         live = {
             product: lax.iota(np.int32, size) < counts[n] for n, (product, size) in enumerate(extent.points.items())
         }
-        return run_tile(
-            stage, passes, Emitter(extent, live, for_jax_ad), dict(zip(stage.inputs, inputs, strict=True)), materialise
-        )
+        emitter = Emitter(extent, live, for_jax_ad, stage.as_written)
+        return run_tile(stage, passes, emitter, dict(zip(stage.inputs, inputs, strict=True)), materialise)
 
     if not tiling.blocks:
         return one_tile

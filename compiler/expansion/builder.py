@@ -40,6 +40,11 @@ class GraphBuilder:
         self._broken = broken
         self._instances: dict[tuple[str, World, int, tuple[Node, ...]], Node] = {}
 
+    @property
+    def read(self) -> list[tuple[str, World]]:
+        """Each named value so far, with each world in which it is read."""
+        return list(dict.fromkeys(identity[:2] for identity in self._instances))
+
     def node(self, op: nd.NodeOp, span: Span, context: Context, *args: Node) -> Node:
         self.size += 1
         self.worlds[context.world] = None

@@ -1,13 +1,13 @@
 """Expands names into a graph, making each margin's changes by substitution."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from thiele.compiler.expansion.builder import Broken, GraphBuilder
 from thiele.compiler.expansion.context import context_of
 from thiele.compiler.expansion.definitions import Definitions
 from thiele.compiler.expansion.expressions import Expressions
 from thiele.compiler.graph import nodes as nd
-from thiele.compiler.graph.nodes import World
+from thiele.compiler.graph.nodes import Node, World
 from thiele.compiler.graph.structure import Graph
 from thiele.compiler.names.catalogue import Catalogue
 from thiele.compiler.names.products import ENTER_STEP, EXPIRE_STEP
@@ -18,17 +18,33 @@ MOST_NODES = 500_000
 MOST_STACKS = 2_000
 
 
+Beside = Mapping[str, tuple[str, ...]]
+"""For some full names, others that are wanted in every world where those are read."""
+
+
 def expand(
-    names: Names, catalogue: Catalogue, broken: Broken, wanted: Iterable[tuple[str, str, World]], report: Report
+    names: Names,
+    catalogue: Catalogue,
+    broken: Broken,
+    wanted: Iterable[tuple[str, str, World]],
+    report: Report,
+    beside: Beside | None = None,
 ) -> Graph:
     """The graph of some outputs, each given as its label, a full name and a world."""
     builder = GraphBuilder(names, catalogue, broken)
     graph, entries = builder.graph, names.entries
-    for label, name, world in wanted:
+
+    def output(name: str, world: World) -> Node:
         entry = entries[name]
         context, span = context_of(entry, world, names), entry.statement.span
         keys = (builder.node(nd.Placeholder.UNKNOWN, span, context),) if entry.role == "table" else ()
-        graph.outputs[label] = builder.node(nd.Output(), span, context, builder.instance(entry, world, keys))
+        return builder.node(nd.Output(), span, context, builder.instance(entry, world, keys))
+
+    graph.outputs = {label: output(name, world) for label, name, world in wanted}
+    if beside:
+        _fill_all(builder, report)
+        read = [(name, world) for name, world in builder.read if name in beside]
+        graph.beside = {(name, world): tuple(output(each, world) for each in beside[name]) for name, world in read}
     while builder.unfilled:
         _fill_all(builder, report)
         for product in list(builder.products):

@@ -116,8 +116,6 @@ class Expressions:
         if defined := self._builder.names.function(call.function.name, context.scope):
             return self._inline(node, call, defined, context)
         function, world, margin = fn.built_in()[call.function.name], context.world, context.scope.margin
-        if function is fn.LOCKED:
-            return self._switch(node, nd.Switch("locked", None), call.args[0], context, unlocked(world, margin))
         if function is fn.BEFORE:
             without = tuple(applied for applied in world if applied.margin != margin)
             return self._switch(node, nd.Switch("before", margin), call.args[0], context, without)
@@ -137,6 +135,9 @@ class Expressions:
         builder = self._builder
         if function is fn.ERROR and isinstance(args[0], ex.Label):
             node.become(nd.Error(args[0].text))
+        elif function is fn.LOCKED:
+            world = unlocked(context.world, context.scope.margin)
+            self._switch(node, nd.Switch("locked", None), args[0], context, world)
         elif function is fn.SAME_FOR_ALL:
             node.become(function, *(builder.later(args[0], each) for each in self._members(context)))
         elif function.axes is AxisRule.OVER_POINTS:

@@ -23,9 +23,11 @@ class Graph:
     """The steps on which each product's points enter and expire, in each world."""
 
     weights: list[Node] = field(default_factory=list)
+    beside: dict[tuple[str, World], tuple[Node, ...]] = field(default_factory=dict)
+    """Further outputs, by the name that they accompany, and each world in which that is read."""
 
     def nodes(self) -> list[Node]:
-        edges = [node for pair in self.boundaries.values() for node in pair]
+        edges = [node for nodes in (*self.boundaries.values(), *self.beside.values()) for node in nodes]
         return post_order([*self.outputs.values(), *edges, *self.weights], inputs)
 
     def in_step_order(self) -> list[Node]:

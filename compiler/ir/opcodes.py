@@ -9,6 +9,7 @@ from thiele.compiler.operations.entries import Cost, Primitive
 
 Direction = Literal["forward", "backward"]
 RankRule = Literal["percentile", "smoothed percentile", "cte"]
+Ranking = Literal["lower", "equal", "not higher"]
 RootPart = Literal["force", "count", "time"]
 
 
@@ -143,8 +144,10 @@ class RankWeightSlopes(Sorting):
 
 
 @dataclass(frozen=True)
-class WeightBelow(Sorting):
-    """From values and their weights: the sum of the weights of all that rank lower."""
+class RankedSum(Sorting):
+    """From values and their weights: for each, the sum of the weights of the values that rank so against it."""
+
+    ranking: Ranking
 
 
 Opcode = (
@@ -167,5 +170,5 @@ Opcode = (
     | SumAlong
     | RankWeights
     | RankWeightSlopes
-    | WeightBelow
+    | RankedSum
 )

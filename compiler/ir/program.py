@@ -23,12 +23,13 @@ _NAN = opcodes.Const(math.nan)
 class Program:
     """Makes operations. Calling it gives an elementwise one, simplified, and shared with its equals."""
 
-    def __init__(self, clock: Clock, scenarios: int, share: bool = True) -> None:
+    def __init__(self, clock: Clock, scenarios: int, share: bool = True, is_differentiated: bool = False) -> None:
         self.clock = clock
         self.scenarios = scenarios
         self.share = share
+        self.is_differentiated = is_differentiated
         self.horizons: dict[str, Op] = {}
-        """For each product, the step from which a point has no cover in any world."""
+        """For each product, the step from which nothing of a point is read in any world."""
         self.site: tuple[str, Span] | None = None
         self._ids = count()
         self._made: dict[tuple[Opcode, tuple[Op, ...], Axes], Op] = {}
@@ -99,6 +100,12 @@ class Program:
             return self(prim.MUL, *args)
         axes = SCALAR.join(*(arg.axes for arg in (args[1:] if primitive.reads_table else args)))
         return self.make(primitive, args, axes, TRUTH if primitive.gives_truth else bounds or _proved(primitive, args))
+
+    def shared(self, value: Op, is_tied: Callable[[], Op]) -> Op:
+        """Marks a value whose slope is shared where it ties. Only the reverse sweep needs to know."""
+        if not self.is_differentiated or value.dtype != "float":
+            return value
+        return self(prim.SHARED, value, is_tied(), bounds=value.bounds)
 
     def state(self, direction: Direction, axes: Axes) -> Op:
         """A value carried between steps. It is 0 on the first, and its `update` is set afterwards."""

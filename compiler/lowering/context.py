@@ -14,9 +14,9 @@ from thiele.compiler.operations import functions as fn
 
 
 class LoweringContext:
-    def __init__(self, p: Program, is_differentiated: bool, smooth: bool) -> None:
+    def __init__(self, p: Program, smooth: bool) -> None:
         self.p, self.series = p, Series(p)
-        self.is_differentiated, self.smooth = is_differentiated, smooth
+        self.smooth = smooth
         self.values: dict[Node, Op] = {}
         self.conditions: dict[Node, Condition] = {}
         self.alarms: dict[Node, Op] = {}

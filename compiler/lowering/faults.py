@@ -45,7 +45,7 @@ def extreme(p: Program, which: Primitive, a: Tied, b: Tied) -> Tied:
     shared = p(prim.ADD, a.value, p(prim.MUL, p(prim.SUB, b.value, a.value), p(prim.DIV, b.ties, count)))
     best = p(which, a.value, b.value)
     return Tied(
-        p(prim.SELECT, tie, shared, best),
+        p(prim.SELECT, tie, p.shared(shared, lambda: tie), best),
         p(prim.SELECT, tie, count, p(prim.SELECT, p(prim.EQ, best, a.value), a.ties, b.ties)),
     )
 

@@ -57,11 +57,23 @@ def read(p: Program, table: Op, keys: dict[Index, Op], data: Data) -> Op:
     return faults.fails_unless(p, faults.all_of(p, *(found for _, found in located.values())), value)
 
 
+def _searched(p: Program, knots: Index, key: Op) -> Op:
+    """Counts 2 for each knot below the key, and 1 for a knot that equals it."""
+    return p(prim.SEARCH, constant(p, knots.numbers), key, bounds=Bounds(0, 2 * len(knots), whole=True))
+
+
+def inside(p: Program, knots: Index, key: Op) -> Op:
+    def is_at_a_knot() -> Op:
+        found = _searched(p, knots, key)
+        return p(prim.LT, p(prim.MUL, p(prim.QUOTIENT, found, 2), 2), found)
+
+    is_inside = faults.within(p, key, knots.numbers[0], knots.numbers[-1])
+    return faults.fails_unless(p, is_inside, p.shared(key, is_at_a_knot))
+
+
 def knot(p: Program, wanted: nd.Knot, key: Op) -> Op:
     numbers = wanted.keys.numbers
-    # A search counts 2 for each knot below the key, and 1 for a knot that equals it.
-    found = p(prim.SEARCH, constant(p, numbers), key, bounds=Bounds(0, 2 * len(numbers), whole=True))
-    passed = p(prim.QUOTIENT, p(prim.ADD, found, wanted.side), 2)
+    passed = p(prim.QUOTIENT, p(prim.ADD, _searched(p, wanted.keys, key), wanted.side), 2)
     return listed_value(
         p, numbers, p(prim.ADD, faults.whole_number(p, p(prim.SUB, passed, 1), 0, len(numbers) - 2), wanted.end)
     )

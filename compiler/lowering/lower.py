@@ -15,13 +15,16 @@ from thiele.compiler.ir.program import Program
 from thiele.compiler.lowering import indexing, stochastic
 from thiele.compiler.lowering.arithmetic import floor_divide
 from thiele.compiler.lowering.context import LoweringContext
-from thiele.compiler.lowering.faults import fails_unless, within
+from thiele.compiler.lowering.faults import fails_unless, whole_number
 from thiele.compiler.lowering.grids import Data, KeyType, listed_value
 from thiele.compiler.lowering.rules import RULES
+from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.bounds import FINITE, LARGEST_INT, Bounds
 from thiele.compiler.operations.entries import AxisRule, Function
 from thiele.compiler.traversal import components, post_order
+
+_READ_LATER_STEPS = (AxisRule.OVER_STEPS, AxisRule.RUNNING)
 
 
 @dataclass
@@ -44,26 +47,35 @@ class Lowering:
     """Values for the unknowns whose equations are being lowered."""
 
     def __post_init__(self) -> None:
-        self._context = LoweringContext(self.p, bool(self.wrt), self.smooth)
+        self._context = LoweringContext(self.p, self.smooth)
         self._values = self._context.values
         self._recursions: dict[tuple[object, ...], list[Node]] = {}
 
     def lower(self, outputs: list[Node]) -> Lowered:
         covers: dict[Cover, None] = {}
+        uncovered: list[Node] = []
         for group in components(outputs, unless_solving):
             if len(group) == 1:
                 self._values[group[0]] = self._lower(group[0])
             else:
                 self._lower_recursion(group)
             covers |= {node.cover: None for node in group if node.cover}
+            uncovered += (node for node in group if node.cover is None and node.axis_rule in _READ_LATER_STEPS)
         p, checks = self.p, {}
+        for node in uncovered:
+            if node.axes.points:
+                last = self._values[node.args[1]] if node.op is fn.ON_STEP else p.value(p.clock.steps)
+                self._run_until(node.axes.points, whole_number(p, p(prim.ADD, last, 1), 0, p.clock.steps))
         for cover in covers:
-            stop = self._context.window(cover).stop
-            p.horizons[cover.product] = p(prim.MAX, p.horizons.get(cover.product, stop), stop)
+            self._run_until(cover.product, self._context.window(cover).stop)
             for step in (cover.first, cover.stop):
                 if (value := self._values[step]).bounds is None:
                     checks[step] = self._context.count(p(prim.SUB, value, value))
         return Lowered([self._values[output] for output in outputs], checks, self._context.alarms)
+
+    def _run_until(self, product: str, stop: Op) -> None:
+        p = self.p
+        p.horizons[product] = p(prim.MAX, p.horizons.get(product, stop), stop)
 
     def _solved(self, node: Node, trial: Node) -> Op:
         """The runtime finds the root. Each Newton step from it leaves it in place, and makes one more of its
@@ -128,7 +140,7 @@ class Lowering:
             case nd.InGroup(index):
                 return fails_unless(p, indexing.locate(p, index, args[0], self.data)[1], p(prim.EQ, *args))
             case nd.Inside():
-                return fails_unless(p, within(p, args[0], op.keys.numbers[0], op.keys.numbers[-1]), args[0])
+                return indexing.inside(p, op.keys, args[0])
             case nd.Knot():
                 return indexing.knot(p, op, args[0])
             case nd.Correlate():

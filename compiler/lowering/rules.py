@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 
 from thiele.compiler.graph import nodes as nd
-from thiele.compiler.graph.axes import SCALAR
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import scenario_axis
 from thiele.compiler.ir.ops import Op
@@ -121,7 +120,7 @@ def _of_spread(context: LoweringContext, node: Node, args: list[Op]) -> Op:
     p, value, statistics = context.p, args[0], _statistics(context, node, args)
     statistic = node.op_as(nd.Statistic)
     axis = statistic.axis
-    if context.is_differentiated and node.axes == SCALAR and axis in value.axes.dims and p.size(axis) > 1:
+    if p.is_differentiated and axis in value.axes.dims and p.size(axis) > 1:
         gaps = p(prim.ABS, p(prim.SUB, value, statistics.in_scenario(value, p.value(1))))
         context.alarms[node] = context.count(p(prim.EQ, p.sum_along(gaps, axis), 0))
     if statistic.function is not fn.SD:

@@ -111,7 +111,8 @@ class Statistics:
                 "cte" if function is fn.CTE else "smoothed percentile" if subsample else "percentile"
             )
             weights = p.make(opcodes.RankWeights(self._dim, rule), args, value.axes.join(level.axes))
-        return fails_unless(p, sound, self._sum(p(prim.MUL, weights, value)))
+        marked = p.shared(value, lambda: p(prim.LT, 1, self._ranked_sum("equal", value, p.value(1))))
+        return fails_unless(p, sound, self._sum(p(prim.MUL, weights, marked)))
 
     def _window(self, function: Function, value: Op, level: Op, weight: Op, subsample: Op | None) -> Op:
         """With weights, each is the mean over a window of probability. For a percentile it is one scenario wide,
@@ -129,8 +130,18 @@ class Statistics:
                 )
                 width = p(prim.MAX, width, p(prim.MIN, reach, p(prim.MIN, level, p(prim.SUB, 1, level))))
             low = p(prim.MUL, level, p(prim.SUB, 1, width))
-        below = p.make(opcodes.WeightBelow(self._dim), (value, shares), value.axes)
-        ends = [
-            p(prim.MIN, p(prim.MAX, p(prim.SUB, end, low), 0), width) for end in (p(prim.ADD, below, shares), below)
-        ]
-        return p(prim.DIV, p(prim.SUB, *ends), width)
+
+        def covered(ranking: opcodes.Ranking) -> Op:
+            end = self._ranked_sum(ranking, value, shares)
+            # At a level of 0 the slope can only be that from above.
+            is_bottom = p(prim.AND, p(prim.EQ, end, 0), p(prim.EQ, low, 0))
+            return p(prim.SELECT, is_bottom, 0, p(prim.MIN, p(prim.MAX, p(prim.SUB, end, low), 0), width))
+
+        # Equal values share their part of the window by weight, so their order cannot matter.
+        part, equal = p(prim.SUB, covered("not higher"), covered("lower")), self._ranked_sum("equal", value, shares)
+        return p(
+            prim.DIV, p(prim.MUL, part, p(prim.SELECT, p(prim.LT, 0, equal), p(prim.DIV, shares, equal), 1)), width
+        )
+
+    def _ranked_sum(self, ranking: opcodes.Ranking, value: Op, weights: Op) -> Op:
+        return self._p.make(opcodes.RankedSum(self._dim, ranking), (value, weights), value.axes)

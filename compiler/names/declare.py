@@ -172,7 +172,7 @@ class _Declaration:
         return scopes
 
     def _settle_aliases(self) -> None:
-        """In a treaty over several products, another name for a table is the whole treaty's unless the tables differ."""
+        """In a treaty over several products, an alias is the whole treaty's, unless its table differs by product."""
         names = self.names
         for name, alias in names.declared(st.Alias).items():
             copies = names.copies(names.entries[name]) if name in names.entries else []

@@ -17,6 +17,8 @@ from thiele.dsl.diagnostics import Report, did_you_mean, listed
 ENTER_STEP = "enter step"
 EXPIRE_STEP = "expire step"
 UNFINISHED = ("points that outlast the timeline", "policies that outlast it", "policies that enter")
+SPARED = "in place of all"
+"""Follows a decrement or a life: how many leave on the steps where, but for the margins, all would."""
 _STEP_OF_YEAR = "step of policy year"
 
 
@@ -35,6 +37,12 @@ class _Pool:
 
     def whole(self, write: Writer, name: str) -> Term:
         return write.summed(self.read(write, name), self.duration) if self.duration else write(name)
+
+
+def _spared(write: Writer, name: str, leaving: Term) -> st.Formula:
+    rate = write(f"{name}.rate")
+    is_opened = rate.test(fn.LESS, 1).apply(fn.AND, rate.apply(fn.LOCKED).test(fn.AT_LEAST, 1))
+    return write.formula(f"{name} {SPARED}", is_opened.choose(leaving, 0).apply(fn.SUM).apply(fn.TOTAL))
 
 
 class ProductFormulas:
@@ -96,6 +104,7 @@ class ProductFormulas:
         yield write.formula(f"{name}.q", self._probability(write, write(f"{name}.rate"), life.incidence))
         yield write.formula(f"{name}.deaths", write(name) * f"{name}.q")
         yield write.formula(f"{name}.survivors", write(name) - f"{name}.deaths")
+        yield _spared(write, name, write(f"{name}.deaths") * "in_force")
 
     def _rate_of_lives(self, decrement: st.Decrement, write: Writer) -> Term:
         """The chance that a joint or last-survivor status ends in this step, for independent lives."""
@@ -135,6 +144,8 @@ class ProductFormulas:
                 self._probability(write, rate, incidence) if incidence else rate.apply(fn.PROBABILITY, 1),
                 key,
             )
+            if incidence and key is None:
+                yield _spared(write, name, write(name))
             chances[name] = read(write, f"{name}.q")
             if destination := self._pool(decrement.destination):
                 destination.arrivals.append(name)

@@ -1,7 +1,7 @@
 """The forms of an entry: a function of the language, a primitive of the program, or both at once."""
 
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum, auto
 from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
@@ -63,6 +63,9 @@ class Tangent(NamedTuple):
 Derivative = Callable[[Algebra, Tangent], Any]
 """Gives the change in the result."""
 
+Test = Callable[[Algebra, Any, Any], Any]
+"""From the first and last argument of a primitive, a truth."""
+
 _entries: dict[str, "OperationEntry"] = {}
 
 
@@ -122,6 +125,12 @@ class Primitive(OperationEntry):
     cost: Cost = Cost.LOW
     described_as: str | None = None
     """As `check --plan` words a high cost, if not by the symbol."""
+    decided_by: slice = field(default_factory=lambda: slice(0))
+    """The arguments in which a speck can make it jump, or make it a fault."""
+    tie: Test | None = None
+    """Whether it lies on a kink, where its slope is an average."""
+    is_steep: Test | None = None
+    """Whether its slope by the first argument is infinite."""
     gives_truth: bool = False
     on_integers: bool = False
     """Its kernel takes 32-bit integers too."""

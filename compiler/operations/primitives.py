@@ -23,6 +23,7 @@ from thiele.compiler.operations.entries import (
 
 ONE_NUMBER: tuple[Operand, ...] = ("number",)
 TWO_NUMBERS: tuple[Operand, ...] = ("number", "number")
+_ALL, _LAST = slice(None), slice(-1, None)
 
 
 def every() -> list[Primitive]:
@@ -91,6 +92,7 @@ DIV: MathFunction = MathFunction(
     range=ranges.monotone(operator.truediv, unless=ranges.divisor_may_be_zero),
     fold=lambda a, b: a / b if b else math.nan,
     cost=Cost.MEDIUM,
+    decided_by=_LAST,
     guard_from=1,
 )
 POW: MathFunction = MathFunction(
@@ -103,6 +105,8 @@ POW: MathFunction = MathFunction(
     range=ranges.monotone(math.pow, unless=lambda base, _: base[0] < 0),
     cost=Cost.HIGH,
     described_as="a power",
+    is_steep=lambda f, base, power: f(AND, f(AND, f(LT, 0, power), f(LT, power, 1)), f(EQ, base, 0)),
+    decided_by=_ALL,
 )
 NEG: MathFunction = MathFunction(
     "neg",
@@ -123,6 +127,7 @@ ABS = MathFunction(
     operands=ONE_NUMBER,
     derivative=(slope(lambda f, at: f(SELECT, f(LT, 0, at.first), 1, f(SELECT, f(LT, at.first, 0), -1, 0))),),
     bounds=bounds.of_abs,
+    tie=lambda f, x, _: f(EQ, x, 0),
     has_kink=True,
     on_integers=True,
     guard_from=None,
@@ -134,6 +139,7 @@ MIN = MathFunction(
     derivative=(_IF_FIRST_IS_LESS, _IF_SECOND_IS_LESS),
     bounds=bounds.at_corners(min, rounds=False),
     range=ranges.monotone(min),
+    tie=lambda f, a, b: f(EQ, a, b),
     has_kink=True,
     on_integers=True,
 )
@@ -144,6 +150,7 @@ MAX = MathFunction(
     derivative=(_IF_SECOND_IS_LESS, _IF_FIRST_IS_LESS),
     bounds=bounds.at_corners(max, rounds=False),
     range=ranges.monotone(max),
+    tie=lambda f, a, b: f(EQ, a, b),
     has_kink=True,
     on_integers=True,
 )
@@ -155,6 +162,7 @@ FLOOR = MathFunction(
     bounds=bounds.of_rounding,
     range=ranges.monotone(np.floor),
     jump=Discontinuity(),
+    decided_by=_ALL,
     guard_from=None,
 )
 CEIL = MathFunction(
@@ -165,6 +173,7 @@ CEIL = MathFunction(
     bounds=bounds.of_rounding,
     range=ranges.monotone(np.ceil),
     jump=Discontinuity(),
+    decided_by=_ALL,
     guard_from=None,
 )
 EXP = MathFunction(
@@ -181,6 +190,7 @@ LOG: MathFunction = MathFunction(
     operands=ONE_NUMBER,
     derivative=(slope(lambda f, at: f(DIV, 1, at.first)),),
     cost=Cost.HIGH,
+    decided_by=_ALL,
     guard_from=None,
 )
 SQRT = MathFunction(
@@ -189,7 +199,9 @@ SQRT = MathFunction(
     operands=ONE_NUMBER,
     derivative=(slope(lambda f, at: f(DIV, 0.5, at.result)),),
     range=ranges.monotone(math.sqrt),
+    is_steep=lambda f, x, _: f(EQ, x, 0),
     cost=Cost.MEDIUM,
+    decided_by=_ALL,
     guard_from=None,
 )
 
@@ -227,14 +239,25 @@ SURVIVAL = Primitive(
 """A chance of surviving, from 0 to 1, to a constant power."""
 SLOPE_ONLY = Primitive("slope_only", operands=ONE_NUMBER, derivative=(_same_change,))
 """0, with the derivative of its argument."""
+SHARED = Primitive(
+    "shared", operands=("number", "truth"), derivative=(_same_change, None), tie=lambda _, __, tied: tied
+)
+"""Its first argument. The second says where that ties with others, by a rule that takes several operations."""
 
 # Conditions.
 
-LT: Primitive = Primitive("lt", operands=TWO_NUMBERS, derivative=(None, None), gives_truth=True, on_integers=True)
-LE: Primitive = Primitive("le", operands=TWO_NUMBERS, derivative=(None, None), gives_truth=True, on_integers=True)
-EQ = Primitive("eq", operands=TWO_NUMBERS, derivative=(None, None), gives_truth=True, on_integers=True)
+
+def _comparison(symbol: str) -> Primitive:
+    return Primitive(
+        symbol, operands=TWO_NUMBERS, derivative=(None, None), decided_by=_ALL, gives_truth=True, on_integers=True
+    )
+
+
+LT: Primitive = _comparison("lt")
+LE: Primitive = _comparison("le")
+EQ: Primitive = _comparison("eq")
 FINITE = Primitive("finite", operands=ONE_NUMBER, derivative=(None,), gives_truth=True)
-AND = Primitive("&", operands=("truth", "truth"), derivative=(None, None), gives_truth=True)
+AND: Primitive = Primitive("&", operands=("truth", "truth"), derivative=(None, None), gives_truth=True)
 OR = Primitive("|", operands=("truth", "truth"), derivative=(None, None), gives_truth=True)
 NOT = Primitive("~", operands=("truth",), derivative=(None,), gives_truth=True)
 SELECT: Primitive = Primitive(
@@ -257,5 +280,6 @@ SEARCH = Primitive(
     derivative=(None, None),
     cost=Cost.HIGH,
     described_as="a search among a table's keys",
+    decided_by=_LAST,
 )
 """Counts 2 for each of a table's sorted cells that is below a number, and 1 for one that equals it."""

@@ -6,6 +6,7 @@ from thiele.compiler.graph.nodes import Node
 from thiele.compiler.ir.ops import Op
 from thiele.compiler.scheduling.stages import Stage
 from thiele.compiler.timeline import Clock
+from thiele.compiler.transforms.doubts import Doubt
 
 
 @dataclass(eq=False)
@@ -18,3 +19,4 @@ class Plan:
     alarms: dict[Node, Op]
     gradients: dict[str | Node, Op]
     """Only for the inputs from which a slope leads to the output."""
+    doubts: dict[Doubt, Op]

@@ -34,6 +34,7 @@ class SerialisedOp(NamedTuple):
     is_bounded: bool
     dtype: Dtype
     update: int | None
+    is_as_written: bool = False
 
 
 class SerialisedStage(NamedTuple):
@@ -80,7 +81,8 @@ def serialise(stage: Stage, clock: Clock, tiling: Tiling, materialise: bool, qui
         if places[op] < len(stage.inputs):
             return SerialisedOp(opcodes.Parameter(), (), axes, is_bounded, op.dtype, None)
         args, update = tuple(places[arg] for arg in op.args), places[op.update] if op.update else None
-        return SerialisedOp(_mapped(op.opcode, slots.get, products), args, axes, is_bounded, op.dtype, update)
+        opcode = _mapped(op.opcode, slots.get, products)
+        return SerialisedOp(opcode, args, axes, is_bounded, op.dtype, update, op in stage.as_written)
 
     outputs, horizon = tuple(places[op] for op in stage.outputs), places[stage.horizon] if stage.horizon else None
     yearly = None if stage.yearly is None else tuple(places[op] for op in stage.yearly)
@@ -123,4 +125,5 @@ def deserialise(serialised: SerialisedStage) -> Stage:
         serialised.coupled,
         None if serialised.horizon is None else ops[serialised.horizon],
         None if serialised.yearly is None else [ops[place] for place in serialised.yearly],
+        frozenset(op for op, each in zip(ops, serialised.ops, strict=True) if each.is_as_written),
     )

@@ -13,6 +13,7 @@ from thiele.compiler.graph.nodes import Node
 from thiele.compiler.ir import opcodes, supplied
 from thiele.compiler.ir.ops import Op, closure, sources
 from thiele.compiler.ir.program import Program
+from thiele.compiler.operations import primitives as prim
 from thiele.compiler.transforms.yearly import by_projection_year
 from thiele.compiler.traversal import components, post_order, reversed_edges
 
@@ -35,9 +36,16 @@ class Stage:
     horizon: Op | None
     yearly: list[Op] | None = None
     """The inputs that change only as a projection year starts. None if nothing is to be held for a year."""
+    as_written: frozenset[Op] = frozenset()
+    """The operations that may not be fused with others, or reordered."""
+
+    @property
+    def needs_one_exp(self) -> bool:
+        """Whether another stage may repeat a decisive `exp`, whose last digit depends on how each is compiled."""
+        return any(op.axes.points and op.opcode in (prim.EXP, prim.LOG1P) for op in self.as_written)
 
 
-def schedule(p: Program, roots: list[Op], cut: bool, hold: bool, trial: Node | None) -> list[Stage]:
+def schedule(p: Program, roots: list[Op], decisive: set[Op], cut: bool, hold: bool, trial: Node | None) -> list[Stage]:
     horizons = {product: op for product, op in p.horizons.items() if cut and _known_in_advance(op)}
     cycles = list(components([*roots, *horizons.values()], sources))
     levels, couplings = _levels(cycles, {})
@@ -63,6 +71,8 @@ def schedule(p: Program, roots: list[Op], cut: bool, hold: bool, trial: Node | N
             own = set(outputs) if level % 2 else {op for op, its in levels.items() if its == level}
             coupled = isinstance(key, frozenset)
             horizon = horizons.get(key[0]) if isinstance(key, tuple) else None
+            # A horizon that an unknown moves comes too late for the stages that it does not.
+            horizon = horizon if horizon and levels[horizon] <= level else None
             stages.append(stage := _stage(outputs, own | key if isinstance(key, frozenset) else own, horizon, coupled))
             for op in stage.inputs:
                 if not op.source:
@@ -70,6 +80,10 @@ def schedule(p: Program, roots: list[Op], cut: bool, hold: bool, trial: Node | N
     yearly = by_projection_year(closure(roots), p.clock)
     for stage in stages:
         stage.yearly = [op for op in stage.inputs if op in yearly] if hold else None
+        # Outside the loops a product costs nothing to round, and then a balance that is 0 on paper is shown as 0.
+        stage.as_written = frozenset(
+            op for op in stage.body if op in decisive or (op.opcode is prim.MUL and not op.axes.step)
+        )
     return stages[::-1]
 
 

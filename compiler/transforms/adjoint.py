@@ -23,14 +23,14 @@ def _is_read(op: Op) -> bool:
     return op.opcode is prim.GATHER or isinstance(op.opcode, opcodes.GatherAlong | opcodes.Flatten)
 
 
-def _sloped_by(op: Op) -> list[Op]:
+def sloped_by(op: Op) -> list[Op]:
     if op.dtype != "float":
         return []
     if op.update:
         return [op.update]
     if isinstance(op.opcode, _Sum) or _is_read(op):
         return [op.args[0]]
-    if isinstance(op.opcode, opcodes.RankWeights | opcodes.WeightBelow):
+    if isinstance(op.opcode, opcodes.RankWeights | opcodes.RankedSum):
         return [op.args[1]]
     if isinstance(op.opcode, Primitive):
         return [arg for arg, rule in zip(op.args, op.opcode.derivative, strict=True) if rule]
@@ -38,9 +38,9 @@ def _sloped_by(op: Op) -> list[Op]:
 
 
 def gradients(p: Program, result: Op, inputs: list[Op]) -> dict[Op, Op]:
-    """The derivative of a single number by each input from which a slope leads to it."""
-    upstream = set(post_order([result], _sloped_by))
-    users = reversed_edges(upstream, _sloped_by)
+    """The derivative of a single number by each operation on a slope that leads to it from the inputs."""
+    upstream = set(post_order([result], sloped_by))
+    users = reversed_edges(upstream, sloped_by)
     active = set(post_order((op for op in inputs if op in upstream), users.__getitem__))
     ops = [op for op in closure([result]) if op in active]
 
@@ -61,11 +61,10 @@ def gradients(p: Program, result: Op, inputs: list[Op]) -> dict[Op, Op]:
         weight = p.value(0)
         for axes, amount in owed.pop(op).items():
             weight = p(prim.ADD, weight, p.sum_to(amount, axes, op.axes))
-        if op.source:
-            found[op] = weight
-        elif op.update:
+        found[op] = weight
+        if op.update:
             returning[op].update = weight
-        else:
+        elif not op.source:
             for arg, amount, axes in _passed_back(p, op, weight, active):
                 owe(arg, amount, axes)
     return found
@@ -83,14 +82,20 @@ def _passed_back(p: Program, op: Op, weight: Op, active: set[Op]) -> Iterator[tu
     elif isinstance(opcode, opcodes.RankWeights):
         slopes = p.make(opcodes.RankWeightSlopes(opcode.dim, opcode.rule), args, op.axes)
         yield args[1], p(prim.STRONG_MUL, weight, slopes), op.axes
-    elif isinstance(opcode, opcodes.WeightBelow):
-        # A weight counts for all that rank above it.
-        below = p.make(opcode, (args[0], weight), op.axes)
-        yield args[1], p(prim.SUB, p(prim.SUB, p.sum_along(weight, opcode.dim), below), weight), op.axes
+    elif isinstance(opcode, opcodes.RankedSum):
+        yield args[1], _transposed_ranked_sum(p, op, opcode, weight), op.axes
     else:
         assert isinstance(opcode, _Sum), op
         summed = Axes(points=opcode.product) if isinstance(opcode, opcodes.Total) else op.axes
         yield args[0], weight, args[0].axes.join(op.axes, summed)
+
+
+def _transposed_ranked_sum(p: Program, op: Op, opcode: opcodes.RankedSum, weight: Op) -> Op:
+    """What counts for all that rank higher is owed by the whole, less all that do not."""
+    if opcode.ranking == "equal":
+        return p.make(opcode, (op.args[0], weight), op.axes)
+    rest = opcodes.RankedSum(opcode.dim, "not higher" if opcode.ranking == "lower" else "lower")
+    return p(prim.SUB, p.sum_along(weight, opcode.dim), p.make(rest, (op.args[0], weight), op.axes))
 
 
 def _transposed_read(p: Program, op: Op, weight: Op) -> tuple[Op, Axes]:

@@ -15,7 +15,7 @@ Terms = dict[str | None, Op]
 """A sum: for each product, a term that is still to be totalled; under None, the rest."""
 
 
-def sum_by_point(p: Program, roots: list[Op]) -> list[Op]:
+def sum_by_point(p: Program, roots: list[Op], decisive: set[Op]) -> list[Op]:
     # A total that feeds back is computed step by step anyway.
     fed_back = {op for group in components(roots, sources) if len(group) > 1 for op in group}
     after_totals: set[Op] = set()
@@ -42,7 +42,11 @@ def sum_by_point(p: Program, roots: list[Op]) -> list[Op]:
         elif isinstance(op.opcode, Primitive) and op.opcode in (prim.ADD, prim.SUB, prim.NEG):
             operands = [terms(arg) for arg in op.args]
             products = dict.fromkeys(product for operand in operands for product in operand)
-            split[op] = {product: p(op.opcode, *(each.get(product, 0) for each in operands)) for product in products}
+            # Terms that cancel on each step would leave a speck if they were summed apart.
+            if op not in decisive or all(each.keys() == products.keys() for each in operands):
+                split[op] = {
+                    product: p(op.opcode, *(each.get(product, 0) for each in operands)) for product in products
+                }
         elif op.opcode is prim.MUL:
             amount, factor = op.args if op.args[0] in split else op.args[::-1]
             # A factor that needs a total, or brings in an axis, would multiply the work on points.

@@ -21,7 +21,8 @@ _WIDEST_NORMAL = 8.3
 """No draw from 52 random bits is further out."""
 
 
-def _followed(node: Node) -> list[Node]:
+def ranged_from(node: Node) -> list[Node]:
+    """The arguments from whose ranges that of a node follows."""
     if node.op is fn.IF:
         return node.args[1:]
     if isinstance(node.op, nd.DerivedLookup):
@@ -34,14 +35,14 @@ def _followed(node: Node) -> list[Node]:
 class Ranges:
     def __init__(self, data: Dataset, clock: Clock) -> None:
         self._data, self._clock = data, clock
-        self._order = cache(lambda nodes: post_order(nodes, _followed))
+        self._order = cache(lambda nodes: post_order(nodes, ranged_from))
         self._column = cache(self._column_range)
         self._cells = lru_cache(maxsize=256)(self._cells_within)
 
     def of(self, nodes: tuple[Node, ...], settings: Settings) -> list[Range]:
         found: dict[Node, Range] = {}
         for node in self._order(nodes):
-            args = [found[arg] for arg in _followed(node)]
+            args = [found[arg] for arg in ranged_from(node)]
             found[node] = args[0] if isinstance(node.op, nd.Transparent) else self._range(node, args, settings)
         return [found[node] for node in nodes]
 

@@ -1,4 +1,4 @@
-"""Warns of a run that is legal but probably not meant: rates that are no probabilities, and cover cut short."""
+"""Warns of a run that is legal but probably not meant, such as one with rates that are no probabilities."""
 
 import math
 from collections.abc import Sequence
@@ -7,20 +7,15 @@ from typing import NamedTuple
 
 from thiele.compiler.analysis.axis_inference import inferred_output
 from thiele.compiler.graph import nodes as nd
-from thiele.compiler.graph.nodes import Node, World
-from thiele.compiler.graph.structure import covers_used, formulas_among, summed_over, unless_solving
-from thiele.compiler.graph.worlds import stacked
-from thiele.compiler.names.products import UNFINISHED
-from thiele.compiler.names.symbols import DETERMINISTIC
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import summed_over, unless_solving
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.traversal import post_order
-from thiele.dsl import statements as st
-from thiele.dsl.diagnostics import Diagnostic, Report, counted
+from thiele.dsl.diagnostics import Report, counted
+from thiele.runtime.diagnosis.endings import Endings
 from thiele.runtime.diagnosis.ranges import Ranges
 from thiele.runtime.loading.project import Project
 from thiele.runtime.settings import Compute, Settings
-
-NEGLIGIBLE_SHARE = 1e-6
 
 
 class RateCheck(NamedTuple):
@@ -50,22 +45,15 @@ def warn_of_several_rates(irr: Node, cases: int, report: Report) -> None:
     report.warn("this flow has several rates of return, and 'irr' gives the one nearest 0", irr.span, *where)
 
 
-class _Watched(NamedTuple):
-    probabilities: list[Node]
-    """The nodes that turn a rate into a probability."""
-    stops: dict[str, Node]
-    """For each product whose policies are counted and can leave, the end of its cover."""
-
-
 class RunWarnings:
     def __init__(self, project: Project, compute: Compute) -> None:
-        self._project, self._compute = project, compute
         self._ranges = Ranges(project.data, project.clock)
-        self._counter, self._watched = cache(_counter), cache(self._find_watched)
+        self._counter, self._probabilities = cache(_counter), cache(_probabilities)
+        self.endings = Endings(project, compute, self._ranges)
 
     def rate_checks(self, outputs: Sequence[Node], settings: Settings) -> list[RateCheck]:
         """For the rates behind some outputs. The ranges of their inputs clear most, which then need no check."""
-        probabilities = self._watched(tuple(outputs)).probabilities
+        probabilities = self._probabilities(tuple(outputs))
         ranges = self._ranges.of(tuple(node.args[0] for node in probabilities), settings)
         return [
             RateCheck(node, above, self._counter(node, above), excess == math.inf)
@@ -74,38 +62,10 @@ class RunWarnings:
             if not excess <= 0
         ]
 
-    def unfinished_covers(self, outputs: Sequence[Node], settings: Settings, world: World) -> list[Diagnostic]:
-        found = []
-        for product, stop in self._watched(tuple(outputs)).stops.items():
-            ((_, latest),) = self._ranges.of((stop,), settings)
-            if not latest <= self._project.clock.steps:
-                found += self._left_in_force(product, settings, world)
-        return found
 
-    def _find_watched(self, outputs: tuple[Node, ...]) -> _Watched:
-        nodes, products = post_order(outputs, unless_solving), self._project.names.products
-        counted_in = {formula.name.removesuffix(".in_force") for formula in formulas_among(nodes)}
-        ending = {name for name, product in products.items() if [*product.all(st.Expire), *product.all(st.Decrement)]}
-        stops = {
-            cover.product: cover.stop
-            for cover in covers_used(list(outputs))[::-1]
-            if cover.product in counted_in & ending
-        }
-        return _Watched([node for node in nodes if node.op is fn.PROBABILITY], stops)
-
-    def _left_in_force(self, product: str, settings: Settings, world: World) -> list[Diagnostic]:
-        graph = self._project.graphs.of([f"{product}.{each}" for each in UNFINISHED], stacked(world, DETERMINISTIC))
-        points, left, entered = (float(value.max()) for value in self._compute(tuple(graph.outputs.values()), settings))
-        span = self._project.names.products[product].span
-        if not abs(left) > NEGLIGIBLE_SHARE * abs(entered):
-            return []
-        notes = (
-            f"{left:,.6g} of {entered:,.6g} remain, in {counted(int(points), 'point')}; later cash flows are left out",
-            "lengthen the timeline, or end the cover with 'expire'",
-        )
-        return [
-            Diagnostic(f"the timeline ends while policies of '{product}' are still in force", span, notes, "warning")
-        ]
+def _probabilities(outputs: tuple[Node, ...]) -> list[Node]:
+    """The nodes that turn a rate into a probability."""
+    return [node for node in post_order(outputs, unless_solving) if node.op is fn.PROBABILITY]
 
 
 def _counter(probability: Node, above: bool) -> Node:

@@ -94,6 +94,9 @@ class InputArrays:
                 return np.arange(1, settings.scenarios + 1, dtype=_dtype(op))
             case supplied.Draws():
                 return self._draws_to_embed(op, settings)
+            case supplied.Column(name) if name in settings.values and op.dtype == "float":
+                moved: AnyArray = for_running(settings.values[name], op.axes, self.rows(op.axes))
+                return moved
             case supplied.Column() | supplied.Rows():
                 return self._by_point(op, source)
             case _:

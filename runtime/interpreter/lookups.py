@@ -31,6 +31,8 @@ def find_cell(table: Table, keys: Sequence[float | str]) -> int:
         if not matches[index].any() or (others.any() and all(match.any() for match in matches)):
             entries = np.unique(column.entries[others] if others.any() else column.entries)
             notes.append(f"its {column.name} {_choices(column, entries.tolist(), isinstance(key, str))}")
+            if not isinstance(key, str) and key > column.high[entries].max():
+                notes.append(f"to read its last value for any higher {column.name}, add: carry {column.name}")
     raise Undefined(f"table '{table.name}' has no value for {asked}", *notes)
 
 

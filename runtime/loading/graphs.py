@@ -1,10 +1,11 @@
 """Keeps each graph that is built, since the same nodes lead to the same compiled code."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
-from thiele.compiler.analysis.analyse import build_graph
+from thiele.compiler.analysis.analyse import build_beside, build_graph
+from thiele.compiler.expansion.expand import Beside
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node, World
 from thiele.compiler.names.symbols import Names
@@ -21,6 +22,7 @@ class GraphCache:
     def __init__(self, names: Names, data: Dataset) -> None:
         self._names, self._data = names, data
         self._built: dict[tuple[tuple[str, ...], World], CheckedGraph] = {}
+        self._besides: dict[Hashable, dict[tuple[str, World], tuple[Node, ...]]] = {}
         self.building = threading.RLock()
 
     def of(self, outputs: Sequence[str], world: World = ()) -> CheckedGraph:
@@ -30,6 +32,14 @@ class GraphCache:
                 if key not in self._built:
                     self._built[key] = self._build(outputs, world)
         return self._built[key]
+
+    def beside(self, outputs: Sequence[str], world: World, beside: Beside) -> dict[tuple[str, World], tuple[Node, ...]]:
+        """Further outputs, for each world in which these read a name."""
+        key = (tuple(outputs), world, *beside.items())
+        with self.building:
+            if key not in self._besides:
+                self._besides[key] = build_beside(self._names, self._data, outputs, world, beside)
+            return self._besides[key]
 
     def _build(self, outputs: Sequence[str], world: World) -> CheckedGraph:
         report = Report()

@@ -1,7 +1,7 @@
 """The derivatives of a result, with a flag on each that is not the whole truth."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,13 +11,16 @@ from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import inputs, scenario_axis
 from thiele.compiler.ir import supplied
 from thiele.compiler.operations import functions as fn
+from thiele.compiler.pipeline import Request
 from thiele.compiler.traversal import post_order
-from thiele.dsl.diagnostics import Diagnostic
+from thiele.dsl.diagnostics import Diagnostic, ThieleError
 from thiele.runtime.diagnosis.run_warnings import RateCheck
 from thiele.runtime.settings import Floats, Settings
+from thiele.runtime.valuation.sides import Findings, Sides, Slopes
 from thiele.runtime.valuation.valuer import Valuer
 
 HALF_SAMPLES = 24
+_STEEP_FLAG = "the slope is infinite or undefined here, as that of sqrt(x) is at 0"
 
 
 @dataclass
@@ -30,28 +33,67 @@ class Derivatives:
     smoothed_sums: dict[str, tuple[float, float]]
     """The same for the sum over an input's cells."""
     warnings: list[Diagnostic]
+    off_the_chain_rule: list[str] = field(default_factory=list)
+    """The inputs whose slopes were corrected, or flagged, after a look to either side. JAX's would be wrong."""
+
+
+def _exact_derivatives(
+    valuer: Valuer, output: Node, settings: Settings, wrt: Sequence[str], rate_checks: Sequence[RateCheck]
+) -> Derivatives:
+    """Those of the sum over the output's axes."""
+    outcome = valuer.run([output], settings, wrt, rate_checks)
+    jumps = jumps_moved(output)
+    values = {
+        name: settings.values[name] if name in settings.values else valuer.project.data.numbers(name) for name in wrt
+    }
+    found = Derivatives(float(outcome.values[0].sum()), {}, {}, {}, {}, outcome.warnings)
+    equal_in = {name: node for node in sorted(outcome.all_equal, key=_is_one_number) for name in inputs_of(node)}
+    for name in wrt:
+        slope = outcome.gradients.get(name, np.zeros(values[name].shape))
+        if jump := jumps.get(name):
+            is_partial = name in outcome.gradients and not jump.is_probability
+            found.flags[name] = _jump_flag(jump, is_partial)
+            slope = slope if is_partial else np.full(values[name].shape, np.nan)
+        elif name in equal_in and _is_one_number(equal_in[name]):
+            found.flags[name] = _spread_flag(equal_in[name])
+        elif not np.isfinite(slope).all():
+            found.flags[name] = _STEEP_FLAG
+        found.slopes[name] = np.where(np.isfinite(slope), slope, np.nan)
+
+    if outcome.doubts or equal_in:
+
+        def slopes_at(moved: Mapping[str, Floats]) -> Slopes | None:
+            return valuer.slopes(
+                output, replace(settings, values={**settings.values, **moved}, progress=None), wrt, rate_checks
+            )
+
+        smooth = {name: values[name] for name in wrt if name in outcome.gradients and name not in found.flags}
+        _amend(found, Sides(slopes_at, smooth, found.slopes, found.value).findings(outcome.doubts, equal_in), equal_in)
+    return found
+
+
+def _is_one_number(statistic: Node) -> bool:
+    """By point or step, scenarios are often equal for good, as they are before any draw has acted."""
+    return not statistic.axes.names
+
+
+def _spread_flag(statistic: Node) -> str:
+    return (
+        f"every scenario is equal in '{statistic.op}' ({statistic.span}), so this misses any spread that it would cause"
+    )
+
+
+def _amend(found: Derivatives, findings: Findings, equal_in: Mapping[str, Node]) -> None:
+    found.slopes |= findings.corrected | {name: found.slopes[name] * np.nan for name in findings.undefined}
+    found.flags |= dict.fromkeys(findings.undefined, _STEEP_FLAG)
+    found.flags |= {name: _spread_flag(equal_in[name]) for name in findings.spreading}
+    found.off_the_chain_rule = [*findings.corrected, *findings.undefined, *findings.spreading]
 
 
 def differentiate(
     valuer: Valuer, output: Node, settings: Settings, wrt: Sequence[str], rate_checks: Sequence[RateCheck]
 ) -> Derivatives:
-    outcome = valuer.run([output], settings, wrt, rate_checks)
-    jumps = jumps_moved(output)
-    found = Derivatives(float(outcome.values[0]), {}, {}, {}, {}, outcome.warnings)
-    for name in wrt:
-        size = settings.values[name].shape if name in settings.values else valuer.project.data.numbers(name).shape
-        slope = outcome.gradients.get(name, np.zeros(size))
-        if jump := jumps.get(name):
-            is_partial = name in outcome.gradients and not jump.is_probability
-            found.flags[name] = _jump_flag(jump, is_partial)
-            slope = slope if is_partial else np.full(size, np.nan)
-        elif kink := next((node for node in outcome.all_equal if name in inputs_of(node)), None):
-            found.flags[name] = (
-                f"every scenario is equal in '{kink.op}' ({kink.span}), so this misses any spread that it would cause"
-            )
-        elif not np.isfinite(slope).all():
-            found.flags[name] = "the slope is infinite or undefined here, as that of sqrt(x) is at 0"
-        found.slopes[name] = np.where(np.isfinite(slope), slope, np.nan)
+    found = _exact_derivatives(valuer, output, settings, wrt, rate_checks)
     percentiles = (node for node in post_order([output], inputs) if node.function is fn.PERCENTILE)
     axes = {
         axis: len(axis) if isinstance(axis, Index) else settings.scenarios
@@ -61,6 +103,16 @@ def differentiate(
     if wrt and axes and min(axes.values()) >= 4:
         _add_smoothed(found, valuer, output, settings, axes)
     return found
+
+
+def off_the_chain_rule(valuer: Valuer, output: Node, settings: Settings) -> list[str]:
+    """The assumptions and tables by which the chain rule alone gives a wrong slope here."""
+    wrt = tuple(settings.values)
+    plan = valuer.calculator.engines.plan(Request((output,), settings.scenarios, wrt, order=1)) if wrt else None
+    try:
+        return _exact_derivatives(valuer, output, settings, wrt, ()).off_the_chain_rule if plan and plan.doubts else []
+    except ThieleError:
+        return []
 
 
 def _jump_flag(jump: Jump, is_partial: bool) -> str:
@@ -81,6 +133,7 @@ def _add_smoothed(found: Derivatives, valuer: Valuer, output: Node, settings: Se
         slopes = valuer.run([output], replace(settings, known=chosen), list(found.slopes)).gradients
         # Adding 0 times the exact slope keeps its NaNs, where there is nothing to estimate.
         cells = {name: slopes.get(name, 0) + 0 * exact for name, exact in found.slopes.items()}
+        cells |= {name: cells[name] * np.nan for name in found.off_the_chain_rule}
         return {name: np.append(each, np.sum(each)) for name, each in cells.items()}
 
     whole = estimate(np.ones)

@@ -8,8 +8,11 @@ import numpy as np
 
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import as_output
+from thiele.compiler.ir.ops import Op
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.pipeline import Request
+from thiele.compiler.scheduling.plan import Plan
+from thiele.compiler.transforms.doubts import Doubt
 from thiele.compiler.tuning import Tuning
 from thiele.dsl.diagnostics import Diagnostic, Report
 from thiele.runtime.diagnosis.faults import raise_faults
@@ -24,7 +27,8 @@ class Outcome(NamedTuple):
     gradients: dict[str | Node, Floats]
     warnings: list[Diagnostic]
     all_equal: list[Node]
-    """The statistics that found every scenario to have one value."""
+    """The statistics that found every scenario to have one value, anywhere along their other axes."""
+    doubts: set[Doubt]
 
 
 class Valuer:
@@ -45,12 +49,9 @@ class Valuer:
         so they are counted apart, where they cannot cause the outputs to be compiled again.
         """
         calculator = self.calculator
-        together = tuple(check.counter for check in rate_checks if check.is_unbounded)
         apart = tuple(check.counter for check in rate_checks if not check.is_unbounded)
-        wanted = (*outputs, *together)
-        engine = calculator.engines.of(Request(wanted, settings.scenarios, tuple(wrt), int(bool(wrt)), settings.smooth))
-        settings = calculator.solved(wanted, settings, with_slopes=bool(wrt))
-        plan, arrays = engine.plan, engine.run(settings)
+        together = tuple(check.counter for check in rate_checks if check.is_unbounded)
+        plan, settings, arrays = self._unchecked(outputs, settings, wrt, rate_checks)
         values = [arrays[plan.outputs[node]] for node in outputs]
         # A bad step of entry or expiry spoils the rest, so it is reported alone.
         if bad_steps := tuple(as_output(node) for node, op in plan.checks.items() if not np.isfinite(arrays[op])):
@@ -68,4 +69,24 @@ class Valuer:
             counts.update(zip(apart, calculator.compute(apart, replace(settings, progress=None)), strict=True))
         for check in rate_checks:
             check.warn_if_failed(float(counts[check.counter]), report)
-        return Outcome(values, {name: arrays[op] for name, op in plan.gradients.items()}, report.warnings, all_equal)
+        gradients = {name: arrays[op] for name, op in plan.gradients.items()}
+        doubts = {doubt for doubt, op in plan.doubts.items() if arrays[op] != 0}
+        return Outcome(values, gradients, report.warnings, all_equal, doubts)
+
+    def slopes(
+        self, output: Node, settings: Settings, wrt: Sequence[str], rate_checks: Sequence[RateCheck]
+    ) -> dict[str, Floats] | None:
+        """By the code that `run` compiled for the same arguments. None if the output is at fault."""
+        plan, _, arrays = self._unchecked([output], settings, wrt, rate_checks)
+        if not all(np.isfinite(arrays[op]).all() for op in (plan.outputs[output], *plan.checks.values())):
+            return None
+        return {name: arrays[plan.gradients[name]] for name in wrt if name in plan.gradients}
+
+    def _unchecked(
+        self, outputs: Sequence[Node], settings: Settings, wrt: Sequence[str], rate_checks: Sequence[RateCheck]
+    ) -> tuple[Plan, Settings, dict[Op, Floats]]:
+        wanted = (*outputs, *(check.counter for check in rate_checks if check.is_unbounded))
+        request = Request(wanted, settings.scenarios, tuple(wrt), int(bool(wrt)), settings.smooth)
+        engine = self.calculator.engines.of(request)
+        settings = self.calculator.solved(wanted, settings, with_slopes=bool(wrt))
+        return engine.plan, settings, engine.run(settings)

@@ -144,3 +144,56 @@ def test_a_trial_reruns_only_what_the_unknown_moves(load, monkeypatch):
     with_draws = [stage for stage in runs if any(op.axes.scenario for op in stage.body)]
     assert len(runs) > 8
     assert len(with_draws) <= 2
+
+
+@pytest.mark.parametrize(
+    "equation",
+    [
+        "pv((if x > 3% then 80 else 100) at end, x) == 1_800",
+        "exp(90 * x) * (if x > 0.1 then 1 else -1) == 0",
+        "1 / (x - 0.123) == 0",
+    ],
+)
+def test_a_jump_is_no_root_however_far_apart_the_sides_start(load, equation):
+    model = load(f"timeline annual for 30 years\nsolve x in -50%..50% where {equation}\nresult r = x")
+    assert "jump past each other" in error_of(model.run)
+
+
+@pytest.mark.parametrize(
+    ("statement", "root"),
+    [
+        ("0..10_000 where irr((if t == 0 then -100 else x - 5) at start) == 10%", 115),
+        ("0..1_000 where sqrt(990 - x) == 1", 989),
+        ("1_000..0 where log(x - 3) == 0", 4),
+        ('0..10 where (if x > 4 and x < 6 then error("no") else x) == 6.1', 6.1),
+        ("0..10 where (if x < 1 then x - 0.9 else if x < 1.5 then -1 else if x < 5 then -2 else 1) == 0", 0.9),
+        ("-1..1 where 1e9 + x ^ 3 - 1e9 == 0.125", 0.5),
+    ],
+    ids=["above a fault", "below one", "downward", "beside a hole", "beside jumps", "in noise"],
+)
+def test_a_root_is_found_beside_a_fault_or_a_jump(expect, statement, root):
+    expect(f"timeline annual for 2 years\nsolve x in {statement}", {"x": root}, rel=1e-6 if root == 0.5 else 1e-11)
+
+
+def test_each_point_takes_its_own_course_to_its_root(load, x64):
+    spec = """
+        assume a = 1
+        product p { points from "p.csv" { edge: number }; solve x in 0..1_000 where log(x - edge) == log(a) }
+        result r = p.x
+    """
+    model = load(spec, p="edge\n-0.5\n3\n700")
+    close(model.run()["r"], [0.5, 4, 701], rel=1e-11)
+    close(model.function("r")(model.assumptions), [0.5, 4, 701], rel=1e-11)
+
+
+@pytest.mark.parametrize("edge", ["expire on step n + ceil(extra)", "enter on step 5 - ceil(extra); expire on step 7"])
+def test_an_unknown_may_move_the_cover(expect, edge):
+    spec = f"""
+        timeline annual for 10 years
+        extra = 0
+        margin m {{ assume e = 0; extra = e }}
+        product p {{ points from "p.csv" {{ n: int }}; {edge} }}
+        life = total(sum(p.in_force))
+        solve x in 0..5 where (life under m(e: x)) + x == life + 3.5
+    """
+    expect(spec, {"x": 1.5}, rel=1e-11, p="n\n2")
