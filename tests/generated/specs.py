@@ -44,6 +44,8 @@ product {name} {{
     face: number
     start: int
     length: int
+    share: number
+    square: number
   }}
   assume fee = 0.29
   {enter}
@@ -198,7 +200,18 @@ class _Writer:
             body += self.pick("", f" where {key} != 2")
             return f"{self.pick('sum', 'mean', 'product', 'greatest', 'least')}({body})"
 
+        def on_its_last_digit():
+            """It goes wrong if a term has two values, or if a product and a sum are fused."""
+            series = f"({sub({'t'})} * y + time * x)"
+            forms = [f"(sum({series} == {self.pick('greatest', 'least')}({series})) > 0)"]
+            for p in sorted(axes & {"a", "b"}):
+                nothing = f"({p}.share * ({p}.share + 0 * {self.whole(axes)}) - {p}.square)"
+                forms += [f"({nothing} == 0)", f"(ceil({nothing}) - floor({nothing}))", f"sqrt({nothing})"]
+            return f"({self.pick(*forms)} + {sub()})"
+
         choices = [
+            on_its_last_digit,
+            on_its_last_digit,
             lambda: f"({sub()} {self.pick('+', '-', '*')} {sub()})",
             lambda: f"({sub()} / (1.3 + abs({sub()})))",
             lambda: f"{self.pick('min', 'max')}({sub()}, {sub()} + 0.0137)",
@@ -279,12 +292,13 @@ def generate(random, risky):
     ages = range(12)
     files = {"rates": "sex,age,q\n" + "".join(f"{s},{a},{random.uniform(0.01, 0.4)}\n" for s in "MF" for a in ages)}
     for name in ("a", "b"):
+        amounts = [(random.uniform(0.5, 2), random.random()) for _ in range(random.randint(1, 11))]
         rows = [
-            f"{pick('M', 'F')},{random.randint(0, 5)},{random.uniform(0.5, 2)},"
-            f"{pick(0, 0, 1, 3)},{random.randint(0, 9)}"
-            for _ in range(random.randint(1, 11))
+            f"{pick('M', 'F')},{random.randint(0, 5)},{face},{pick(0, 0, 1, 3)},{random.randint(0, 9)},"
+            f"{share},{share * share}"
+            for face, share in amounts
         ]
-        files[name] = "\n".join(["sex,age,face,start,length", *rows]) + "\n"
+        files[name] = "\n".join(["sex,age,face,start,length,share,square", *rows]) + "\n"
         writer.add_product(name)
         own = writer.formula("own", {name, "s", "t"})
         writer.values.append((f"{name}.own", {name, "s", "t"}))
@@ -319,8 +333,8 @@ def generate(random, risky):
             "cut_at_horizon",
             "hold_yearly",
             "materialise",
-            "quick_compile",
         )
     }
+    tuning["quick_compile"] = random.random() < 0.6
     tuning |= {"block_points": pick(None, 1, 2, 3), "block_scenarios": pick(None, 2), "workers": pick(1, 3)}
     return Generated(text, files, [*results, "overall"], tuning)

@@ -1,39 +1,13 @@
-"""Generated specs: the compiled code, with any optimisations on or off, must agree with the plain evaluator.
-
-THIELE_EXAMPLES=1000 makes a longer run, and THIELE_SEED another one.
-"""
-
-import os
-import tempfile
-from contextlib import contextmanager
-from pathlib import Path
+"""Generated specs: the compiled code, with any optimisations on or off, must agree with the plain evaluator."""
 
 import jax
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, Phase, given, note, seed, settings
 
+from tests.generated.seeding import loaded, seeded
 from tests.generated.specs import specs
-from tests.helpers import close, error_of, plainly, tuned, write
+from tests.helpers import close, error_of, plainly
 from thiele.runtime.interpreter.places import Fault
-
-
-def seeded(examples, strategy):
-    options = settings(
-        max_examples=int(os.environ.get("THIELE_EXAMPLES", examples)),
-        deadline=None,
-        database=None,
-        phases=[Phase.generate],
-        suppress_health_check=[HealthCheck.too_slow],
-    )
-    return lambda test: seed(int(os.environ.get("THIELE_SEED", 1)))(options(given(strategy)(test)))
-
-
-@contextmanager
-def loaded(spec):
-    note(spec.text)
-    with tempfile.TemporaryDirectory() as folder:
-        yield tuned(write(Path(folder), spec.text, **spec.files), **spec.tuning)
 
 
 def random_direction(values):
