@@ -20,7 +20,8 @@ _BLOCKS: dict[str, type[st.Block]] = {
     "template": st.Template,
 }
 _ANY_FILE = ("sheet", "range", "encoding", "widths", "decimal", "dates", "century", "dash", "skip", "include")
-_LOOKUP = ("interpolate", "carry")
+_BY_KEY = ("interpolate", "carry")
+_LOOKUP = (*_BY_KEY, "closed")
 _LAYOUT = ("column", "across", "numbered", "type")
 
 
@@ -181,6 +182,8 @@ class Builder(ExpressionBuilder):
             value = tuple(self._value(number) for number in items[1::2])
         elif word in ("skip", "include"):
             value = self._row_name(value)
+        elif word == "closed":
+            value = True
         elif value.type != "NAME":
             value = self._value(value) if value.type == "NUMBER" else _text(value)
         return _Option((word, value))
@@ -204,8 +207,8 @@ class Builder(ExpressionBuilder):
             field = "type" if word == "as" else str(word)
             if field not in allowed:
                 raise self._refuse(f"'{word}' does not apply here", self._span(word))
-            if field in (*_LOOKUP, "skip", "include"):
-                fields[field] = (*fields.get(field, ()), str(value) if field in _LOOKUP else value)
+            if field in (*_BY_KEY, "skip", "include"):
+                fields[field] = (*fields.get(field, ()), str(value) if field in _BY_KEY else value)
             elif fields.setdefault(field, value) is not value:
                 raise self._refuse(f"'{word}' is given twice", self._span(word))
         return self._make(st.TableOptions, self._span(items[1]), **fields)

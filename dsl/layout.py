@@ -11,7 +11,7 @@ _CLAUSES = {
     *("where", "within", "for", "per", "central", "correlated", "weighted", "extends", "starting"),
     *("sheet", "column", "across", "numbered", "interpolate", "carry", "as", "from", "rate"),
     *("range", "decimal", "dates", "part", "select", "ultimate", "identified"),
-    *("encoding", "widths", "century", "dash", "skip", "include"),
+    *("encoding", "widths", "century", "dash", "skip", "include", "closed"),
 }
 
 

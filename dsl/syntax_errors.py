@@ -44,7 +44,7 @@ KEYWORDS = {
     *("column", "across", "numbered", "interpolate", "carry", "as", "covers", "extends", "empty", "on", "step"),
     *("with", "starting", "to", "rate", "uniformly", "anniversary", "death", "of", "force"),
     *("range", "decimal", "dates", "part", "select", "ultimate", "identified"),
-    *("encoding", "widths", "century", "dash", "skip", "include", "row"),
+    *("encoding", "widths", "century", "dash", "skip", "include", "row", "closed"),
 }
 _SIGNS = {
     "LPAR": "(",

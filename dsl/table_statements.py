@@ -80,6 +80,7 @@ class TableOptions(Syntax):
     per: float = 1
     interpolate: tuple[str, ...] = ()
     carry: tuple[str, ...] = ()
+    closed: bool = False
     type: Literal["number", "text", "bool"] = "number"
 
     @property
@@ -105,6 +106,8 @@ class TableOptions(Syntax):
             raise ValueError("'per' takes a number above 0, as in per 1_000")
         if sum(option is not None for option in (self.column, self.across, self.numbered)) > 1:
             raise ValueError("'column', 'across' and 'numbered' each say where the values are, so give only one")
+        if self.type != "number" and self.closed:
+            raise ValueError(f"'closed' is for rates, not {self.type}")
         if self.type != "number" and (self.per != 1 or self.interpolate):
             raise ValueError(f"'per' and 'interpolate' are for numbers, not {self.type}")
         return self

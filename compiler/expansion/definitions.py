@@ -43,23 +43,34 @@ class Definitions:
         elif formula.margin == DETERMINISTIC:
             value = self._central(entry, context)
         else:
-            change, scope = builder.names.margins[formula.margin][entry.name]
-            node.span = change.span
-            context = replace(context, scope=scope, local={}, line_world=world)
-            value = builder.later(change.expr, context)
-            if change.operator != "=":
-                before = builder.instance(entry, world, () if indexes else context.keys, formula.margin)
-                earlier = builder.node(nd.Name(), change.span, context, before)
-                value = builder.node(
-                    _CHANGES[change.operator], change.span.to(change.expr.span), context, earlier, value
-                )
-            elif entry.role == "table" and not self._names_a_table(change.expr, scope):
-                # The line changes each cell that there is, so the keys must still lead to one.
-                earlier = builder.instance(entry, world, context.keys, formula.margin)
-                exists = builder.node(fn.EQUAL, span, context, earlier, earlier)
-                exists.seamless = True
-                value = builder.node(fn.IF, change.span, context, exists, value, value)
+            value = self._changed(node, entry, formula.margin, context)
         node.args = [builder.node(nd.Keyed(indexes), span, context, value) if entry.is_keyed else value]
+
+    def _changed(self, node: Node, entry: Entry, margin: str, context: Context) -> Node:
+        builder, span = self._builder, node.span
+        change, scope = builder.names.margins[margin][entry.name]
+        node.span = change.span
+        context = replace(context, scope=scope, local={}, line_world=context.world)
+        value = builder.later(change.expr, context)
+
+        def earlier() -> Node:
+            return builder.instance(entry, context.world, () if entry.is_keyed else context.keys, margin)
+
+        def by_earlier(comparison: Function, other: Node, then: Node, otherwise: Node) -> Node:
+            condition = builder.node(comparison, span, context, earlier(), other)
+            condition.seamless = True
+            return builder.node(fn.IF, change.span, context, condition, then, otherwise)
+
+        if change.operator != "=":
+            before = builder.node(nd.Name(), change.span, context, earlier())
+            value = builder.node(_CHANGES[change.operator], change.span.to(change.expr.span), context, before, value)
+        elif entry.role == "table" and not self._names_a_table(change.expr, scope):
+            # The line changes each cell that there is, so the keys must still lead to one.
+            value = by_earlier(fn.EQUAL, earlier(), value, value)
+        options = entry.statement.options if isinstance(entry.statement, st.Table | st.Formula) else None
+        if options and options.closed:
+            value = by_earlier(fn.AT_LEAST, value.like(nd.Number(1.0)), earlier(), value)
+        return value
 
     def _names_a_table(self, expr: ex.Expr, scope: Scope) -> bool:
         parts = [expr]

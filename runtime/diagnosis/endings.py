@@ -108,7 +108,7 @@ class Endings:
         return Diagnostic(
             f"{' '.join(_under(world))}, the closing rate of '{name}' is less than 1, so some outlive the table",
             self._project.names.entries[f"{name}.rate"].statement.span,
-            ("add 'closed' to the table, and a margin on it leaves its rates of 1 as they are",),
+            ("mark the table 'closed', and let the margin change that table: its rates of 1 then stay as they are",),
             "warning",
         )
 

@@ -80,6 +80,28 @@ def test_a_margin_that_opens_a_table_is_named(load, how, run):
     assert "under 'light', the closing rate of 'whole_life.deaths' is less than 1" in message
 
 
+@pytest.mark.parametrize(
+    "table",
+    [
+        "table q[age] closed { 100: 0.3, 101: 0.4, 102: 0.5, 103: 1 }",
+        "table q[age in 100..103] = if age < 103 then 0.3 + (age - 100) / 10 else 1\n  closed",
+    ],
+    ids=["data", "derived"],
+)
+@pytest.mark.parametrize("line", ["q *= 75%", "q = 0.75 * q"])
+def test_a_closed_table_keeps_its_rate_of_one(expect, table, line):
+    spec = f"""
+        timeline annual for 4 years
+        {table}
+        closed = 75%
+        margin light {{ {line} }}
+        product p {{ decrement deaths rate q[100 + t] per year }}
+        deaths = total(p.deaths) under light
+    """
+    with warnings.catch_warnings(action="error"):
+        expect(spec, {"deaths": [0.225, 0.775 * 0.3, 0.775 * 0.7 * 0.375, 0.775 * 0.7 * 0.625]})
+
+
 def test_a_factor_of_one_is_no_closing_rate(load):
     spec = "table factor[k] { 1: 1 }\nmargin less { factor *= 90% }\nmargin select { scale = factor[1] }\n"
     assert not warned(load, spec + "result r = value under less under select", more="expire on step 3")
