@@ -13,6 +13,7 @@ from thiele.dsl.source import Span
 
 TOO_LITTLE_TO_ASK = 32_000_000
 """Bytes. Asking the system takes as long as a small run does."""
+_LARGEST_LIBRARY = 1_000_000_000
 _WORDS_FOR_EXHAUSTION = ("RESOURCE_EXHAUSTED", "Out of memory", "bad_alloc", "can't start new thread")
 
 
@@ -45,6 +46,9 @@ def refusal(size: int, free: Room, what: str, *notes: str, span: Span | None = N
 
 def is_exhaustion(error: BaseException) -> bool:
     """XLA, Python's threads and the system each have their own way to say that memory ran out."""
+    if isinstance(error, ImportError):
+        # A disk that forbids running code gives the same words.
+        return "failed to map segment" in str(error) and room().size < _LARGEST_LIBRARY
     if isinstance(error, RuntimeError):
         return any(words in str(error) for words in _WORDS_FOR_EXHAUSTION)
     return isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno == errno.ENOMEM)

@@ -140,7 +140,10 @@ def _decoded(node: Node, array: Floats, labels: list[str]) -> Any:
     if node.kind == "date":
         decoded = np.where(array == 0, np.datetime64("NaT"), codes.astype("datetime64[D]"))
     else:
-        texts = np.array([*labels, ""])
+        # The longest text sets the array's type, and the project's labels include those that other runs have met.
+        is_used = np.zeros(len(labels) + 1, bool)
+        is_used[codes] = True
+        texts = np.array([label if used else "" for label, used in zip([*labels, ""], is_used, strict=True)])
         memory.require(codes.size * texts.itemsize, f"the text of '{node.owner}'", REMEDY)
         decoded = texts[codes]
     return decoded if array.ndim else decoded.item()

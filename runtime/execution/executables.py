@@ -16,11 +16,11 @@ from jax.experimental import serialize_executable
 from thiele.compiler.codegen.stage_function import input_shapes, stage_function
 from thiele.compiler.scheduling.passes import plan_passes
 from thiele.compiler.scheduling.serialisation import SerialisedStage, deserialise
+from thiele.runtime import memory
 from thiele.runtime.execution import cache as disk
 from thiele.runtime.execution import jax_settings
 from thiele.runtime.execution.arrays import AnyArray
 from thiele.runtime.execution.code_version import code_version
-from thiele.runtime.memory import is_exhaustion
 
 # XLA_FLAGS could turn fast maths on, which assumes that no value is a NaN, and so loses faults.
 _EXACT: dict[str, Any] = {"xla_cpu_enable_fast_math": False}
@@ -32,6 +32,7 @@ _QUICK_COMPILE: dict[str, Any] = _EXACT | {
     "xla_cpu_parallel_codegen_split_count": 1,
 }
 _MOST_HELD = 256
+_BYTES_TO_COMPILE = 150_000_000
 
 _held: dict[str, "Executable"] = {}
 _compiling = threading.Lock()
@@ -77,7 +78,7 @@ class Executable:
         try:
             return jax_settings.call(code.function, inputs, counts)
         except jax.errors.JaxRuntimeError as error:
-            if code is not self._stored or is_exhaustion(error):
+            if code is not self._stored or memory.is_exhaustion(error):
                 raise
         # An entry can load, and still lack some of its code.
         with _compiling:
@@ -107,6 +108,8 @@ def _loaded(entry: str) -> _Code | None:
 
 
 def _compiled(entry: str, serialised: SerialisedStage) -> _Code:
+    # XLA's compiler does not raise an error when memory runs out, but ends the process.
+    memory.require(_BYTES_TO_COMPILE, "compiling this model", "allow Thiele more memory")
     stage, clock, tiling = deserialise(serialised), serialised.clock, serialised.tiling
     function = stage_function(
         stage, plan_passes(stage), tiling, clock, materialise=serialised.materialise, for_jax_ad=False

@@ -61,8 +61,10 @@ class Footprint:
     ) -> dict[Stage | None, Demand]:
         held = self._input_arrays.bytes_of_new_columns(self._bytes)
         demands: dict[Stage | None, Demand] = {}
+        lingering = 0
         for runner in due:
-            whole = held + self._sum([op for op in to_draw if op in runner.stage.inputs and not runner.is_divided(op)])
+            drawn = self._sum([op for op in to_draw if op in runner.stage.inputs and not runner.is_divided(op)])
+            whole = held + lingering + drawn
             made = self._sum(runner.stage.outputs)
             if not runner.is_dispatched:
                 demands[runner.stage] = Demand(whole, runner.bytes_here, 1)
@@ -73,9 +75,11 @@ class Footprint:
             else:
                 chunks = min(len(runner.chunks), _MOST_ON_A_CLUSTER)
                 demands[runner.stage] = Demand(whole + made + 3 * runner.shared_bytes, runner.bytes_in_transit, chunks)
+            # XLA frees a call's scratch space a moment after it answers, when the next stage may have begun.
+            lingering = max(demands[runner.stage].each_chunk - (0 if runner.is_dispatched else made), 0)
             held += made - (self._sum(self.spent[runner]) if purpose == "run" else 0)
         copies = _COPIES_IN_A_SEARCH if purpose == "first trial" else _COPIES_OF_A_RESULT
-        demands[None] = Demand(held + int((copies - 1) * self._sum(self.results)))
+        demands[None] = Demand(held + lingering + int((copies - 1) * self._sum(self.results)))
         return demands
 
     def _sum(self, ops: list[Op]) -> int:

@@ -99,3 +99,10 @@ def test_a_run_does_not_wait_for_another_to_end(fresh):
     with ThreadPoolExecutor(1) as other:
         outer = model.run("faces", progress=lambda _: inner.append(other.submit(model.run, "faces").result(60)))
     assert inner[0]["faces"] == outer["faces"]
+
+
+def test_the_type_of_a_text_result_does_not_depend_on_what_ran_before(load):
+    model = load('product p { points from "p.csv" { s: text } }\nresult x = total(p.s == "a long one")', p="s\nab\nc")
+    model.run("x")
+    found = model.run("p.s")["p.s"]
+    assert (found.tolist(), found.dtype) == (["ab", "c"], "U2")

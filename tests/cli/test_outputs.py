@@ -154,6 +154,7 @@ def test_a_csv_file_written_in_parts_is_whole(command, spec, tmp_path, monkeypat
 @pytest.mark.parametrize("options", ["--json", "--out r.json", "--out r.xlsx", "--out r.parquet"])
 def test_an_output_that_memory_cannot_hold_is_refused(command, tmp_path, monkeypatch, options):
     write(tmp_path, "timeline annual for 1_000 years\nscenarios 1_000\nresult x = scenario * t")
+    command("run spec.thiele")
     monkeypatch.setattr(memory, "room", lambda: memory.Room(50_000_000, "in this container"))
     assert "give --out a folder for CSV files" in command(f"run spec.thiele {options}", 1)
     assert [file.name for file in tmp_path.iterdir()] == ["spec.thiele"]

@@ -68,3 +68,10 @@ def test_a_refusal_names_what_how_much_and_the_remedy(monkeypatch):
         "error: reading big.parquet needs about 6.0 GB of memory, and 500 MB is free in this container",
         "   = split the file",
     ]
+
+
+@pytest.mark.parametrize(("free", "expected"), [(GB // 10, thiele.ThieleError), (5 * GB, ImportError)])
+def test_a_library_that_cannot_be_loaded_is_put_down_to_memory_only_if_that_is_short(monkeypatch, free, expected):
+    monkeypatch.setattr(memory, "room", lambda: memory.Room(free, "in this container"))
+    with pytest.raises(expected), memory.exhaustion_explained("this run"):
+        raise ImportError("libjax_common.so: failed to map segment from shared object")
