@@ -62,7 +62,7 @@ def check_spec(
         if (
             not is_output
             and statement.name not in resolution.mentioned
-            and (guess := did_you_mean(statement.name, inherited))
+            and (guess := did_you_mean(statement.name, [name for name in inherited if not name.startswith("_")]))
         ):
             report.warn(
                 f"'{statement.name}' replaces nothing that is inherited, and nothing uses it", statement.span, *guess

@@ -11,6 +11,7 @@ from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Dim, Index
 from thiele.compiler.graph.nodes import Node, World
 from thiele.compiler.graph.worlds import stacked, unlocked
+from thiele.compiler.names.optional import chosen, is_optional
 from thiele.compiler.names.resolve import misread, misread_bare
 from thiele.compiler.names.signatures import Signature, bind
 from thiele.compiler.names.symbols import DATE_NAMES, WEIGHT, Entry, Scope
@@ -46,6 +47,8 @@ class Expressions:
                 given = tuple((f"{margin}.{name.name}", value) for name, value in zip(expr.named, values, strict=True))
                 world = stacked(context.world, margin, given)
                 self._switch(node, nd.Switch("under", margin), expr.args[0], context, world)
+            case ex.Call() if is_optional(expr, context.scope):
+                self._optional(node, expr, context)
             case ex.Call():
                 self._call(node, expr, context)
             case ex.Over():
@@ -111,6 +114,15 @@ class Expressions:
             raise fault(problem[0], node.span, *problem[1:])
         keys = tuple(builder.node(nd.Name(), node.span, context, builder.later(key, context)) for key in lookup.args)
         node.become(self._use_of(entry, name, there), self._lookups.read(entry, keys, node.span, there))
+
+    def _optional(self, node: Node, call: ex.Call, context: Context) -> None:
+        builder = self._builder
+        choice = chosen(call, builder.names, context.visible(builder.names))
+        if isinstance(choice, Entry):
+            assert isinstance(choice.statement, st.Definition)
+            node.become(self._use_of(choice, choice.statement.name, context), builder.instance(choice, context.world))
+        else:
+            node.become(nd.Name(), builder.later(choice, context))
 
     def _call(self, node: Node, call: ex.Call, context: Context) -> None:
         if defined := self._builder.names.function(call.function.name, context.scope):

@@ -16,6 +16,7 @@ from thiele.dsl.diagnostics import Report, did_you_mean, listed
 # A space in a name keeps it out of a spec's reach.
 ENTER_STEP = "enter step"
 EXPIRE_STEP = "expire step"
+EXPOSED_TO = "exposed to "
 UNFINISHED = ("points that outlast the timeline", "policies that outlast it", "policies that enter")
 SPARED = "in place of all"
 """Follows a decrement or a life: how many leave on the steps where, but for the margins, all would."""
@@ -151,6 +152,7 @@ class ProductFormulas:
                 destination.arrivals.append(name)
 
         leaving: dict[str, list[Term]] = {decrement.name: [] for decrement in group}
+        exposed: dict[str, list[Term]] = {decrement.name: [] for decrement in group}
         for pool in self._pools.values():
             acting = [decrement for decrement in group if sources[decrement.name] in (None, pool)]
             shares = shares_leaving([chances[decrement.name] for decrement in acting], by_force)
@@ -162,10 +164,12 @@ class ProductFormulas:
                     f"after {gone}", pool.read(write, pool.left) - pool.read(write, gone), pool.duration
                 )
                 leaving[decrement.name].append(pool.whole(write, gone))
+                exposed[decrement.name].append(pool.whole(write, before))
                 pool.left = f"after {gone}"
         for decrement in group:
             write = Writer(decrement.span)
             yield write.formula(decrement.name, write.fold(prim.ADD, leaving[decrement.name]))
+            yield write.formula(EXPOSED_TO + decrement.name, write.fold(prim.ADD, exposed[decrement.name]))
 
     def _opening(self, state: st.State, count: Term, enter: st.Enter | None) -> Operand:
         if not enter or not enter.state:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from thiele.compiler.names.catalogue import Catalogue
+from thiele.compiler.names.optional import alternatives, chosen, is_optional
 from thiele.compiler.names.signatures import Mismatch, Signature, bind
 from thiele.compiler.names.symbols import DATE_NAMES, Entry, Names, Scope
 from thiele.compiler.operations import functions as fn
@@ -115,6 +116,10 @@ class Resolution:
         parts = list(expr.operands)
         if isinstance(expr, ex.Over):
             place = place.binding(expr.binders)
+        elif isinstance(expr, ex.Call) and is_optional(expr, place.scope):
+            choice = chosen(expr, self._names, place.scope)
+            parts = [] if isinstance(choice, Entry) else [choice]
+            self.mentioned.update(alternatives(expr.args[0]))
         elif isinstance(expr, ex.Call) and self._names.function(expr.function.name, place.scope):
             # A whole table may be handed to a function, whose lookups are checked where it is called.
             for part in [part for part in parts if isinstance(part, ex.Name)]:
@@ -129,7 +134,7 @@ class Resolution:
             self.mentioned.add(name.rpartition(".")[2])
             return () if name in place.local else self._name_problem(name, len(expr.operands), place)
         if isinstance(expr, ex.Call):
-            return self._call_problem(expr, place)
+            return () if is_optional(expr, place.scope) else self._call_problem(expr, place)
         if isinstance(expr, ex.Over) and expr.function.name not in fn.OVER_KEYS:
             return (f"'{expr.function.name}' cannot run over keys", f"those that can are {listed(list(fn.OVER_KEYS))}")
         return self._margin_problem(expr, place.scope) if isinstance(expr, ex.Under) else ()

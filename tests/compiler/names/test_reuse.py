@@ -165,7 +165,7 @@ def test_a_treaty_covers_what_another_leaves(expect):
     """
     expected = {
         "first.cash_flow": [35, 17.5],
-        "second.cash_flow": [11.25 - 40, 5.625 - 20],
+        "second.cash_flow": [11.25 - 22.5, 5.625 - 11.25],
         "third.cash_flow": [33.75, 16.875],
     }
     expect(TWO_PRODUCTS + spec, expected, **FILES)
