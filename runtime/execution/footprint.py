@@ -15,8 +15,8 @@ from thiele.runtime.settings import Settings
 
 _COPIES_OF_A_RESULT = 2.125
 """The caller gets an array of their own, and each number is tested for a fault."""
-_COPIES_IN_A_SEARCH = 24
-"""The search for an unknown holds about this many arrays of its size."""
+_COPIES_IN_A_SEARCH = 48
+"""After its first trial, the search for an unknown takes about this many more arrays of its size."""
 _MOST_ON_A_CLUSTER = 4096
 
 Purpose = Literal["run", "first trial", "later trial"]

@@ -139,6 +139,13 @@ def test_running_out_all_the_same_is_a_clear_error_and_the_model_lives_on(load, 
     assert model.run()["x"] == 2
 
 
+def test_the_search_for_an_unknown_is_budgeted(load, free):
+    # The unknown takes 8 MB, and the search about 480.
+    model = load("scenarios 1_000_000\nsolve x in 0..2_000 where x * x == scenario\nresult y = mean(x)")
+    free(500 * MB)
+    assert "this run needs about" in error_of(model.run)
+
+
 def test_nothing_is_compiled_without_room_for_the_compiler(load, free):
     model = load("assume a = 1\nresult x = a * 1.234_567 + a ^ 7.654_321")
     free(20 * MB)
