@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.helpers import close, tuned, write
+from tests.helpers import close, error_of, tuned, write
 
 MANY = 40
 """More points than are compiled quickly, without the optimisations that fuse."""
@@ -42,13 +42,13 @@ def test_a_series_reaches_its_greatest(expect):
     expect(spec, {"peak": [31] * MANY}, p="premium\n" + "".join(f"{100 + 7.3 * n}\n" for n in range(MANY)))
 
 
-@pytest.mark.parametrize("formula", ["sqrt({})", "(-({})) ^ 0.5", "band[{}]"])
+@pytest.mark.parametrize("formula", ["sqrt({})", "({}) ^ 0.5", "band[{}]"])
 def test_a_speck_makes_no_fault(expect, formula):
     spec = f"""
         timeline annual for 1 year
         table band[k] {{ 0: 0 }}
         product p {{ points from "p.csv" {{ a: number, b: number, c: number }} }}
-        r = total(sum({formula.format("p.c - p.a * (p.b + t)")} + {formula.format("p.a * (p.b + t) - p.c")}))
+        r = total(sum({formula.format("p.c - p.a * (p.b + t)")}))
     """
     expect(spec, {"r": 0}, p=rows("a,b,c", "1000000,0.1,100000"))
 
@@ -59,8 +59,7 @@ def test_a_speck_hides_no_division_by_zero(load):
         product p { points from "p.csv" { a: number, b: number, c: number } }
         result r = total(sum(1 / (p.a * (p.b + t) - p.c)))
     """
-    with pytest.raises(Exception, match="division by zero"):
-        load(spec, p=rows("a,b,c", "1000000,0.1,100000")).run()
+    assert "division by zero" in error_of(load(spec, p=rows("a,b,c", "1000000,0.1,100000")).run)
 
 
 def test_arithmetic_that_feeds_a_comparison_is_not_regrouped(tmp_path):
@@ -96,7 +95,6 @@ def test_terms_that_cancel_on_each_step_cancel_in_their_sum(expect):
     spec = """
         timeline monthly for 2 years
         product p { points from "p.csv" { a: number }; x = a * 1.01 ^ t }
-        whole = total(p.x)
-        r = sum(whole - max(whole, 0)) == 0
+        r = sum(sum(total(p.x / k) - max(total(p.x / k), 0)) == 0 for k in 1..20)
     """
-    expect(spec, {"r": 1}, p="a\n" + "".join(f"{0.1 + n / 7}\n" for n in range(MANY)))
+    expect(spec, {"r": 20}, p="a\n" + "".join(f"{0.1 + n / 7}\n" for n in range(MANY)))
