@@ -21,12 +21,13 @@ from thiele.runtime.inputs.readers.grids import (
     grid_of,
     names_in,
 )
+from thiele.runtime.inputs.readers.ods import cells_spanned
 from thiele.runtime.inputs.readers.xlsx import Package, SheetXml
 from thiele.runtime.memory import require
 
 MOST_UNPACKED_BYTES = 2_000_000_000
 _MOST_EMPTY_CELLS = 10_000_000
-_BYTES_PER_PLACE = 64
+_BYTES_PER_PLACE = 90
 """A sheet is read as a full rectangle, so one far cell can ask for more memory than a large file does."""
 _BYTES_PER_FILLED_CELL = 120
 _TOP = Corners(1, 1, 16_384, MOST_TITLE_ROWS)
@@ -108,7 +109,11 @@ class _Workbook:
         if (size := sum(member.file_size for member in archive.infolist())) > MOST_UNPACKED_BYTES:
             raise fault(f"{self._name} unpacks to more than {MOST_UNPACKED_BYTES:,} bytes", self._span)
         require(4 * size, f"unpacking {self._name}", span=self._span)
-        return Package(archive) if Package.is_one(archive) else None
+        if Package.is_one(archive):
+            return Package(archive)
+        remedy = "delete any stray cell far from the data"
+        require(cells_spanned(archive) * _BYTES_PER_PLACE, f"opening {self._name}", remedy, span=self._span)
+        return None
 
     def named(self, wanted: str) -> str:
         titles: list[str] = self._book.sheet_names

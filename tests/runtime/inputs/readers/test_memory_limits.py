@@ -1,6 +1,7 @@
 """A small file that would swell is refused before it does."""
 
 import io
+import zipfile
 
 import numpy as np
 import polars as pl
@@ -67,6 +68,26 @@ def test_a_sheet_that_spans_too_much(points):
     book = book_of(["face"], [1])
     book.active["Z9999"] = 1
     assert "reaches Z9999, needs" in error_of(lambda: points(saved(book)))
+
+
+def open_document(gap):
+    """Two cells with empty rows between them, and the empty rows that such a file has below its data."""
+    cell = '<table:table-row><table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    empty = '<table:table-row table:number-rows-repeated="{}"><table:table-cell/>'
+    rows = [cell.format("face"), empty.format(gap), cell.format(7), empty.format(900_000), ""]
+    spaces = " ".join(f'xmlns:{name}="urn:{name}"' for name in ("office", "table", "text"))
+    sheet = f'<table:table table:name="S">{"</table:table-row>".join(rows)}</table:table>'
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f"<office:document-content {spaces}>{sheet}</office:document-content>")
+    return stream.getvalue()
+
+
+def test_a_far_cell_in_an_open_document(points):
+    assert points(open_document(gap=1))["face"] == [7]
+    assert "opening data needs" in error_of(lambda: points(open_document(gap=100_000)))
 
 
 def test_short_lines_below_a_wide_header(points):
