@@ -11,12 +11,15 @@ from thiele.dsl.diagnostics import ThieleWarning, wrong_call
 from thiele.internal.results import SensitivityResults
 from thiele.internal.workspace import Workspace
 from thiele.runtime import memory
+from thiele.runtime.valuation.sides import speck_of
+
+_ALIKE = 0.01
 
 
 @dataclass
 class Curvature:
     second: dict[str, dict[str, float]]
-    """NaN where either first derivative is flagged, or rests on nested ties."""
+    """NaN where either first derivative is flagged, or where it rests on nested ties or an infinite slope."""
     kinked: list[str]
     """The inputs that move a kink, whose bend a derivative at one place cannot see."""
 
@@ -38,15 +41,22 @@ def curvature(workspace: Workspace, first: SensitivityResults, under: list[str])
 
         # A row at a time, so that memory does not grow with the number of inputs.
         row = (
-            jax.jit(lambda unit: jax.jvp(jax.grad(shifted), (0 * unit,), (unit,))[1])
-            .lower(np.zeros(len(names)))
+            jax.jit(lambda shifts, unit: jax.jvp(jax.grad(shifted), (shifts,), (unit,))[1])
+            .lower(*np.zeros((2, len(names))))
             .compile()
         )
         sizes: Any = row.memory_analysis()
         memory.require(
             sizes.temp_size_in_bytes, "finding second derivatives", "run fewer scenarios, or leave out --second"
         )
-        rows = {name: np.asarray(row(unit)) for name, unit in zip(names, np.eye(len(names)), strict=True)}
+        units = dict(zip(names, np.eye(len(names)), strict=True))
+        rows = {name: np.array(row(0 * unit, unit)) for name, unit in units.items()}
+        # Here 0 times an infinite slope may have been taken as 0. A speck away there is no such product.
+        for name in first.steep.intersection(names):
+            speck = units[name] * speck_of(settings.values[name]).min()
+            for near in (np.asarray(row(way * speck, units[name])) for way in (1, -1)):
+                for other in np.flatnonzero(np.abs(near - rows[name]) > _ALIKE * np.abs(near)):
+                    rows[name][other] = rows[names[other]][names.index(name)] = np.nan
     second = {
         one: {
             other: float(rows[one][names.index(other)]) + 0.0 if {one, other} <= {*names} else np.nan for other in first

@@ -160,7 +160,7 @@ class SensitivityResults(NamedValues):
         self._project, self.basis = project, basis
         self.of = of
         self.value = found.value + 0.0
-        self.flags, self.off_the_chain_rule = found.flags, found.off_the_chain_rule
+        self.flags, self.off_the_chain_rule, self.steep = found.flags, found.off_the_chain_rule, found.steep
         self.smoothed = {name: Estimate(*map(_plain, pair)) for name, pair in found.smoothed.items()}
         self.smoothed_sums = found.smoothed_sums
 

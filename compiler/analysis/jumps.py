@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
-from thiele.compiler.graph.structure import inputs
+from thiele.compiler.graph.structure import inputs, trial_of
 from thiele.compiler.operations import functions as fn
-from thiele.compiler.operations.entries import Discontinuity
-from thiele.compiler.traversal import components, post_order
+from thiele.compiler.operations.entries import Discontinuity, Primitive
+from thiele.compiler.traversal import components, post_order, reversed_edges
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,27 @@ def inputs_of(*nodes: Node) -> set[str]:
 def inputs_of_kinks(result: Node) -> set[str]:
     nodes = post_order([result], inputs)
     return inputs_of(*(n for n in nodes if isinstance(n.op, nd.Knot) or (n.function and n.function.has_kink)))
+
+
+def inputs_of_roots(result: Node) -> set[str]:
+    """Those behind a function whose slope can be infinite."""
+    nodes = post_order([result], inputs)
+    return inputs_of(
+        *(n.args[0] for n in nodes if n.function is fn.SD or (isinstance(n.op, Primitive) and n.op.is_steep))
+    )
+
+
+@lru_cache(maxsize=64)
+def can_jump(solve: Node) -> bool:
+    """Whether an unknown can move a jump in its own equation. One among several roots can leap to another."""
+    nodes = post_order(solve.args[:1], inputs)
+    moved = set(post_order([trial_of(solve)], reversed_edges([trial_of(solve), *nodes], inputs).__getitem__))
+    return any(
+        isinstance(node.op, nd.Solve)
+        or node.function is fn.IRR
+        or ((jump := _discontinuity(node)) and not moved.isdisjoint(node.args[jump.arguments]))
+        for node in moved
+    )
 
 
 def jumps_moved(result: Node) -> dict[str, Jump]:

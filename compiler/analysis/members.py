@@ -40,9 +40,9 @@ def join_members(nodes: list[Node], report: Report) -> None:
 
 def _add_up(node: Node, reads_covered: bool, report: Report) -> None:
     products = [total.args[0].axes.points for total in node.args]
-    if reads_covered and not all(products):
+    if reads_covered and not any(products):
         report.error(f"this reads a covered product's own value, {_ONE_MEANING}: put it inside total(...)", node.span)
-    elif not reads_covered and (not all(products) or len(set(products)) < len(products)):
+    elif not all(products) or (not reads_covered and len(set(products)) < len(products)):
         advice = "for each product, it must vary by that product's own points"
         report.error(f"this differs by product, {_ONE_MEANING}", node.span, advice)
     node.become(nd.Name(), reduce(lambda a, b: node.like(prim.ADD, a, b), node.args))

@@ -44,9 +44,9 @@ class Context:
         entry = names.find(name, self.visible(names), table=table)
         if entry is None and self.may_borrow:
             return replace(self, member=0, may_borrow=False).find(name, names, table=table)
-        if entry is None or self.treaty is None:
+        if entry is None or entry.scope.treaty is None:
             return entry
-        product = names.members[self.treaty][self.member].covered
+        product = (names.members[self.treaty][self.member] if self.treaty else self.scope).covered
         return next((copy for copy in names.copies(entry) if copy.scope.covered == product), entry)
 
 

@@ -122,7 +122,11 @@ def _of_spread(context: LoweringContext, node: Node, args: list[Op]) -> Op:
     axis = statistic.axis
     if p.is_differentiated and axis in value.axes.dims and p.size(axis) > 1:
         gaps = p(prim.ABS, p(prim.SUB, value, statistics.in_scenario(value, p.value(1))))
-        context.alarms[node] = context.count(p(prim.EQ, p.sum_along(gaps, axis), 0))
+        is_flat = p(prim.EQ, p.sum_along(gaps, axis), 0)
+        if statistic.function is fn.SD:
+            # Those that differ may have no weight.
+            is_flat = p(prim.OR, is_flat, p(prim.EQ, statistics.standard_deviation(value), 0))
+        context.alarms[node] = context.count(is_flat)
     if statistic.function is not fn.SD:
         return statistics.order_statistic(statistic.function, value, args[1])
     if axis in node.args[0].axes.dims:

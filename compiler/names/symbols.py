@@ -30,8 +30,8 @@ class Scope:
 
     @property
     def covered(self) -> str:
-        """In a treaty over several products: the prefix of the one that this scope is for."""
-        return self.prefixes[-2]
+        """In a product or a treaty: the prefix of the product that this scope is for."""
+        return self.prefixes[-2] if len(self.prefixes) > 1 else ""
 
     def of(self, statement: st.Statement) -> "Scope":
         return replace(self, in_library=statement.span.source.is_library)

@@ -11,7 +11,7 @@ MOST_TRIALS = 1_000
 TOLERANCE = 1e-13
 """A bracket is closed once it is this share of its place wide."""
 SURELY_CLOSED = 1e-11
-"""A gap that has shrunk to this share of the lesser of those at the bracket's first ends needs no further test."""
+"""Where an equation cannot jump, a gap that is this share of the lesser at a bracket's first ends needs no test."""
 NEARBY = 1e-3
 """Any other must be this share of the gap at a trial this share further off. Beside a jump the two are alike."""
 
@@ -53,9 +53,9 @@ class _Search(NamedTuple):
     root: Any
 
 
-def find_roots(gap: Gap, low: Any, high: Any, backend: Looping) -> Any:
+def find_roots(gap: Gap, low: Any, high: Any, can_jump: bool, backend: Looping) -> Any:
     """A root between the ends, if they lie on opposite sides; or else the lowest that the samples show, or NaN."""
-    xp, steps = backend.xp, _Steps(backend.xp, low, high)
+    xp, steps = backend.xp, _Steps(backend.xp, low, high, can_jump)
     zero, blank = xp.zeros_like(low), _Trial(low * xp.nan, low * xp.nan)
     start = _Search(
         xp.asarray(0), zero + _SAMPLING, zero, blank, blank, blank, zero, zero, zero, zero > 0, low * xp.nan
@@ -70,8 +70,9 @@ def find_roots(gap: Gap, low: Any, high: Any, backend: Looping) -> Any:
 
 
 class _Steps:
-    def __init__(self, xp: Any, low: Any, high: Any) -> None:
+    def __init__(self, xp: Any, low: Any, high: Any, can_jump: bool) -> None:
         self._xp, self._low, self._high = xp, low, high
+        self._surely_closed = 0 if can_jump else SURELY_CLOSED
         self._upward = xp.sign(high - low)
 
     def _chosen(self, which: Any, this: Any, that: Any) -> Any:
@@ -94,14 +95,16 @@ class _Steps:
         return self._upward * (b.place - a.place) > 0
 
     def _best(self, search: _Search) -> _Trial:
-        best: _Trial = self._chosen(abs(search.new.gap) <= abs(search.old.gap), search.new, search.old)
+        is_newer = (abs(search.new.gap) <= abs(search.old.gap)) | self._xp.isnan(search.old.gap)
+        best: _Trial = self._chosen(is_newer, search.new, search.old)
         return best
 
-    def _size(self, search: _Search) -> Any:
-        return self._xp.maximum(abs(self._best(search).place), 1e-6 * search.first_width)
+    def _size(self, search: _Search, least: float) -> Any:
+        """What a width is a share of. At a root of 0 that is a millionth of the first bracket, or `least` if less."""
+        return self._xp.maximum(abs(self._best(search).place), self._xp.minimum(1e-6 * search.first_width, least))
 
     def _least_share(self, search: _Search) -> Any:
-        return TOLERANCE * self._size(search) / abs(search.old.place - search.new.place)
+        return TOLERANCE * self._size(search, 1e-6) / abs(search.old.place - search.new.place)
 
     def next_place(self, search: _Search) -> Any:
         xp, least = self._xp, self._least_share(search)
@@ -109,7 +112,7 @@ class _Steps:
         sample = xp.where(search.sample == 0, self._high, self._low + (self._high - self._low) * number / SAMPLES)
         inside = search.new.place + xp.clip(search.share, least, 1 - least) * (search.old.place - search.new.place)
         nearby = self._best(search).place + xp.where(search.phase == _TESTING_ONE_SIDE, 1, -1) * NEARBY * self._size(
-            search
+            search, 1
         )
         place = xp.where(search.phase == _SAMPLING, sample, xp.where(search.phase == _NARROWING, inside, nearby))
         return xp.where(search.phase == _FINISHED, self._low, place)
@@ -158,11 +161,10 @@ class _Steps:
         search = search._replace(new=trial, old=kept, share=xp.where(is_safe, curved, 0.5))
 
         best = self._best(search)
-        is_sure = abs(best.gap) <= SURELY_CLOSED * search.first_gap
+        is_sure = self._straddle(trial, kept) & (abs(best.gap) <= self._surely_closed * search.first_gap)
         closed = search._replace(
             phase=xp.where(is_sure, _FINISHED, _TESTING_ONE_SIDE), root=xp.where(is_sure, best.place, xp.nan)
         )
-        closed = self._chosen(self._straddle(trial, kept), closed, self._beyond(search))
         narrowed: _Search = self._chosen(self._least_share(search) < 0.5, search, closed)
         return narrowed
 

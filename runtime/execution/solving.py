@@ -7,6 +7,7 @@ pure function, on JAX's.
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
+from thiele.compiler.analysis.jumps import can_jump
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import inputs, trial_of, unless_solving
@@ -52,4 +53,4 @@ def _root(solve: Node, known: Known, backend: Backend) -> Any:
             solved(solve.args[:1], {**known, supplied.Trial(trial_of(solve)): value}, backend, with_slopes=False)
         )
 
-    return find_roots(gap, low(known), high(known), backend)
+    return find_roots(gap, low(known), high(known), can_jump(solve), backend)

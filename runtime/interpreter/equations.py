@@ -17,8 +17,8 @@ Gap = Callable[[float, float, bool], Dual]
 
 
 class _Equation:
-    def __init__(self, gap: Gap) -> None:
-        self._gap = gap
+    def __init__(self, gap: Gap, can_jump: bool) -> None:
+        self._gap, self._surely_closed = gap, 0 if can_jump else SURELY_CLOSED
         self.faults: list[Fault] = []
         self.jumps: list[float] = []
         self.at = cache(self._at)
@@ -40,7 +40,7 @@ class _Equation:
         if exact := [end for end in (a, b) if self.at(end) == 0]:
             return exact[0]
         try:
-            root: float = brentq(self.at, a, b, xtol=1e-15 * abs(b - a), maxiter=500)
+            root: float = brentq(self.at, a, b, xtol=1e-15 * _size(0, a, b, 1e-6), maxiter=500)
         except ValueError:
             return None
         if self._closes(root, a, b):
@@ -49,8 +49,8 @@ class _Equation:
         return None
 
     def _closes(self, root: float, a: float, b: float) -> bool:
-        left, reach = abs(self.at(root)), NEARBY * _size(root, a, b)
-        return left <= SURELY_CLOSED * min(abs(self.at(a)), abs(self.at(b))) or any(
+        left, reach = abs(self.at(root)), NEARBY * _size(root, a, b, 1)
+        return left <= self._surely_closed * min(abs(self.at(a)), abs(self.at(b))) or any(
             left <= NEARBY * abs(self.at(root + way)) for way in (reach, -reach)
         )
 
@@ -63,22 +63,23 @@ class _Equation:
                 return low
             if np.array_equal(np.sign(self.at(low)), np.sign(self.at(high)), equal_nan=True):
                 continue
-            if abs(high - low) > 0.1 * TOLERANCE * _size(low, a, b):
+            if abs(high - low) > 0.1 * TOLERANCE * _size(low, a, b, 1e-6):
                 parts += [((low + high) / 2, high), (low, (low + high) / 2)]
-            elif self.straddles(low, high):
-                root = min(low, high, key=lambda end: abs(self.at(end)))
-                if self.at(root) == 0 or self._closes(root, a, b):
-                    return root
+                continue
+            root = (low, high)[np.nanargmin(np.abs([self.at(low), self.at(high)]))]
+            if self.at(root) == 0 or self._closes(root, a, b):
+                return root
+            if self.straddles(low, high):
                 self.jumps.append(root)
         return None
 
 
-def _size(place: float, a: float, b: float) -> float:
-    return max(abs(place), 1e-6 * abs(b - a))
+def _size(place: float, a: float, b: float, least: float) -> float:
+    return max(abs(place), min(1e-6 * abs(b - a), least))
 
 
-def solve_plainly(name: str, gap: Gap, low: float, high: float, samples: int = SAMPLES) -> Dual:
-    equation, trials = _Equation(gap), np.linspace(low, high, samples + 1).tolist()
+def solve_plainly(name: str, gap: Gap, low: float, high: float, can_jump: bool) -> Dual:
+    equation, trials = _Equation(gap, can_jump), np.linspace(low, high, SAMPLES + 1).tolist()
     first = next((ends for ends in [(low, high), *pairwise(trials)] if equation.straddles(*ends)), None)
     root = equation.crossing(*first) if first else None
     if root is None:

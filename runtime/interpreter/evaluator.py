@@ -11,6 +11,7 @@ from functools import cache
 from statistics import NormalDist
 from typing import Any, ClassVar, assert_never
 
+from thiele.compiler.analysis.jumps import can_jump
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Dim, Index
 from thiele.compiler.graph.nodes import Draw, Node
@@ -212,7 +213,7 @@ class Evaluator:
             return value
 
         low, high = yield from _each(node.args[1:], at)
-        return solve_plainly(node.owner, gap, low.value, high.value)
+        return solve_plainly(node.owner, gap, low.value, high.value, can_jump(node))
 
     def _logic(self, node: Node, at: At) -> Rule:
         first = _truth((yield node.args[0], at))

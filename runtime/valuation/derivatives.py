@@ -5,22 +5,24 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from thiele.compiler.analysis.jumps import Jump, inputs_of, jumps_moved
+from thiele.compiler.analysis.jumps import Jump, inputs_of, inputs_of_roots, jumps_moved
 from thiele.compiler.graph.axes import Dim, Index
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import inputs, scenario_axis
 from thiele.compiler.ir import supplied
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.pipeline import Request
+from thiele.compiler.transforms.doubts import Doubt
 from thiele.compiler.traversal import post_order
 from thiele.dsl.diagnostics import Diagnostic, ThieleError
 from thiele.runtime.diagnosis.run_warnings import RateCheck
 from thiele.runtime.settings import Floats, Settings
-from thiele.runtime.valuation.sides import Findings, Sides, Slopes
+from thiele.runtime.valuation.sides import Findings, Inputs, Sides, Sweep
 from thiele.runtime.valuation.valuer import Valuer
 
 HALF_SAMPLES = 24
 _STEEP_FLAG = "the slope is infinite or undefined here, as that of sqrt(x) is at 0"
+_TIES_FLAG = "its values sit on ties that follow from each other, where they have no one slope: rerun with others"
 
 
 @dataclass
@@ -35,6 +37,8 @@ class Derivatives:
     warnings: list[Diagnostic]
     off_the_chain_rule: list[str] = field(default_factory=list)
     """The inputs whose slopes were corrected, or flagged, after a look to either side. JAX's would be wrong."""
+    steep: set[str] = field(default_factory=set)
+    """The inputs that may have met an infinite slope."""
 
 
 def _exact_derivatives(
@@ -62,13 +66,17 @@ def _exact_derivatives(
 
     if outcome.doubts or equal_in:
 
-        def slopes_at(moved: Mapping[str, Floats]) -> Slopes | None:
-            return valuer.slopes(
-                output, replace(settings, values={**settings.values, **moved}, progress=None), wrt, rate_checks
-            )
+        def sweep_at(moved: Mapping[str, Floats]) -> Sweep | None:
+            there = replace(settings, values={**settings.values, **moved}, progress=None)
+            return valuer.sweep(output, there, wrt, rate_checks)
 
-        smooth = {name: values[name] for name in wrt if name in outcome.gradients and name not in found.flags}
-        _amend(found, Sides(slopes_at, smooth, found.slopes, found.value).findings(outcome.doubts, equal_in), equal_in)
+        # The slope of one that is flagged for a jump must still be right between jumps.
+        tested = [name for name in outcome.gradients if isinstance(name, str) and np.isfinite(found.slopes[name]).all()]
+        tested = sorted(name for name in tested if name in jumps or name not in found.flags)
+        found.steep = inputs_of_roots(output) if Doubt.INFINITE_SLOPE in outcome.doubts else set()
+        may_share = Doubt.SHARED_TIE in outcome.doubts
+        doubted = Inputs({name: values[name] for name in tested}, jumps, found.steep, equal_in, may_share)
+        _amend(found, Sides(sweep_at, doubted, Sweep(found.value, found.slopes)).findings(), equal_in)
     return found
 
 
@@ -84,10 +92,10 @@ def _spread_flag(statistic: Node) -> str:
 
 
 def _amend(found: Derivatives, findings: Findings, equal_in: Mapping[str, Node]) -> None:
-    found.slopes |= findings.corrected | {name: found.slopes[name] * np.nan for name in findings.undefined}
-    found.flags |= dict.fromkeys(findings.undefined, _STEEP_FLAG)
-    found.flags |= {name: _spread_flag(equal_in[name]) for name in findings.spreading}
-    found.off_the_chain_rule = [*findings.corrected, *findings.undefined, *findings.spreading]
+    found.slopes |= findings.corrected | {name: found.slopes[name] * np.nan for name in findings.unsettled}
+    found.flags |= {name: _STEEP_FLAG if name in found.steep else _TIES_FLAG for name in findings.unsettled}
+    found.flags = {name: _spread_flag(equal_in[name]) for name in findings.spreading} | found.flags
+    found.off_the_chain_rule = [*findings.corrected, *findings.unsettled, *findings.spreading]
 
 
 def differentiate(

@@ -20,6 +20,7 @@ from thiele.runtime.diagnosis.run_warnings import RateCheck, warn_of_several_rat
 from thiele.runtime.execution.calculator import Calculator
 from thiele.runtime.loading.project import Project
 from thiele.runtime.settings import Floats, Settings
+from thiele.runtime.valuation.sides import Sweep
 
 
 class Outcome(NamedTuple):
@@ -73,14 +74,15 @@ class Valuer:
         doubts = {doubt for doubt, op in plan.doubts.items() if arrays[op] != 0}
         return Outcome(values, gradients, report.warnings, all_equal, doubts)
 
-    def slopes(
+    def sweep(
         self, output: Node, settings: Settings, wrt: Sequence[str], rate_checks: Sequence[RateCheck]
-    ) -> dict[str, Floats] | None:
+    ) -> Sweep | None:
         """By the code that `run` compiled for the same arguments. None if the output is at fault."""
         plan, _, arrays = self._unchecked([output], settings, wrt, rate_checks)
         if not all(np.isfinite(arrays[op]).all() for op in (plan.outputs[output], *plan.checks.values())):
             return None
-        return {name: arrays[plan.gradients[name]] for name in wrt if name in plan.gradients}
+        slopes = {name: arrays[plan.gradients[name]] for name in wrt if name in plan.gradients}
+        return Sweep(float(arrays[plan.outputs[output]].sum()), slopes)
 
     def _unchecked(
         self, outputs: Sequence[Node], settings: Settings, wrt: Sequence[str], rate_checks: Sequence[RateCheck]

@@ -38,8 +38,9 @@ def test_a_margin_changes_what_a_treaty_leaves(expect):
     expect(TWO + spec, {"r": 16})
 
 
-def test_a_treaty_reads_another_s_formula_for_the_same_product(expect):
-    expect(HALF + "treaty y covers b, a { income back = x.kept }\nr = sum(y.cash_flow)", {"r": 160})
+@pytest.mark.parametrize(("covered", "expected"), [("b, a", 160), ("b", 150)])
+def test_a_treaty_reads_another_s_formula_for_the_same_product(expect, covered, expected):
+    expect(HALF + f"treaty y covers {covered} {{ income back = x.kept }}\nr = sum(y.cash_flow)", {"r": expected})
 
 
 @pytest.mark.parametrize("order", ["a, c", "c, a"])

@@ -152,6 +152,7 @@ def test_a_trial_reruns_only_what_the_unknown_moves(load, monkeypatch):
         "pv((if x > 3% then 80 else 100) at end, x) == 1_800",
         "exp(90 * x) * (if x > 0.1 then 1 else -1) == 0",
         "1 / (x - 0.123) == 0",
+        "(1_000 * x) ^ 5 + (x > 0.001) == 1.5",
     ],
 )
 def test_a_jump_is_no_root_however_far_apart_the_sides_start(load, equation):
@@ -167,9 +168,20 @@ def test_a_jump_is_no_root_however_far_apart_the_sides_start(load, equation):
         ("1_000..0 where log(x - 3) == 0", 4),
         ('0..10 where (if x > 4 and x < 6 then error("no") else x) == 6.1', 6.1),
         ("0..10 where (if x < 1 then x - 0.9 else if x < 1.5 then -1 else if x < 5 then -2 else 1) == 0", 0.9),
+        ("0..3 where sqrt(x - 1) == 0", 1),
+        ("1e-9..1e15 where 1 / x == 1e4", 1e-4),
         ("-1..1 where 1e9 + x ^ 3 - 1e9 == 0.125", 0.5),
     ],
-    ids=["above a fault", "below one", "downward", "beside a hole", "beside jumps", "in noise"],
+    ids=[
+        "above a fault",
+        "below one",
+        "downward",
+        "beside a hole",
+        "beside jumps",
+        "at an edge",
+        "in a vast range",
+        "in noise",
+    ],
 )
 def test_a_root_is_found_beside_a_fault_or_a_jump(expect, statement, root):
     expect(f"timeline annual for 2 years\nsolve x in {statement}", {"x": root}, rel=1e-6 if root == 0.5 else 1e-11)

@@ -55,6 +55,35 @@ def test_each_input_cell_and_point_gets_its_own_slope_at_nested_ties(load):
     assert not found.flags
 
 
+@pytest.mark.parametrize(
+    ("spec", "slope"),
+    [
+        ("assume x = 0.01\nr = 1e10 + TIED(x - 0.01)", 0),
+        ("table x[k] { 1: 0, 2: 1 }\nr = 1e7 * x[2] + TIED(x[1])", [0, 1e7]),
+        ("assume x = 0\nassume fund = 5e9\nr = TIED(fund + x - 5e9)", 0),
+        ("assume x = 0.001\nr = TIED(1e6 + x - 1_000_000.001)", 0),
+        ("assume x = 1\nassume n = 2\nr = TIED(x - 1) + (x > 50) + n * on_step(t, n) + (n == 2)", 0),
+        ("assume x = 0\nassume v = 4\nr = TIED(x) + sum(sqrt(v * t))", 0),
+        ("table x[k] { 1: 5, 2: 5 }\nr = min(max(x[1] - 5, 0), max(x[2] - 5, 0))", [0, 0]),
+        ("table x[k] { 1: 5, 2: 5 }\nr = max(max(x[1], x[2]), 5)", [0.25, 0.25]),
+    ],
+    ids=["large result", "large cell", "large sum", "small input", "far jump", "far root", "cells", "cells that share"],
+)
+def test_nested_ties_are_found_among_other_things(load, spec, slope):
+    model = load(f"timeline annual for 3 years\nfunction TIED(a) = max(0 - max(a, 0), 0)\n{spec}")
+    assert model.sensitivities("r")["x"] == pytest.approx(slope, abs=1e-9)
+
+
+def test_many_points_on_nested_ties_are_flagged(load):
+    model = load(POINTS + "result r = total(p.c + max(0 - max(p.c - 7, 0), 0))", p="c\n" + "7\n" * 60)
+    assert "ties that follow from each other" in model.sensitivities("r", "p.c").flags["p.c"]
+
+
+def test_a_zero_spread_among_the_scenarios_that_have_weight_is_flagged(load):
+    spec = "scenarios 4 weighted by scenario > 1\nassume v = 0\nresult r = sd((scenario == 1) * 3 + v * scenario)"
+    assert "every scenario is equal" in load(spec).sensitivities("r").flags["v"]
+
+
 def test_a_tie_at_the_edge_of_what_is_allowed_has_the_slope_from_inside(load):
     spec = """
         assume x = 0
@@ -131,7 +160,7 @@ def test_the_slope_of_a_weighted_cte_by_its_level_and_weights(load):
 
 
 def test_a_run_with_no_doubt_takes_one_sweep(load, monkeypatch):
-    monkeypatch.setattr(Valuer, "slopes", lambda *_: pytest.fail("a second sweep"))
+    monkeypatch.setattr(Valuer, "sweep", lambda *_: pytest.fail("a second sweep"))
     found = load("assume x = 0\nassume y = 2\nresult r = max(x, 0) + max(max(y, 0), 1) + sqrt(2 * y)").sensitivities(
         "r"
     )
@@ -171,5 +200,8 @@ def test_second_derivatives_keep_the_language_s_rules_inside_loops(load, spec, e
     assert second(load(f"assume a = 4\n{spec}", p="c\n1"))["a"]["a"] == pytest.approx(expected, abs=1e-9)
 
 
-def test_there_is_no_second_derivative_at_nested_ties(load):
-    assert np.isnan(second(load("assume a = 0\nr = max(max(a, 0), 0) * (1 + a)"))["a"]["a"])
+@pytest.mark.parametrize("formula", ["max(max(a, 0), 0) * (1 + a)", "sqrt(a) ^ 4", "sqrt(a ^ 4)"])
+def test_there_is_no_second_derivative_where_the_chain_rule_fails(load, formula):
+    found = second(load(f"assume a = 0\nassume b = 3\nr = {formula} + b ^ 2"))
+    assert np.isnan(found["a"]["a"])
+    assert found["b"]["b"] == 2
