@@ -8,7 +8,6 @@ from lark import Token
 from thiele.dsl import expressions as ex
 from thiele.dsl import statements as st
 from thiele.dsl.build_expressions import ExpressionBuilder, Items, Node, of
-from thiele.dsl.diagnostics import plain_number
 from thiele.dsl.placement import place
 from thiele.dsl.source import Span
 
@@ -221,14 +220,7 @@ class Builder(ExpressionBuilder):
         keys, options = tuple(str(key) for key, _ in items[3]), self._options(items, "per", *_LOOKUP)
         if headers := [header for _, header in items[3] if header]:
             raise self._refuse("a table that is written out has no headers for 'from' to name", self._span(headers[0]))
-        rows = of(items, st.Row)
-        if options.per != 1 and (scaled := [row for row in rows if row.span.text.endswith(("%", "bp"))]):
-            raise self._refuse(
-                f"this value has its own scale, and 'per {plain_number(options.per)}' would divide it again",
-                scaled[0].span,
-                "leave out one or the other",
-            )
-        return self._define(st.InlineTable, items, keys=keys, rows=rows, options=options)
+        return self._define(st.InlineTable, items, keys=keys, rows=of(items, st.Row), options=options)
 
     def file_table(self, items: Items) -> st.FileTable:
         return self._define(

@@ -16,7 +16,7 @@ from thiele.compiler.names.catalogue import KeyValues, TableShape
 from thiele.compiler.names.symbols import Names
 from thiele.compiler.operations.bounds import FINITE, TRUTH, Bounds
 from thiele.dsl import statements as st
-from thiele.dsl.diagnostics import Report, ThieleError, did_you_mean, fault, listed, wrong_call
+from thiele.dsl.diagnostics import Report, ThieleError, did_you_mean, fault, listed, plain_number, wrong_call
 from thiele.dsl.source import Span
 from thiele.runtime.inputs.imports import beside
 from thiele.runtime.inputs.layout import check_overlaps, make_grid
@@ -108,6 +108,7 @@ class Dataset:
             table = self._soa_table(name, statement)
         elif isinstance(statement, st.InlineTable) and name not in self._inputs:
             table = inline_table(name, statement)
+            _warn_of_two_scales(statement, self._report)
         else:
             assert isinstance(statement, st.KeyedTable)
             _check_options(options, statement.keys)
@@ -194,6 +195,17 @@ class Dataset:
         if (table, key_types) not in self._grids:
             self._grids[table, key_types] = make_grid(self.tables[table], key_types, self.label_code)
         return self._grids[table, key_types]
+
+
+def _warn_of_two_scales(statement: st.InlineTable, report: Report) -> None:
+    """In a spec, 4.5% is a number like any other, which `per` divides. That is seldom meant."""
+    per = statement.options.per
+    for row in statement.rows if per != 1 else ():
+        if isinstance(row.value, float) and row.value and row.span.text.endswith(("%", "bp")):
+            divided = f"{row.value / per:.12g}"
+            message = f"this value has its own scale, and 'per {plain_number(per)}' divides it again, to {divided}"
+            report.warn(message, row.span, "to divide it once, leave out one or the other")
+            return
 
 
 def _check_interpolation(table: Table) -> None:
