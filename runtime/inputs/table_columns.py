@@ -9,7 +9,7 @@ import polars as pl
 from thiele.dsl.diagnostics import ThieleError, fault, listed
 from thiele.runtime.inputs.readers.grids import UNCALCULATED, plain_header
 from thiele.runtime.inputs.readers.numerals import read_numerals
-from thiele.runtime.inputs.readers.sheets import Sheet
+from thiele.runtime.inputs.readers.sheets import Sheet, as_text
 from thiele.runtime.inputs.readers.spelled_keys import is_band
 
 
@@ -71,10 +71,17 @@ def _first_is_unheaded(sheet: Sheet, taken: list[int | None]) -> bool:
     steps = np.diff(sheet.columns[0].cast(pl.Float64, strict=False).to_numpy())
     may_count_rows = not has_headings and sheet.columns[0][0] in ("0", "1") and (steps == 1).all()
     others = [column for place, column in enumerate(sheet.columns) if place and place not in taken]
-    if not may_count_rows:
+    if has_headings or (sheet.wanted.options.across and all(map(is_band, sheet.headers[1:]))):
         return True
-    is_wide = sheet.wanted.options.across and all(map(is_band, sheet.headers[1:]))
-    return bool(is_wide) or not any(map(_may_be_key, others))
+    if may_count_rows:
+        return not any(map(_may_be_key, others))
+    # Once a frame is filtered, its row numbers have gaps. The key then stands between them and the values.
+    return not (sheet.wanted.options.column and 1 not in taken and others and _counts_up(others[0]))
+
+
+def _counts_up(column: pl.Series) -> bool:
+    numbers = column.cast(pl.Float64, strict=False).to_numpy()
+    return len(numbers) > 1 and bool((numbers % 1 == 0).all() and (np.diff(numbers) == 1).all())
 
 
 def _may_be_key(column: pl.Series) -> bool:
@@ -92,11 +99,24 @@ def _value_places(sheet: Sheet, keys: Mapping[str, int]) -> list[int]:
     ]
     if len(places) > 1 and not options.across and options.type == "number":
         places = [place for place in places if _has_numbers(sheet.columns[place])] or places
+        places = _without_uncalculated(sheet, places)
     if not places or (len(places) > 1 and not options.across):
         raise _not_one_column(sheet, places)
     if options.across and not all(sheet.headers[place] for place in places):
         raise fault(f"a column of {sheet.name} has no header to give its '{options.across}'", sheet.wanted.span)
     return places
+
+
+def _without_uncalculated(sheet: Sheet, places: list[int]) -> list[int]:
+    """A column of formulas that were never calculated gives way to the only one that has values."""
+    bare = [place for place in places if (as_text(sheet.columns[place]).drop_nulls() == UNCALCULATED).all()]
+    others = [place for place in places if place not in bare]
+    if not bare or len(others) != 1:
+        return places
+    read, passed = sheet.headers[others[0]], listed([repr(sheet.headers[place]) for place in bare])
+    message = f"{sheet.name} is read from column '{read}', since the formulas of {passed} were never calculated"
+    sheet.tell(message, f'to confirm that, add: column "{read}"', severity="warning")
+    return others
 
 
 def _not_one_column(sheet: Sheet, places: list[int]) -> ThieleError:

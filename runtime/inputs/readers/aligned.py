@@ -62,7 +62,12 @@ def read_fixed(text: str, name: str, wanted: Wanted) -> TextGrid:
     lines, edges = _lines(text, name, wanted), [0, *accumulate(wanted.options.widths)]
     require(64 * len(lines) * len(edges), f"reading {name}", span=wanted.span)
     extents = list(pairwise(edges))
-    rows = [[line[start:end] for start, end in extents] for line in lines]
+    page = wanted.options.encoding or "utf-8"
+    if _counts_bytes(lines, page, edges[-1]):
+        rows = [_cut_by_bytes(line, extents, page, name, wanted) for line in lines]
+        lines = [line if line.isascii() else line.ljust(edges[-1]) for line in lines]
+    else:
+        rows = [[line[start:end] for start, end in extents] for line in lines]
     top = wanted.options.corners.top - 1 if wanted.options.corners else 0
     if wanted.options.numbered or any(names_in(row, wanted.headers) for row in rows[top : top + MOST_TITLE_ROWS]):
         grid = grid_of(rows, wanted, " ")
@@ -73,7 +78,39 @@ def read_fixed(text: str, name: str, wanted: Wanted) -> TextGrid:
     grid.widths = np.array(
         [len(extents) + bool(number and lines[number - 1][edges[-1] :].strip()) for number in grid.numbers], np.int64
     )
+    grid.widths -= np.isin(grid.numbers, _cut_short(lines, extents))
     return grid
+
+
+def _counts_bytes(lines: list[str], page: str, width: int) -> bool:
+    """Older systems pad each field to so many bytes, and a letter that takes two would shift the rest of its line."""
+    sizes = [(len(line), len(line.encode(page, "replace"))) for line in lines if not line.isascii()]
+    fitting = sum(letters < size == width for letters, size in sizes)
+    return 2 * fitting > len(sizes) and all(size <= width for _, size in sizes)
+
+
+def _cut_by_bytes(line: str, extents: list[Extent], page: str, name: str, wanted: Wanted) -> list[str]:
+    data = line.encode(page, "replace")
+    try:
+        return [data[start:end].decode(page) for start, end in extents]
+    except UnicodeError:
+        message = f"the lines of {name} fit 'widths' as bytes, but one of the widths ends inside a letter"
+        raise fault(message, wanted.span, line[:60]) from None
+
+
+def _cut_short(lines: list[str], extents: list[Extent]) -> list[int]:
+    """The numbers of the lines that end inside a figure, in a column whose figures are padded on the left."""
+    found = []
+    for start, end in extents:
+        short = [n for n, line in enumerate(lines, 1) if start < len(line) < end and is_numeral(line[start:].strip())]
+        if short:
+            cells = [cell for line in lines if is_numeral((cell := line[start:end]).strip())]
+            whole = [cell for cell in cells if len(cell.rstrip()) == end - start]
+            # One space before every figure only parts the columns.
+            is_padded = any(re.match(r"  |0\d", cell) for cell in whole)
+            if is_padded and len(short) <= len(whole) == len(cells) - len(short):
+                found += short
+    return found
 
 
 def _add_header(grid: TextGrid, name: str, wanted: Wanted) -> None:

@@ -39,7 +39,7 @@ class Cells:
         if self._is_of_workbook and series.dtype == pl.String and len(rows := (series == UNCALCULATED).arg_true()):
             places = [sheet.place(row) for row in rows[:MOST_PLACES_SHOWN]]
             message = f"column '{name}' has formulas that were never calculated"
-            raise fault(message, span, *places, *more_rows(len(rows)), RECALCULATE)
+            raise fault(message, span, *places, *more_rows(len(rows)), RECALCULATE, *sheet.how_to_skip(rows.to_numpy()))
 
     def text(self) -> pl.Series:
         return as_text(self._series)

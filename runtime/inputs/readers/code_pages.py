@@ -12,7 +12,7 @@ _MOST_SEARCHED = 100_000
 
 # Western words have an accent here and there. Other scripts come out as runs of accents, or as signs among letters.
 _SIGNS = "\u201a\u0192\u201e\u2020\u2021\u02c6\u2030\u2039\u203a\u02dc¡¢¤¥¦¨©¬¯±³¶\xb8¹¼½¾¿\xd7÷"
-GARBLED = rf"[^\x00-\x7f\s]{{3}}|^[^\x00-\x7f]{{2}}$|\p{{L}}[{_SIGNS}£]\p{{L}}|[{_SIGNS}][À-ÿ]|[À-ÿ][{_SIGNS}]"
+GARBLED = rf"[^\x00-\x7f\s]{{3}}|^[^\x00-\x7f]{{2}}$|\p{{L}}[{_SIGNS}£]\p{{L}}|[{_SIGNS}£][À-ÿ]|[À-ÿ][{_SIGNS}]"
 
 
 def misreadings(label: str) -> Iterator[tuple[str, str]]:

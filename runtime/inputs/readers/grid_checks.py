@@ -84,6 +84,10 @@ def _check_widths(sheet: Sheet, grid: TextGrid) -> None:
             total = sum(sheet.wanted.options.widths)
             message = f"{sheet.place(rows[0])} runs on past the {total} characters that 'widths' gives"
             raise fault(message, sheet.wanted.span, "give a width for every column, read or not")
+        if len(rows := np.flatnonzero(grid.widths[kept] < len(sheet.wanted.options.widths))):
+            message = f"{sheet.place(rows[0])} ends in the middle of a figure"
+            notes = ["it may be cut short, or have its values in the wrong columns", *sheet.how_to_skip(rows)]
+            raise fault(message, sheet.wanted.span, *notes)
         return
     is_numbered = sheet.wanted.options.numbered
     widths = grid.widths[kept]

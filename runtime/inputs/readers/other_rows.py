@@ -5,7 +5,7 @@ import re
 import polars as pl
 
 from thiele.dsl import statements as st
-from thiele.dsl.diagnostics import fault
+from thiele.dsl.diagnostics import fault, plain_number
 from thiele.runtime.inputs.readers.grids import MOST_TITLE_ROWS, UNCALCULATED
 from thiele.runtime.inputs.readers.numerals import is_numeral
 from thiele.runtime.inputs.readers.sheets import Sheet
@@ -23,6 +23,7 @@ _UNIT_WORD = re.compile(
     r"|pounds?|currency|amount|number|count|no|units?|lives|policies|rate|ratio|factor|probability|decimal|int|integer"
     r"|float|double|numeric|date|text|string|in|per|of|pa|annum|annual|monthly|last|nearest|birthday|[ymd]{2,8}"
 )
+_DIVISORS = {r"‰|per ?mille": 1_000, r"%|\bpct\b|per ?cent": 100, r"\bbps?\b|basis points": 10_000}
 _ROWS_SAMPLED = 20
 
 
@@ -126,6 +127,16 @@ def _is_scale(cell: str) -> bool:
     return bool(re.search(f"{_SCALE}|{_SCALED_CURRENCY}", cell.lower())) and not cell.isdigit()
 
 
+def _divisor(unit: str) -> int | None:
+    """None for a unit such as USD 000, whose figures are smaller than what they stand for."""
+    text = unit.lower()
+    if match := re.search(r"(?:per|/)\W*(1(?:[,. ]?0){2,9})\b", text):
+        return int(re.sub(r"\D", "", match[1]))
+    if match := re.search(r"per (thousand|million)", text):
+        return 1_000 if match[1] == "thousand" else 1_000_000
+    return next((divisor for form, divisor in _DIVISORS.items() if re.search(form, text)), None)
+
+
 def _heading_rows(sheet: Sheet) -> int:
     """How many rows of a table stand above its numeric keys, from a second header that has no key."""
     keys = sheet.wanted.keys
@@ -143,10 +154,15 @@ def _leave_out_headings(sheet: Sheet, count: int, why: str) -> None:
     """Figures in percent or in thousands must not lose the only row that says so."""
     cells = sheet.cells(0)
     scaled = [place for place in read_places(sheet) if _is_scale(cells[place] or "")]
-    if scaled and sheet.wanted.options.per == 1 and sheet.row_numbers[0] not in sheet.included:
-        by_option = ["to divide the values, add the divisor, as in: per 100"] if sheet.wanted.keys is not None else []
+    per = sheet.wanted.options.per
+    unmet = [place for place in scaled if per == 1 or _divisor(cells[place] or "") not in (None, per)]
+    if unmet and sheet.row_numbers[0] not in sheet.included:
+        unit = cells[unmet[0]] or ""
+        against = "" if per == 1 else f", but the spec has 'per {plain_number(per)}'"
+        divisor = sheet.wanted.keys is not None and _divisor(unit)
+        by_option = [f"to divide the values, the divisor is: per {divisor}"] if divisor else []
         raise fault(
-            f"{sheet.place(0)} gives the unit of column '{sheet.headers[scaled[0]]}' as {cells[scaled[0]]!r}",
+            f"{sheet.place(0)} gives the unit of column '{sheet.headers[unmet[0]]}' as {unit!r}{against}",
             sheet.wanted.span,
             *by_option,
             f"to read the figures as they stand, and scale them in a formula, add: skip {sheet.row_name(0)}",
@@ -161,5 +177,13 @@ def _footnotes(sheet: Sheet) -> list[int]:
         text = sheet.columns[0][row] or ""
         if text != "```" and sum(word[0].isalpha() for word in text.split()) < 2:
             break
+        # Below other people's names, it is a policy whose other cells are empty.
+        if _is_proper_name(text) and _is_proper_name(sheet.columns[0][0] or ""):
+            break
         row -= 1
     return list(range(row + 1, len(sheet)))
+
+
+def _is_proper_name(text: str) -> bool:
+    words = text.split()
+    return len(words) in (2, 3) and all(word.isalpha() and word.istitle() for word in words)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic, Severity, counted, fault, listed
-from thiele.runtime.inputs.readers.grids import TextGrid, Wanted, column_letters, plain_header
+from thiele.runtime.inputs.readers.grids import UNCALCULATED, TextGrid, Wanted, column_letters, plain_header
 from thiele.runtime.inputs.readers.numerals import decimal_marks
 from thiele.runtime.inputs.readers.spellings import loosely
 
@@ -94,12 +94,12 @@ class Sheet:
     def tell(self, message: str, *notes: str, severity: Severity = "note") -> None:
         self.notices.append(Diagnostic(message, self.wanted.span, notes, severity))
 
-    def leave_out(self, rows: Iterable[int], why: str, is_inferred: bool = True) -> None:
+    def leave_out(self, rows: Iterable[int], why: str, is_inferred: bool = True, severity: Severity = "note") -> None:
         """No row is dropped silently."""
         if rows := [row for row in rows if self.row_numbers[row] not in self.included]:
             places = [self.shown(row) for row in rows[:MOST_PLACES_SHOWN]] + more_rows(len(rows))
             remedy = [f"to read a row as data, add: include {self.row_name(rows[0])}"] if is_inferred else []
-            self.tell(f"{counted(len(rows), 'row')} left out as {why}", *places, *remedy)
+            self.tell(f"{counted(len(rows), 'row')} left out as {why}", *places, *remedy, severity=severity)
             self.drop(rows)
 
     def drop(self, rows: Sequence[int]) -> None:
@@ -124,7 +124,7 @@ class Sheet:
     def row_name(self, row: int) -> st.RowName:
         """How a spec can name this row and no other. A label serves for next month's file too, and a number not."""
         span, first = self.wanted.span, next((cell for cell in self.cells(row) if cell), "")
-        if re.fullmatch(r'[^"“”\n]{1,40}', first) and any(map(str.isalpha, first)):
+        if re.fullmatch(r'[^"“”\n]{1,40}', first) and any(map(str.isalpha, first)) and first != UNCALCULATED:
             by_label = st.RowName(span=span, label=first)
             if self.rows_named(by_label) == [row]:
                 return by_label

@@ -37,6 +37,8 @@ class TwoReadings(Exception):
 
 def read_days(texts: Sequence[str], calendar: Calendar) -> list[int | None]:
     """Days since 1970. Where no order is stated, the one that fits every cell settles 03/04/2020."""
+    if calendar.century:
+        texts = _with_separators(texts, calendar)
     orders: tuple[Order, ...] = ("dmy", "mdy", "ymd") if calendar.century else ("dmy", "mdy")
     readings = {
         order: [_read_day(text, order, calendar) for text in texts]
@@ -49,6 +51,19 @@ def read_days(texts: Sequence[str], calendar: Calendar) -> list[int | None]:
             cell = next(text for text, one, two in pairs if one != two)
             raise TwoReadings(cell, _FIRST[best], _FIRST[other], f"add dates {best} or dates {other} after the path")
     return readings[best]
+
+
+def _with_separators(texts: Sequence[str], calendar: Calendar) -> Sequence[str]:
+    """261231 as 26/12/31. Held as a number, 050615 loses its 0 and looks like a serial number."""
+    packed = {text: "/".join(re.findall("..", text.zfill(6))) for text in texts if re.fullmatch(r"\d{3,6}", text)}
+    if any(len(text) == 6 for text in packed):
+        return [packed.get(text, text) for text in texts]
+    # Other dates in the column would explain the rule for their years.
+    order = calendar.order if texts and set(texts) == set(packed) else None
+    if order and all(_read_day(text, order, calendar) is not None for text in packed.values()):
+        remedy = "write all six digits, or leave out 'century' if they are serial numbers"
+        raise TwoReadings(texts[0], "a serial number", packed[texts[0]], remedy)
+    return texts
 
 
 def lacks_century(text: str) -> bool:

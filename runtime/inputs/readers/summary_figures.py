@@ -1,7 +1,7 @@
 """Whether a row's figures are the sums, the means or the count of other rows."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,11 +11,15 @@ from thiele.runtime.inputs.readers.numerals import read_numerals
 from thiele.runtime.inputs.readers.sheets import Sheet
 
 _SAMPLE_ROWS = 500
+_SPREAD_ROWS = 2_000
+_GOLDEN = (5**0.5 - 1) / 2
 _MAY_BE_NUMERAL = r"^(?:[A-Z]{3})?[^\pL]*\d[^\pL]*(?:[A-Z]{3})?$"
 _MOST_GROUPS = 100
 """How far back a subtotal may reach, in earlier summaries."""
 _TOLERANCE = 1e-3
 """A total is often rounded, or adds up figures that have been rounded since."""
+_CLOSE = 2e-3
+"""In standard deviations. About one figure in 600 is this near to the mean of the others by chance."""
 
 
 class Agreement(NamedTuple):
@@ -30,6 +34,10 @@ class Agreement(NamedTuple):
     """How many rows of data it would summarise."""
     filled: int = 0
     """How many figures it has, other than 0."""
+    means: int = 0
+    """How many of the statistics are means, since a count is often met by chance."""
+    close_means: int = 0
+    """How many of those are nearer than the spread of their column would explain."""
 
 
 class _Running:
@@ -37,6 +45,9 @@ class _Running:
 
     def __init__(self, values: NDArray[np.float64], rows: list[int]) -> None:
         is_filled = np.isfinite(values)
+        self.sample = sample = _spread_out(values[is_filled])
+        with np.errstate(all="ignore"):
+            self.spread = float(sample.std()) if len(sample) else 0.0
         values = np.where(is_filled, values, 0)
         edges = np.unique([*rows, *(row + 1 for row in rows), len(values)])
         parts = (values, values != 0, is_filled)
@@ -79,11 +90,24 @@ class Figures:
         mark = stated or ("," if sheet.decimal_marks == {","} else ".")
         return (plain if is_plain and mark == "." else read_numerals(column, mark)).to_numpy()
 
-    def last_may_be_a_sum(self) -> bool:
-        """Spares reading long columns, where the last row is not even as large as those just above it together."""
-        tails = (np.nan_to_num(self._numbers(column.tail(_SAMPLE_ROWS))) for column in self._columns)
+    @cached_property
+    def _samples(self) -> list[NDArray[np.float64]]:
+        """From all down each column, since a file may be sorted."""
+        rows = _spread_out(np.arange(1, len(self._sheet) - 2))
+        samples = (self._numbers(column.gather(rows)) for column in self._columns)
+        return [sample[np.isfinite(sample)] for sample in samples]
+
+    def may_agree(self, row: int) -> bool:
+        """Spares reading long columns, where a sample shows that the row holds neither sums nor means."""
+        is_central = []
         with np.errstate(all="ignore"):
-            return any(abs(tail[-1]) >= 0.49 * abs(tail[:-1].sum()) > 0 for tail in tails)
+            for column, sample in zip(self._columns, self._samples, strict=True):
+                if len(sample) and np.isfinite(value := self._numbers(column.slice(row, 1))[0]):
+                    if abs(value) >= 0.49 * abs(sample.sum()) > 0:
+                        return True
+                    if spread := sample.std():
+                        is_central.append(abs(value - sample.mean()) <= 5 * spread / len(sample) ** 0.5)
+        return 2 * sum(is_central) >= len(is_central) > 0
 
     def agreement(self, row: int, summaries: list[int], is_labelled: bool, stands_out: bool) -> Agreement:
         """`summaries` are the rows that have been found to be no data, from the top. It only ever grows."""
@@ -92,7 +116,7 @@ class Figures:
         counts = (count, count + 1, count + 2, row - max(summaries[-1:], default=-1) - 1)
         may_be_grand = stands_out and row == len(self._sheet) - 1
         columns = [column for column in self._running if column.figures[row]]
-        sums = statistics = unexplained = addends = 0
+        sums = statistics = unexplained = addends = means = close_means = 0
         with np.errstate(all="ignore"):
             for column in columns:
                 value = column.figures[row]
@@ -104,13 +128,23 @@ class Figures:
                     sums, addends = sums + 1, max(addends, int(nonzero[is_sum].max()))
                 elif value == column.constant == totals[0] / filled[0]:
                     continue
-                elif (
-                    value in counts or _is_near(value, np.append(totals / filled, totals[0] / count), is_labelled).any()
-                ):
+                elif _is_near(value, averages := np.append(totals / filled, totals[0] / count), is_labelled).any():
+                    statistics, means = statistics + 1, means + 1
+                    # A term of 15 years, among those of 10, 15 and 20, is no sign.
+                    is_rare = (column.sample == value).sum() <= max(1, len(column.sample) // 100)
+                    close_means += bool(is_rare and (abs(value - averages) < _CLOSE * column.spread).any())
+                elif value in counts:
                     statistics += 1
                 else:
                     unexplained += 1
-        return Agreement(sums, statistics, unexplained, addends, count, len(columns))
+        return Agreement(sums, statistics, unexplained, addends, count, len(columns), means, close_means)
+
+
+def _spread_out(values: NDArray[Any]) -> NDArray[Any]:
+    """A sample, at steps that do not fall in with a pattern that repeats."""
+    if len(values) <= _SPREAD_ROWS:
+        return values
+    return np.asarray(values[(np.arange(_SPREAD_ROWS) * _GOLDEN % 1 * len(values)).astype(np.int64)])
 
 
 def _is_near(value: float, others: NDArray[np.float64], is_labelled: bool) -> NDArray[np.bool_]:

@@ -40,7 +40,15 @@ class Signs(NamedTuple):
     """Whether it has an identifier like those of the other rows; in a table, numbers for all its keys."""
     is_odd: bool
     """Whether the other rows' names follow a pattern that its name does not."""
+    is_among_codes: bool
+    """Whether the other rows' identifiers are all codes, so that a word is none of them."""
+    has_other_text: bool
+    """Whether it has words beside its label, as a policy has a sex or a plan."""
     figures: Agreement
+
+
+def _is_code(name: str) -> bool:
+    return len(name) == 1 or any(map(str.isdigit, name))
 
 
 def _pattern(name: str) -> str:
@@ -58,7 +66,11 @@ class Suspects:
         self._label_counts = Counter(text for _, text in self._labels.values())
         # A first column of figures may be data that the spec reads.
         skipped = {*self._keys, *([self._naming] if self.are_identifiers else [])}
-        self.rows = self._find_rows()
+        marked = self._find_rows()
+        self.bystanders = {0, len(sheet) - 2} - marked if len(sheet) > 3 and wanted.keys is None else set()
+        """Rows with nothing against them but that a summary could stand there."""
+        # The first row comes last, since its figures are those of the rows below it.
+        self.rows = sorted(marked | self.bystanders, key=lambda row: row or len(sheet))
         columns = [column for place, column in enumerate(sheet.columns) if place not in skipped]
         self._figures = Figures(sheet, columns, self.rows)
 
@@ -115,8 +127,7 @@ class Suspects:
         most = min(len(self._labels) + 1, len(self._sheet) - 1)
         return [column for column in self._sheet.columns if column.null_count() <= most and is_plain(column)]
 
-    def _find_rows(self) -> list[int]:
-        """In order, but with the first row last, since its figures are those of the rows below it."""
+    def _find_rows(self) -> set[int]:
         count, naming = len(self._sheet), self._sheet.columns[self._naming]
         # The first row cannot be told from a summary of a single other.
         rows = {*(row for row in self._labels if row or count > 2 or self._is_named_by_label(row)), count - 1}
@@ -126,7 +137,7 @@ class Suspects:
             rows.update(naming.is_null().arg_true())
         if count > 2 and self._naming_of(count - 2)[1] and self.are_identifiers:
             rows.add(count - 2)
-        return sorted(rows, key=lambda row: row or count)
+        return rows
 
     def _naming_of(self, row: int) -> tuple[bool, bool]:
         """Whether a row is identified as the others are, and whether its name is odd among theirs."""
@@ -157,8 +168,13 @@ class Suspects:
             text = ""
         has_gaps = any(column[row] in (None, UNCALCULATED) for column in self._full_columns)
         stands_out = bool(text) or name is None or is_odd or has_gaps
-        needs_figures = stands_out or len(sheet) <= _FEW_ROWS or self._figures.last_may_be_a_sum()
-        needs_figures = needs_figures and not (self._keys and is_identified)
+        is_settled = is_identified and (bool(self._keys) or row in self.bystanders)
+        needs_figures = not is_settled and (stands_out or len(sheet) <= _FEW_ROWS or self._figures.may_agree(row))
+        others = [other for at, other in self._usual_names.items() if at != row and at not in self._labels]
+        is_among_codes = self.are_identifiers and bool(others) and all(map(_is_code, others))
+        # A word among codes is as good as a label, whatever its language.
+        is_labelled = bool(text) or (is_among_codes and is_odd and not any(map(str.isdigit, name or "")))
+        texts = (cell for at, cell in enumerate(sheet.cells(row)) if cell and at != place)
         before = (column[row] for column in sheet.columns[: max(place, 0)] if is_plain(column))
         return Signs(
             label=read_label(text) if text else None,
@@ -173,5 +189,7 @@ class Suspects:
             is_unnamed=name is None,
             is_identified=is_identified,
             is_odd=is_odd,
-            figures=self._figures.agreement(row, summaries, bool(text), stands_out) if needs_figures else Agreement(),
+            is_among_codes=is_among_codes,
+            has_other_text=not all(map(is_numeral, texts)),
+            figures=self._figures.agreement(row, summaries, is_labelled, stands_out) if needs_figures else Agreement(),
         )

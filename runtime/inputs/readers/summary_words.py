@@ -16,7 +16,8 @@ _STATISTICS = (
     "|moyenne|promedio|m[eé]dia|gemiddelde?|genomsnitt|gennemsnit|gjennomsnitt|keskiarvo|średnia|průměr|átlag|ortalama"
     "|среднее|平均[值値]?|평균"
 )
-_TRAILERS = r"(?:trailer|trlr?|tlr|footer|eof)\d*|end of (?:file|data|report)|(?:record|row) ?count|records|control"
+_TRAILERS = r"(?:trailer|trlr?|tlr|footer|eof|hdr)\d*|end of (?:file|data|report)|(?:record|row) ?count|records|control"
+_ALSO_NAMES = "sum|summa|s[ou]ma|somm[ae]|ensemble|media|mean|count|control|records|trlr?|tlr|hdr|minimum|maximum"
 _WORD = f"(?:{_TOTALS}|{_STATISTICS}|{_TRAILERS})"
 _BESIDE = r"(?:grand|all|general|général|generale|geral|portfolio|policies|records?|rows|[\W\d_])*"
 
@@ -31,13 +32,16 @@ class SummaryLabel(NamedTuple):
     """Whether it says nothing else, as `Total` does and `Total disability` does not."""
     is_plain_total: bool
     """Whether it has the English word, which is seldom anything else."""
+    may_be_name: bool
+    """Whether a person, a plan or a group could as well be called so."""
 
 
 def read_label(text: str) -> SummaryLabel:
     """Of a cell that matches `MAY_BE_LABEL`."""
     is_bare = bool(re.fullmatch(f"{_BESIDE}{_WORD}{_BESIDE}", text[:60], re.I))
     is_plain_total = bool(re.search(_ENGLISH_TOTAL, text, re.I))
+    may_be_name = not is_bare or bool(re.fullmatch(_ALSO_NAMES, text, re.I))
     if not is_plain_total and re.search(rf"\b(?:{_STATISTICS})\b", text, re.I):
-        return SummaryLabel("statistic", is_bare, False)
+        return SummaryLabel("statistic", is_bare, False, may_be_name)
     is_trailer = not is_plain_total and re.search(rf"\b(?:{_TRAILERS})\b", text, re.I)
-    return SummaryLabel("trailer" if is_trailer else "total", is_bare, is_plain_total)
+    return SummaryLabel("trailer" if is_trailer else "total", is_bare, is_plain_total, may_be_name)

@@ -72,3 +72,7 @@ def test_a_nul_inside_a_value_is_damage(points):
 
 def test_a_compressed_file_is_not_unpacked(points):
     assert "is compressed" in error_of(lambda: points(gzip.compress(b"face\n1\n")))
+
+
+def test_a_polish_capital_that_reads_as_a_pound_sign(points):
+    assert "another code page" in points("town,face\nŁódź,1".encode("cp1250"), "town: text").said

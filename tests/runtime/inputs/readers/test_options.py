@@ -57,7 +57,6 @@ def test_a_workbooks_range_is_not_laid_on_the_text_that_replaces_it(reading):
 @pytest.mark.parametrize(
     ("spec", "message"),
     [
-        ("table q[k] per 100 { 1: 4.5% }", "would divide it again"),
         ('table q[k from "x"] { 1: 2 }', "has no headers"),
         ('table q[k] encoding "gbk" { 1: 2 }', "does not apply here"),
         ("table q = soa(42) skip row 3", "does not apply here"),
@@ -92,6 +91,30 @@ def test_a_percentage_is_divided_once(table):
     assert "per 100" in read.said
     assert "'per 1000' would divide again" in error_of(lambda: table("term,y\n1,4.5%", "term", "per 1_000"))
     assert "line 2 is a percentage" in error_of(lambda: table("term,y\n1,4.5%\n2,0.5", "term", "per 100"))
+
+
+def test_a_written_percentage_is_a_number_that_per_divides(reading):
+    read = reading("table q[k] per 100 { 1: 4.5% }")
+    assert read.at(1) == pytest.approx(0.00045)
+    assert "divides it again, to 0.00045" in read.said
+    assert not reading("table q[k] per 1_000 { 1: 0%, 2: 4 }").said
+
+
+@pytest.mark.parametrize(("unit", "divisor"), [("%", 100), ("‰", 1000), ("per 1 000", 1000), ("bp", 10_000)])
+def test_the_divisor_must_be_that_of_the_unit(table, unit, divisor):
+    text = f"age,q\nyears,{unit}\n1,4\n2,5"
+    assert f"per {divisor}" in error_of(lambda: table(text, options="per 10"))
+    assert table(text, options=f"per {divisor}").at(2) == 5 / divisor
+
+
+def test_dates_of_six_digits(points):
+    def read(cells, order):
+        return points(f"d\n{cells}", "d: date", f"century from 1930 dates {order}")["d"]
+
+    days = points("d\n2026-12-31\n2005-06-15", "d: date")["d"]
+    assert read("261231\n50615", "ymd") == read("311226\n150605", "dmy") == days
+    assert "could be a serial number or 05/06/15" in error_of(lambda: read("50615\n61231", "ymd"))
+    assert read("46387\n38518", "ymd") == days
 
 
 @pytest.mark.parametrize("zero", ['" $-   "', "$ -", "- €", '" -   "', " - "])

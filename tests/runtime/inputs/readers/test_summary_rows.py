@@ -203,3 +203,89 @@ def test_a_block_above_the_header_is_not_passed_over(points):
 
 def test_a_first_row_of_numbers_is_not_taken_for_a_header_silently(points):
     assert "taken for its header" in points("A,40\nB,50", "").said
+
+
+UNNAMED = "31,1000\n45,2500\n52,7300\n38,1200\n60,900\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ("face\n1000\n2500\n7300\n1200\n2000\n2800", 7),
+        ("age,term,face\n31,10,1000\n45,20,2500\n52,10,7300\n38,15,1200\n41.5,20,3000", 6),
+        ("age,face\n31,1000\n45,2500\n38,1750", 4),
+        (f"age,face\n{UNNAMED}48,2580", 7),
+        (f"age,face\n{UNNAMED}226,12900\n45.2,2580", 7),
+        (f"age,face\n{UNNAMED}45.2,2580\n226,12900", 7),
+        (f"age,face\n45.2,2580\n{UNNAMED}", 2),
+        (f"age,face\n,12900\n{UNNAMED}", 2),
+        ("id,age,face\n1,31,1000\n2,45,2500\n3,52,7300\n4,38,1200\n5,41.5,3000", 6),
+    ],
+)
+def test_an_unlabelled_summary_is_named(points, text, line):
+    assert f"line {line} is read as data, but may be a summary" in points(text).said
+
+
+def test_an_unlabelled_average_below_a_long_sorted_file(points):
+    rows = "".join(f"{20 + n // 150},{1000 + 7 * n}\n" for n in range(6000))
+    assert "line 6002 is read as data" in points(f"age,face\n{rows}39.5,21996.5").said
+    assert not points(f"age,face\n{rows}").said
+
+
+def test_a_total_in_round_thousands_under_any_word(points):
+    assert 'skip row "All"' in error_of(lambda: points("id,face\nA1,101300\nA2,250400\nA3,402600\nAll,750000"))
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("name,face\nLee,100\nSum,100", '"Sum"'),
+        ("name,age,face\nLee,30,100\nWong,40,200\nSoma,55,300", '"Soma"'),
+        ("name,note,face\nLee,x,100\nWong,y,200\nSuma,,170", '"Suma"'),
+        ("group,age,face\nTest,30,100\nPilot,50,300\nControl,40,200", '"Control"'),
+        ("plan,face\nBasic,100\nPlus,200\nTotal Care,300", '"Total Care"'),
+        ("id,cover,face\nA1,Partial,100\nA2,Total,100", '"A2"'),
+        ("id,sex,face\nA1,M,100\nA2,F,200\n,F,300", '"F"'),
+    ],
+)
+def test_one_of_a_few_policies_is_not_dropped(points, text, name):
+    assert f"include row {name}" in error_of(lambda: points(text))
+    assert len(points(text, options=f"include row {name}")["face"]) == text.count("\n")
+
+
+@pytest.mark.parametrize("rows", ["A,10\nB,25\nSum,35", "Lee,10\nWong,25\nTotal,35", "A1,10\nA2,25\n,35"])
+def test_a_total_of_two_policies_is_left_out(points, rows):
+    read = points(f"id,face\n{rows}")
+    assert read["face"] == [10, 25]
+    assert ("warning" in read.said) == rows.endswith("\n,35")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "code,face\nABC,100\nTRL,250\nXYZ,300",
+        "age,face\n30,1000\n31,1000\n32,1000\n33,1000\n34,1000\n50,5000",
+    ],
+)
+def test_a_sign_that_chance_explains_does_not_stop_the_run(points, text):
+    read = points(text)
+    assert len(read["face"]) == text.count("\n")
+    assert "is read as data" in read.said
+
+
+def test_a_name_with_empty_cells_is_no_footnote(points):
+    assert len(points("name,face\nAnn Lee,5\nBob Ray,", "face: number or empty")["face"]) == 2
+
+
+def test_the_subtotal_of_one_row_among_others(points):
+    assert points("plan,face\nTerm,10\nTerm Total,10\nWL,5\nWL,6\nWL Total,11\nGrand Total,21")["face"] == [10, 5, 6]
+
+
+def test_a_total_that_was_numbered_with_its_rows(points):
+    read = points("id,name,face\n1,a,10\n2,b,25\n3,Total,35")
+    assert read["face"] == [10, 25]
+    assert "warning: 1 row left out" in read.said
+
+
+def test_a_usual_value_that_is_the_mean_is_no_sign(points):
+    assert not points("term,face\n10,70\n15,20\n20,90\n15,30\n15,400").said

@@ -145,3 +145,28 @@ def test_a_header_of_two_rows(table, top):
 
 def test_an_empty_row_in_a_numbered_grid_is_announced(table):
     assert "is not numbered" in table("1,2\n3,4\n,\n7,8", "a, b", "numbered from 1, 1").said
+
+
+FIXED = "id: text, age: int, face: number"
+
+
+@pytest.mark.parametrize(("name", "page"), [("张三 ", "gbk"), ("张   ", "gbk"), ("Zoë ", "utf-8"), ("Zoë  ", "utf-8")])
+def test_widths_in_letters_or_in_bytes(points, name, page):
+    read = points(f"{name}40001000\nAB   50002500".encode(page), FIXED, f'widths 5, 2, 6 encoding "{page}"')
+    assert (read["id"][0], read["age"], read["face"]) == (name.strip(), [40, 50], [1000, 2500])
+
+
+def test_a_line_that_ends_inside_a_figure(points):
+    for text in ("A001 40001000\nA002 500025", "A001 40  1000\nA002 50  25"):
+        assert "line 2 ends in the middle" in error_of(lambda text=text: points(text, FIXED, "widths 5, 2, 6"))
+    assert points("A001 40100000\nA002 5025", FIXED, "widths 5, 2, 6")["face"] == [100000, 25]
+
+
+def test_a_header_record_is_no_policy(points):
+    text = "HDR2026123100\nA001 40001000\nA002 50002500"
+    assert "line 1 may be a summary" in error_of(lambda: points(text, FIXED, "widths 5, 2, 6"))
+
+
+def test_the_row_numbers_of_a_filtered_frame_are_no_key(table):
+    assert "no column for key 'age'" in error_of(lambda: table(",x,q\n5,20,0.1\n9,21,0.2", options='column "q"'))
+    assert table(",lx,q\n20,1000,0.1\n21,900,0.2", options='column "q"').at(21) == 0.2

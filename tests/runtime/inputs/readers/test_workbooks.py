@@ -45,8 +45,16 @@ def test_a_header_with_no_value_is_refused(points, table):
     assert "formula with no stored value" in error_of(lambda: points(data, "age: int, count: number = 1"))
 
 
-def test_a_column_of_formulas_is_not_passed_over_for_another(table):
-    assert "one column of values" in error_of(lambda: table(saved(book_of(["age", "a", "b"], [40, 0.1, "=B2*2"]))))
+def test_a_column_of_formulas_is_not_passed_over_in_silence(table):
+    read = table(saved(book_of(["age", "a", "b"], [40, 0.1, "=B2*2"])))
+    assert read.at(40) == 0.1
+    assert "the formulas of 'b' were never calculated" in read.said
+
+
+def test_a_last_row_of_uncalculated_formulas_can_be_skipped(points):
+    book = saved(book_of(["id", "face"], ["A1", 1], ["A2", 2], [None, "=SUM(B2:B3)"]))
+    assert "skip row last" in error_of(lambda: points(book))
+    assert points(book, options="skip row last")["face"] == [1, 2]
 
 
 def test_a_placeholder_zero(points):
