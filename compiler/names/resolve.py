@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from thiele.compiler.names.catalogue import Catalogue
-from thiele.compiler.names.optional import alternatives, chosen, is_optional
+from thiele.compiler.names.optional import alternatives, chosen, is_optional, warn_of_outgo
 from thiele.compiler.names.signatures import Mismatch, Signature, bind
 from thiele.compiler.names.symbols import DATE_NAMES, Entry, Names, Scope
 from thiele.compiler.operations import functions as fn
@@ -120,6 +120,7 @@ class Resolution:
             choice = chosen(expr, self._names, place.scope)
             parts = [] if isinstance(choice, Entry) else [choice]
             self.mentioned.update(alternatives(expr.args[0]))
+            warn_of_outgo(expr, self._names, place.scope, self._report)
         elif isinstance(expr, ex.Call) and self._names.function(expr.function.name, place.scope):
             # A whole table may be handed to a function, whose lookups are checked where it is called.
             for part in [part for part in parts if isinstance(part, ex.Name)]:

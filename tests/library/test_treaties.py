@@ -323,6 +323,71 @@ def test_a_product_that_does_not_say_enough_is_refused(load, product, treaty, me
     assert message in error_of(lambda: load(OWN.format(product=product, treaty=treaty)).run("r.cash_flow"))
 
 
+def warnings_of(load, spec):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        load(spec)
+    return [str(each.message) for each in caught]
+
+
+@pytest.mark.parametrize("name", ["cash_values", "bonuses", "guarantee_cost", "tax_free_cash", "fee_refunds"])
+def test_a_quota_share_warns_of_outgo_that_may_be_a_benefit(load, name):
+    (message,) = warnings_of(load, OWN.format(product=f"{CLAIMS}; outgo {name} = 9 at end", treaty="quota_share"))
+    assert f"treaty 'r' takes 'p.{name}' for an expense" in message
+    assert "define non_death_benefits" in message
+
+
+EXPENSES = ("expenses", "claim_expenses", "Commission", "costs", "acquisition_cost", "tax", "premium_taxes", "fees")
+BONUSES = f"{CLAIMS}; outgo bonuses = 20 * lapses at end"
+
+
+@pytest.mark.parametrize(
+    ("product", "treaty", "recovered"),
+    [
+        ("; ".join([SAVINGS, *(f"outgo {name} = 1 at end" for name in EXPENSES)]), "quota_share", 140),
+        (f"{BONUSES}; non_death_benefits = bonuses", "quota_share", 54.5),
+        (f"{BONUSES}; non_death_benefits = 0 at end", "quota_share", 50),
+        (BONUSES, "quota_share { claims = p.claims }", 50),
+        (BONUSES, "quota_share { recoveries = share * (claims + bonuses) }", 54.5),
+        ("outgo a = 100 at end; outgo b = 180 at end; claims = a + b", "quota_share", 140),
+        (BONUSES, EXCESS, 50),
+    ],
+)
+def test_outgo_that_is_accounted_for_brings_no_warning(load, values, product, treaty, recovered):
+    spec = OWN.format(product=product, treaty=treaty)
+    assert not warnings_of(load, spec)
+    close(values(spec)("r.recoveries"), recovered)
+
+
+def test_the_warning_names_each_product_and_each_treaty_of_a_stack(load):
+    """A permanent policy's other benefits are those in its `benefits`, whatever the names of the rest."""
+    spec = BASIS + "".join(f"\nproduct {name} {terms}" for name, terms in PRODUCTS.items())
+    spec += f"""
+        product drawn extends accumulation_ul {{ annual_premium = 400; outgo withdrawals = in_force at end }}
+        product counted extends drawn {{ benefits = claims + surrenders + withdrawals }}
+        treaty first covers {", ".join(PRODUCTS)}, drawn, counted extends quota_share
+        treaty second covers first extends quota_share
+    """
+    assert sorted(message.splitlines()[0] for message in warnings_of(load, spec)) == [
+        f"warning: treaty '{name}' takes 'drawn.withdrawals' for an expense, and does not share it"
+        for name in ("first", "second")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("product", "first"),
+    [
+        (SAVINGS, "quota_share { claims = p.claims + surrenders }"),
+        ("outgo a = 1_000 * deaths at end; outgo b = 400 * lapses at end; claims = a + b", EXCESS),
+    ],
+)
+def test_claims_that_hold_every_benefit_are_passed_on_once(load, values, product, first):
+    spec = OWN.format(product=product, treaty=first) + "treaty rest covers r extends quota_share { share = 100% }"
+    assert not warnings_of(load, spec)
+    value = values(spec)
+    close(value("r.recoveries") + value("rest.recoveries"), 280)
+
+
 def test_the_librarys_workings_are_its_own(load):
     """A name that nothing uses is not taken for a misspelling of a private one."""
     spec = OWN.format(product=CLAIMS, treaty="quota_share { benefits = 1 }")
