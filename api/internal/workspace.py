@@ -243,5 +243,6 @@ class Workspace:
             if not any(name in self._inputs_of(output) for output in outputs)
         ]
         if checks:
-            found += self._run_warnings.endings.warnings(outputs, replace(settings, progress=None), self.world(under))
+            for find in (self._run_warnings.endings.warnings, self._run_warnings.endings.of_library):
+                found += find(outputs, replace(settings, progress=None), self.world(under))
         return found

@@ -1,4 +1,4 @@
-"""How the library's treaties read names that only some products define. Specs cannot call these functions.
+"""How the library reads names that only some products define, and gives warnings. Specs cannot call these functions.
 
 `_find(name, places, otherwise)` is the value of the name if it is defined in one of the places, as "left or product".
 `_if_found(name, places, then, otherwise)` chooses in the same way. Names, like places, may be joined by `or`.
@@ -6,25 +6,54 @@ The choice is made for each product while compiling, so what is not chosen need 
 
 `_warn_of_outgo(value, message, remedy, patterns...)` is the value. It warns of each outgo of the covered product that
 the value does not read, unless its name fits a pattern, such as "*_tax". The first to fit decides, and "!" reverses it.
+
+`_warn_if_discounting(year, name, message, notes...)`, as the whole of a formula, is the year. A run warns if that is
+not 0 and a rate of discount rests on the name. It is worked out apart from the results, so it may look ahead in time.
 """
 
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
+from typing import NamedTuple
 
 from thiele.compiler.names.products import EXPOSED_TO
 from thiele.compiler.names.symbols import Entry, Names, Scope
 from thiele.compiler.traversal import post_order
 from thiele.dsl import expressions as ex
 from thiele.dsl import statements as st
-from thiele.dsl.diagnostics import Report
+from thiele.dsl.diagnostics import Diagnostic, Report
+
+_WARNINGS = ("_warn_of_outgo", "_warn_if_discounting")
+
+
+class Caution(NamedTuple):
+    """A call of `_warn_if_discounting`."""
+
+    year: str
+    """The full name of its formula."""
+    texts: list[str]
+
+    def warning(self, year: float, under: list[str]) -> Diagnostic | None:
+        message, *notes = (text.format(block=self.year.rpartition(".")[0], year=int(year)) for text in self.texts)
+        return Diagnostic(", ".join([*under, message]), None, tuple(notes), "warning") if year else None
+
+
+def cautions(names: Names) -> dict[str, Caution]:
+    """By the full name that each one watches."""
+    found: dict[str, Caution] = {}
+    for name, formula in names.declared(st.Formula).items():
+        call, scope = formula.expr, names.entries[name].scope
+        if isinstance(call, ex.Call) and scope.in_library and call.function.name == "_warn_if_discounting":
+            texts = [arg.text for arg in call.args if isinstance(arg, ex.Label)]
+            found |= {watched.name: Caution(name, texts) for watched in _read_by(call.args[1], names, scope)}
+    return found
 
 
 def is_optional(call: ex.Call, scope: Scope) -> bool:
-    return scope.in_library and call.function.name in ("_find", "_if_found", "_warn_of_outgo")
+    return scope.in_library and call.function.name in ("_find", "_if_found", *_WARNINGS)
 
 
 def chosen(call: ex.Call, names: Names, scope: Scope) -> Entry | ex.Expr:
-    if call.function.name == "_warn_of_outgo":
+    if call.function.name in _WARNINGS:
         return call.args[0]
     wanted, places, *then, otherwise = call.args
     assert isinstance(places, ex.Label)

@@ -1,4 +1,7 @@
-"""Warns of policies that never leave: the timeline ends before they do, or a margin spares them a certain end."""
+"""Warns of policies that never leave: the timeline ends before they do, or a margin spares them a certain end.
+
+The library's own warnings of a rate of discount are found in the same way, by outputs beside the results.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,6 +14,7 @@ from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node, World
 from thiele.compiler.graph.structure import as_output, covers_used, formulas_among, inputs, unless_solving
 from thiele.compiler.graph.worlds import margins_of
+from thiele.compiler.names.optional import cautions
 from thiele.compiler.names.products import SPARED, UNFINISHED
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.traversal import post_order
@@ -36,6 +40,21 @@ class Endings:
     def __init__(self, project: Project, compute: Compute, ranges: Ranges) -> None:
         self._project, self._compute, self._ranges = project, compute, ranges
         self._watched, self._with_unknowns = cache(self._find_watched), cache(_with_unknowns)
+        self._cautions, self._in_rates = cautions(project.names), cache(_in_rates)
+
+    def of_library(self, outputs: Sequence[Node], settings: Settings, world: World) -> list[Diagnostic]:
+        """On every scenario, since a reserve rests on the worst few."""
+        read = self._in_rates(tuple(outputs)) if self._cautions else set()
+        beside = {name: (each.year,) for name, each in self._cautions.items() if any(name == its for its, _ in read)}
+        wanted = self._project.graphs.beside([output.owner for output in outputs], world, beside) if beside else {}
+        years = {node: name for (name, _), (node,) in wanted.items() if (name, (*_under(node.world),)) in read}
+        counts, found = self._with_unknowns(tuple(years)), dict[str, Diagnostic]()
+        figures = dict(zip(counts, self._compute(counts, settings), strict=True)) if years else {}
+        for node in sorted(years, key=lambda node: len(node.world)):
+            first = min(figures[node][figures[node] > 0], default=0)
+            if warning := self._cautions[years[node]].warning(first, _under(node.world)):
+                found.setdefault(years[node], warning)
+        return list(found.values())
 
     def warnings(self, outputs: Sequence[Node], settings: Settings, world: World) -> list[Diagnostic]:
         """The ranges of the inputs clear most runs, which then need no projection for this."""
@@ -111,6 +130,15 @@ class Endings:
             ("mark the table 'closed', and let the margin change that table: its rates of 1 then stay as they are",),
             "warning",
         )
+
+
+def _in_rates(outputs: tuple[Node, ...]) -> set[tuple[str, tuple[str, ...]]]:
+    """The formulas behind each rate of discount, with their margins."""
+    nodes = post_order(outputs, inputs)
+    rates = (
+        rate for node in nodes if isinstance(node.op, nd.Discounting) for rate in node.args[len(node.op.offsets) :]
+    )
+    return {(n.op.name, (*_under(n.world),)) for n in post_order(rates, inputs) if isinstance(n.op, nd.Formula)}
 
 
 def _under(world: World) -> list[str]:

@@ -1,5 +1,7 @@
 """Where a formula meets its limits: loans, floors, the end of the timeline, and tables with holes."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -55,6 +57,46 @@ def test_strain_is_financed_at_the_loans_rate(load):
         }
     """
     close(plainly(load(spec), "fund.portfolio_rate")[0], [0.2, 0.2])
+
+
+def warnings_of(model, name, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model.run(name, **options)
+    return [str(each.message) for each in caught]
+
+
+def test_a_fund_that_runs_out_is_warned_of(load):
+    model = load(LADDER)
+    assert not warnings_of(model, "reserve", set={"first": 40})
+    for first in (90, 150):  # nearly, and wholly
+        (message,) = warnings_of(model, "reserve", set={"first": first})
+        assert "'fund' nearly or wholly runs out" in message
+        assert "in year 1;" in message
+        assert "final(fund.assets) == 0" in message
+    assert not warnings_of(model, "fund.assets", set={"first": 150})
+
+
+def test_a_fund_that_runs_out_in_one_late_scenario_under_a_margin(load):
+    spec = """
+        scenarios 20
+        worst = mean(reserve under case(size: if scenario == 17 then 150 else 10))
+    """
+    (message,) = warnings_of(load(LADDER + spec), "worst")
+    assert "under 'case', 'fund' nearly or wholly runs out" in message
+
+
+def test_strain_that_is_repaid_brings_no_warning(load):
+    spec = """
+        import bonds
+        timeline annual for 4 years
+        block fund extends bond_ladder {
+          opening_assets = 0; flow_at_start = if t == 0 then -100 else 0; flow_at_end = 50
+          bond_treasury = 5%; short_treasury = 5%
+        }
+        reserve = -pv((fund.flow_at_start at start) + (fund.flow_at_end at end), fund.portfolio_rate)
+    """
+    assert not warnings_of(load(spec), "reserve")
 
 
 @pytest.mark.slow
