@@ -60,6 +60,7 @@ def test_function_of_an_array_keeps_the_order_of_the_file(load, x64):
     close(model.function("each")(model.assumptions), expected)
 
 
+@pytest.mark.slow
 def test_second_derivative_of_a_rate_of_return(load, x64):
     model = load(ANNUITY, p=POINTS)
     down, middle, up = (model.run("yield", set={"i": i})["yield"] for i in (0.04999, 0.05, 0.05001))

@@ -65,7 +65,7 @@ def test_refusals_under_a_cap(tmp_path):
         "scenarios": "10,000,000",
         "cells": "1,000,000,000",
         "entities": "neither sound XTbML",
-        "far_cell": "100,000,000 cells",
+        "far_cell": "spans 17,179,869,184 cells and fills only 2",
         "unpacked": "2,000,000,000 bytes",
     }
     assert {name: said.get(name) for name in SPECS if expected[name] not in said.get(name, "")} == {}

@@ -27,7 +27,12 @@ def block(tmp_path_factory):
     )
     text = EXAMPLE.read_text().replace("1_000", "30").replace("30 years", "10 years")
     path = write(tmp_path_factory.mktemp("block"), text + "result each = prospective(term.cash_flow, interest)")
-    return path, policies, answers(tuned(path, {"term": policies}))
+    return path, policies
+
+
+@pytest.fixture(scope="module")
+def expected(block):
+    return answers(tuned(block[0], {"term": block[1]}))
 
 
 def answers(model):
@@ -35,6 +40,7 @@ def answers(model):
     return {**model.run(["reserve", "tail", "each"]), **slopes}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "tuning",
     [
@@ -42,8 +48,8 @@ def answers(model):
         {"block_points": 512, "workers": 1, "cut_at_horizon": False, "tabulate": False, "sum_by_point": False},
     ],
 )
-def test_block_size_cores_and_order_do_not_matter(block, tuning):
-    path, policies, expected = block
+def test_block_size_cores_and_order_do_not_matter(block, expected, tuning):
+    path, policies = block
     order = np.random.default_rng(2).permutation(COUNT)
     found = answers(tuned(path, {"term": policies.iloc[order]}, **tuning))
     expected = expected | {"each": expected["each"][:, order], "term.face": expected["term.face"][order]}
@@ -52,13 +58,13 @@ def test_block_size_cores_and_order_do_not_matter(block, tuning):
 
 
 def test_the_number_of_cores_changes_no_digit(block):
-    path, policies, _ = block
+    path, policies = block
     one, four = (tuned(path, {"term": policies}, block_points=4, workers=n).run("loss")["loss"] for n in (1, 4))
     assert np.array_equal(one, four)
 
 
 def test_nothing_held_grows_with_points_and_scenarios_and_steps(block):
-    path, policies, _ = block
+    path, policies = block
     model = thiele.load(path, {"term": pd.concat([policies] * 300)})
     project = workspace_of(model).project
     output = project.graphs.of(["tail_after_treaty"]).outputs["tail_after_treaty"]
@@ -70,12 +76,12 @@ def test_nothing_held_grows_with_points_and_scenarios_and_steps(block):
 
 
 def test_a_result_too_large_to_hold_is_refused(block):
-    path, policies, _ = block
+    path, policies = block
     assert "the limit is" in error_of(lambda: thiele.load(path, {"term": policies}).run("each", scenarios=100_000))
 
 
 def test_progress_runs_up_to_one(block):
-    path, policies, _ = block
+    path, policies = block
     shares = []
     tuned(path, {"term": policies}, block_points=4).run("reserve", progress=shares.append)
     assert len(shares) > 2

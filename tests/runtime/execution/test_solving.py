@@ -163,7 +163,9 @@ def test_a_jump_is_no_root_however_far_apart_the_sides_start(load, equation):
 @pytest.mark.parametrize(
     ("statement", "root"),
     [
-        ("0..10_000 where irr((if t == 0 then -100 else x - 5) at start) == 10%", 115),
+        pytest.param(
+            "0..10_000 where irr((if t == 0 then -100 else x - 5) at start) == 10%", 115, marks=pytest.mark.slow
+        ),
         ("0..1_000 where sqrt(990 - x) == 1", 989),
         ("1_000..0 where log(x - 3) == 0", 4),
         ('0..10 where (if x > 4 and x < 6 then error("no") else x) == 6.1', 6.1),
