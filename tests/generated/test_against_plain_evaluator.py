@@ -23,6 +23,7 @@ def test_values(spec):
             close(run[name], plainly(model, name)[0], rel=1e-9)
 
 
+@pytest.mark.slow
 @seeded(10, specs(risky=True))
 def test_a_fault_is_found_exactly_where_one_counts(spec):
     with loaded(spec) as model:
@@ -34,6 +35,7 @@ def test_a_fault_is_found_exactly_where_one_counts(spec):
             close(model.run()["overall"], expected, rel=1e-9)
 
 
+@pytest.mark.slow
 @seeded(6, specs())
 def test_derivatives(spec):
     with loaded(spec) as model:

@@ -39,6 +39,7 @@ print(json.dumps(said))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
 def test_refusals_under_a_cap(tmp_path):
     for name, text in SPECS.items():

@@ -14,6 +14,7 @@ ANNUITY = [[180_522, 27_400, -65_654], [117_748, 72_142, 49_276], [82_327, 49_88
 TERM = [[5_251_570, 680_378, -1_406_390], [1_767_450, 1_033_673, 657_607], [1_247_184, 722_659, 455_541]]
 
 
+@pytest.mark.slow
 def test_the_deterministic_figures():
     figures = ["figure_6", "figure_7", "figure_7_cost", "figure_17_cost", "figure_21", "figure_21_cost"]
     costs = [f"{book}_{cost}_cost" for book in ("annuity", "term") for cost in ("margin", "acquisition")]

@@ -42,6 +42,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_results_and_derivatives_are_the_same_even_if_a_worker_is_killed(client, tmp_path):
     # The points are in memory alone, so no worker could read them from a disk.
     points = pd.DataFrame({"age": np.arange(900) % 70, "face": np.arange(900.0)})
