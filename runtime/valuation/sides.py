@@ -24,11 +24,11 @@ _SPECK = 2.0**-23
 """As a share of an input. It must outlast rounding in a sum with much larger terms, and leave a smooth slope alone."""
 _SPECK_FROM_ZERO = 2.0**-17
 _ALIKE = 1e-5
+_SUSPECT = 1e-3
+"""In a real book a speck takes a few policies across a kink, and that alone moves a slope by a part in 10,000."""
 _ROUNDING = 1e-14
 _MOST_CELLS = 50
 """Of one input, that are moved one at a time."""
-_IMMATERIAL = 1e-4
-"""In a large book a speck takes a few policies across a kink, and that moves many cells' slopes by a little."""
 
 
 @dataclass
@@ -85,7 +85,7 @@ class Sides:
         sides = []
         for way in (1, -1) if names else ():
             if side := self._moved({name: way * self._uneven[name] for name in names}):
-                if not any(self._differ(name, side[name]).any() for name in names):
+                if not any(self._differ(name, side[name], _SUSPECT).any() for name in names):
                     return {}
                 sides.append(side)
         if not sides and len(names) > 1:
@@ -93,7 +93,8 @@ class Sides:
         found = {}
         for name in names if sides else ():
             slopes = [side[name] for side in sides]
-            cells = self._differ(name, slopes[0] if name in self._inputs.may_spread else np.mean(slopes, axis=0))
+            found_there = slopes[0] if name in self._inputs.may_spread else np.mean(slopes, axis=0)
+            cells = self._differ(name, found_there, _SUSPECT)
             if cells.any():
                 found[name] = cells
         return found
@@ -112,7 +113,7 @@ class Sides:
         stands, averages = self._lies_between(slope, whole, speck), slope.copy()
         if suspects.sum() > _MOST_CELLS:
             miss = self._effect({name: speck}, {name: np.mean(whole, axis=0) - slope})
-            is_immaterial = miss <= _IMMATERIAL * self._effect({name: speck}, self._slopes)
+            is_immaterial = miss <= _SUSPECT * self._effect({name: speck}, self._slopes)
             return slope if is_immaterial or (stands and self._inputs.may_share) else None
         for cell in np.flatnonzero(suspects):
             alone = np.where(np.arange(slope.size) == cell, speck, 0)
@@ -141,9 +142,9 @@ class Sides:
         """The most that some moves could change the result by."""
         return sum(float(np.sum(np.abs(move * slopes[name]))) for name, move in moves.items())
 
-    def _differ(self, name: str, other: Floats) -> NDArray[np.bool_]:
+    def _differ(self, name: str, other: Floats, share: float = _ALIKE) -> NDArray[np.bool_]:
         slope = self._slopes[name]
-        slack = _ALIKE * np.abs(slope) + _ROUNDING * self._gross * _SPECK / self._specks[name]
+        slack = share * np.abs(slope) + _ROUNDING * self._gross * _SPECK / self._specks[name]
         return np.asarray(~(np.abs(other - slope) <= slack))
 
     def _lies_between(self, slope: Floats, sides: list[Floats], move: Floats) -> bool:

@@ -167,6 +167,14 @@ def test_a_run_with_no_doubt_takes_one_sweep(load, monkeypatch):
     assert dict(found) == {"x": 0.5, "y": 1.5}
 
 
+def test_a_slope_that_only_drifts_is_not_swept_on_its_own(load, monkeypatch):
+    sweeps, sweep = [], Valuer.sweep
+    monkeypatch.setattr(Valuer, "sweep", lambda *args: sweeps.append(1) or sweep(*args))
+    spec = 'assume y = 1\nresult r = max(max(0 * y, 0), 0) + (if y > 1 then error("too high") else y ^ 1000)'
+    assert load(spec).sensitivities("r")["y"] == 1000
+    assert len(sweeps) == 2
+
+
 def test_the_pure_function_warns_where_jax_would_be_wrong(load, x64):
     model = load("assume x = 0\nassume y = 1\nresult r = y - max(0 - max(x, 0), 0)")
     with pytest.warns(thiele.ThieleWarning, match="derivative by 'x' meets nested ties") as warned:
