@@ -15,6 +15,10 @@ class Tuning:
     """Sort the points, and stop each block at its own horizon."""
     hold_yearly: bool = True
     """Work out once a year what changes only once a year."""
+    drop_guards: bool = True
+    """Leave out the clamps and tests that the ranges of a run's inputs make idle."""
+    native: bool = True
+    """Compile each stage to vector loops through LLVM, and not to XLA's own."""
     materialise: bool = True
     """Stop XLA from recomputing a term for each of its users."""
     quick_compile: bool = True

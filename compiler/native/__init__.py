@@ -1,0 +1,1 @@
+"""A stage in; machine code for its loops out, through LLVM."""

@@ -1,0 +1,1 @@
+"""The functions that native loops call: powers and logarithms, ranks, and rates of return."""
