@@ -20,8 +20,7 @@ from thiele.compiler.traversal import components, post_order, reversed_edges
 Scenarios = Literal["none", "apart", "together"]
 """Whether a stage has no scenarios, can take them in blocks, or needs them all at once."""
 
-_Inline = opcodes.Const | opcodes.Step | opcodes.Iota
-"""Cheaper to make anew than to pass between stages."""
+_Counter = opcodes.Const | opcodes.Step | opcodes.Iota
 
 
 @dataclass(eq=False)
@@ -54,6 +53,7 @@ def schedule(p: Program, roots: list[Op], decisive: set[Op], cut: bool, hold: bo
         moved = set(post_order(moving, reversed_edges(levels, sources).__getitem__))
         last_steady = max((level for op, level in levels.items() if op not in moved), default=0)
         levels, couplings = _levels(cycles, dict.fromkeys(moving, last_steady + 1))
+    inline = _inline(sorted(levels, key=lambda op: op.id))
     wanted: defaultdict[int, dict[Op, None]] = defaultdict(dict)
     for root in roots:
         wanted[levels[root]][root] = None
@@ -64,7 +64,7 @@ def schedule(p: Program, roots: list[Op], decisive: set[Op], cut: bool, hold: bo
             if op in couplings:
                 groups[couplings[op]].append(op)
             elif level % 2:
-                groups[op.product, _scenarios(_body([op], {op}), {op})].append(op)
+                groups[op.product, _scenarios(_body([op], inline | {op}), inline | {op})].append(op)
             else:
                 groups[None].append(op)
         for key, outputs in groups.items():
@@ -73,7 +73,8 @@ def schedule(p: Program, roots: list[Op], decisive: set[Op], cut: bool, hold: bo
             horizon = horizons.get(key[0]) if isinstance(key, tuple) else None
             # A horizon that an unknown moves comes too late for the stages that it does not.
             horizon = horizon if horizon and levels[horizon] <= level else None
-            stages.append(stage := _stage(outputs, own | key if isinstance(key, frozenset) else own, horizon, coupled))
+            own |= inline | key if isinstance(key, frozenset) else inline
+            stages.append(stage := _stage(outputs, own, horizon, coupled))
             for op in stage.inputs:
                 if not op.source:
                     wanted[levels[op]][op] = None
@@ -85,6 +86,20 @@ def schedule(p: Program, roots: list[Op], decisive: set[Op], cut: bool, hold: bo
             op for op in stage.body if op in decisive or (op.opcode is prim.MUL and not op.axes.step)
         )
     return stages[::-1]
+
+
+def _inline(ops: list[Op]) -> set[Op]:
+    """What is cheaper to make anew than to pass between stages: counters, and whole numbers and truths of them alone.
+
+    A back end that sees `t < 252` itself, and not a stored series, can tell on which steps it holds.
+    """
+    inline: set[Op] = set()
+    for op in ops:
+        is_cheap = op.is_elementwise and op.dtype != "float" and op.opcode not in (prim.GATHER, prim.SEARCH)
+        is_by_counters = not op.axes.cells and not op.axes.scenario and inline.issuperset(op.args)
+        if isinstance(op.opcode, _Counter) or (is_cheap and is_by_counters):
+            inline.add(op)
+    return inline
 
 
 def _known_in_advance(horizon: Op) -> bool:
@@ -122,7 +137,7 @@ def _levels(groups: list[list[Op]], not_before: dict[Op, int]) -> tuple[dict[Op,
 
 
 def _computed(op: Op, own: set[Op]) -> bool:
-    return not op.source and (op in own or op.axes.points is not None or isinstance(op.opcode, _Inline))
+    return not op.source and (op in own or op.axes.points is not None)
 
 
 def _body(roots: list[Op], own: set[Op]) -> list[Op]:
