@@ -10,12 +10,13 @@ from thiele.results import Run, Sensitivities
 from thiele.runtime.settings import Floats, Progress
 
 
-def load(spec: str | PathLike[str], inputs: Mapping[str, Any] | None = None) -> "Model":
+def load(spec: str | PathLike[str], inputs: Mapping[str, Any] | None = None, *, backend: str | None = None) -> "Model":
     """Read and check a spec and its data.
 
     `inputs` replaces a product's points or a table's rows by a path, or a pandas, Polars or Arrow table.
+    `backend` is "native" or "jax": whose code runs the model. The default is THIELE_BACKEND, or else "native".
     """
-    return Model(Workspace.load(spec, inputs))
+    return Model(Workspace.load(spec, inputs, backend))
 
 
 class Model:

@@ -14,6 +14,7 @@ import thiele
 from thiele.cli import authoring, documents, tables, tracing
 from thiele.cli.interrupts import run_interruptibly
 from thiele.cli.options import (
+    Backend,
     Cluster,
     Document,
     Input,
@@ -91,6 +92,7 @@ def run(
     seed: Seed = None,
     no_checks: NoChecks = False,
     cluster: Cluster = None,
+    backend: Backend = None,
     as_json: Json = False,
     out: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Save as .xlsx, .html, .json, .parquet or a folder of CSV.")
@@ -104,7 +106,7 @@ def run(
             check_destination(out)
         if of and not (out and out.suffix.lower() == ".html"):
             raise wrong_call("--of chooses the sensitivities of a report, so it needs --out with a .html file")
-        workspace = Workspace.load(spec, files)
+        workspace = Workspace.load(spec, files, backend)
         with progress_bar() as progress:
             found = workspace.run(
                 result,
@@ -145,6 +147,7 @@ def sens(
     seed: Seed = None,
     no_checks: NoChecks = False,
     cluster: Cluster = None,
+    backend: Backend = None,
     as_json: Json = False,
     out: Document = None,
 ) -> None:
@@ -152,7 +155,7 @@ def sens(
     with reporting():
         check_document(out)
         values = pairs("--set", changes)
-        workspace = Workspace.load(spec, pairs("--input", inputs))
+        workspace = Workspace.load(spec, pairs("--input", inputs), backend)
         with progress_bar() as progress:
             found = workspace.sensitivities(
                 of,

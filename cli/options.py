@@ -20,6 +20,10 @@ Input = Annotated[list[str] | None, typer.Option("--input", metavar="NAME=FILE",
 Scenarios = Annotated[int | None, typer.Option(metavar="N", help="The number of scenarios.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed of the random draws.")]
 Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, or 'local' to start workers.")]
+Backend = Annotated[
+    str | None,
+    typer.Option(metavar="native|jax", help="Whose code runs the model. Default: THIELE_BACKEND, or native."),
+]
 NoChecks = Annotated[bool, typer.Option("--no-checks", help="Leave out the spec's own checks.")]
 Document = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Save as .xlsx or .json.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]

@@ -7,7 +7,20 @@ from typing import Annotated
 
 import typer
 
-from thiele.cli.options import Document, Input, Json, Scenarios, Seed, Set, Spec, Under, pairs, print_json, reporting
+from thiele.cli.options import (
+    Backend,
+    Document,
+    Input,
+    Json,
+    Scenarios,
+    Seed,
+    Set,
+    Spec,
+    Under,
+    pairs,
+    print_json,
+    reporting,
+)
 from thiele.cli.reports import workbook
 from thiele.cli.reports.effects import change_notes, change_rows
 from thiele.cli.reports.figures import formatted
@@ -31,13 +44,14 @@ def explain(
     inputs: Input = None,
     scenarios: Scenarios = None,
     seed: Seed = None,
+    backend: Backend = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE.xlsx", help="Save the projection.")] = None,
 ) -> None:
     """Show a value with all that went into it, or one policy's projection."""
     with reporting():
         if out and (out.suffix.lower() != ".xlsx" or step is not None):
             raise wrong_call("--out saves a whole projection as a workbook: give a .xlsx file, and no --step")
-        workspace = Workspace.load(spec, pairs("--input", inputs))
+        workspace = Workspace.load(spec, pairs("--input", inputs), backend)
         found = Explanation(
             workspace,
             name,
@@ -97,13 +111,14 @@ def change(
     under: Under = None,
     scenarios: Scenarios = None,
     seed: Seed = None,
+    backend: Backend = None,
     as_json: Json = False,
     out: Document = None,
 ) -> None:
     """Split the move in a result among the assumptions and tables that changed."""
     with reporting():
         check_document(out)
-        workspaces = Workspace.load(old), Workspace.load(new)
+        workspaces = Workspace.load(old, backend=backend), Workspace.load(new, backend=backend)
         found = explain_change(*workspaces, of, under or [], scenarios, seed)
         try:
             if out:

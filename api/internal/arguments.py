@@ -1,5 +1,6 @@
 """Checks the names and values that a caller gives."""
 
+import os
 from collections.abc import Collection, Mapping, Sequence
 from numbers import Integral
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from thiele.compiler.names.symbols import Scope
+from thiele.compiler.tuning import Tuning
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import wrong_call
 from thiele.dsl.numbers import EXAMPLES, read_number
@@ -29,6 +31,16 @@ def wants_checks(checks: object) -> bool:
     if not isinstance(checks, Integral | np.bool_):
         raise wrong_call(f"checks must be True or False, not {checks!r}")
     return bool(checks)
+
+
+def tuning_for(backend: object) -> Tuning:
+    """The caller's choice of code generator, or else the environment's."""
+    what = "the backend"
+    if backend is None:
+        what, backend = "THIELE_BACKEND", os.environ.get("THIELE_BACKEND") or "native"
+    if not isinstance(backend, str) or backend.lower() not in ("native", "jax"):
+        raise wrong_call(f"{what} must be 'native' or 'jax', not {backend!r}")
+    return Tuning(native=backend.lower() == "native")
 
 
 def require_name(project: Project, name: str, known: Collection[str], what: str) -> None:

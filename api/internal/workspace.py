@@ -26,6 +26,7 @@ from thiele.internal.arguments import (
     margin_names,
     require_name,
     settings_for,
+    tuning_for,
     wants_checks,
 )
 from thiele.internal.results import RunResults, SensitivityResults
@@ -93,11 +94,14 @@ class Workspace:
         self._inputs_of = cache(inputs_of)
 
     @staticmethod
-    def load(spec: str | PathLike[str], inputs: Mapping[str, Any] | None = None) -> "Workspace":
+    def load(
+        spec: str | PathLike[str], inputs: Mapping[str, Any] | None = None, backend: str | None = None
+    ) -> "Workspace":
+        tuning = tuning_for(backend)
         with exhaustion_explained("reading this spec and its data", "split the points among several runs"):
             project = load_project(Path(spec), inputs or {})
         _warn(project.warnings)
-        return Workspace(project, Tuning())
+        return Workspace(project, tuning)
 
     def run(
         self,
