@@ -17,6 +17,8 @@ from thiele.compiler.timeline import Clock
 from thiele.compiler.transforms.adjoint import gradients
 from thiele.compiler.transforms.decisive import decisive
 from thiele.compiler.transforms.doubts import Doubt, doubts
+from thiele.compiler.transforms.reindex import reindex_sums
+from thiele.compiler.transforms.shifts import shift_cohorts
 from thiele.compiler.transforms.sum_by_point import sum_by_point
 from thiele.compiler.transforms.tabulate import tabulate
 from thiele.compiler.tuning import Tuning
@@ -54,8 +56,12 @@ def make_plan(
             observe(name, [*zip(names, roots, strict=True), *horizons])
 
     after("lower", roots)
+    if tuning.reindex_sums:
+        after("reindex_sums", roots := reindex_sums(p, roots))
+    if tuning.shift_cohorts:
+        after("shift_cohorts", roots := shift_cohorts(p, roots))
     if tuning.sum_by_point:
-        answers = [*lowered.outputs, *lowered.checks.values()]
+        answers = roots[: len(lowered.outputs) + len(lowered.checks)]
         after("sum_by_point", roots := sum_by_point(p, roots, decisive(answers)))
     if tuning.tabulate:
         after("tabulate", roots := tabulate(p, roots))

@@ -7,6 +7,10 @@ from dataclasses import dataclass
 class Tuning:
     share: bool = True
     """Compute equal terms once."""
+    reindex_sums: bool = True
+    """Sum over keys along the index that the terms already have."""
+    shift_cohorts: bool = True
+    """Move a vector of cohorts up one key, and not read each from the one before."""
     tabulate: bool = True
     """Move functions of a looked-up value, or of a small whole number, onto a table."""
     sum_by_point: bool = True

@@ -86,6 +86,8 @@ class Emitter:
                 return args[0].astype(np.float64).at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
             case opcodes.ScatterAlong(indexes, product):
                 return self._scatter_along(op, args, indexes, product)
+            case opcodes.Shift(index):
+                return self._shift(op, args, index)
             case opcodes.Root(part, offsets):
                 axes = op.axes._replace(step=True)
                 parts = [self.spread(value, arg.axes, axes, True) for arg, value in zip(op.args, args, strict=True)]
@@ -101,6 +103,12 @@ class Emitter:
                 raise AssertionError(f"{op} is given to a stage, or carried by its loop")
             case _:
                 assert_never(opcode)
+
+    def _shift(self, op: Op, args: list[Array], index: Index) -> Array:
+        axis, last = _dims(op.axes).index(index), len(index) - 1
+        values, entrants = (self.spread(value, arg.axes, op.axes) for arg, value in zip(op.args, args, strict=True))
+        moving, joining, staying = jnp.split(values, [last - 1, last], axis)
+        return jnp.concatenate([lax.slice_in_dim(entrants, 0, 1, axis=axis), moving, joining + staying], axis)
 
     def _sorting(self, kernel: Kernel, dim: Dim, op: Op, args: list[Array]) -> Array:
         axis = _dims(op.axes).index(dim)

@@ -102,6 +102,16 @@ class ScatterAlong(ArrayOpcode):
 
 
 @dataclass(frozen=True)
+class Shift(ArrayOpcode):
+    """From values along an index of two keys or more, and entrants that lack it: each value moves up one key.
+
+    The entrants take the first key. The last keeps its own value too.
+    """
+
+    index: Index
+
+
+@dataclass(frozen=True)
 class Root(ArrayOpcode):
     """Reads every step of a flow's parts at once, to find a force of interest at which they are worth nothing."""
 
@@ -166,6 +176,7 @@ Opcode = (
     | Scatter
     | GatherAlong
     | ScatterAlong
+    | Shift
     | Root
     | SumAlong
     | RankWeights

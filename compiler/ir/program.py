@@ -8,7 +8,7 @@ from thiele.compiler.graph.axes import SCALAR, Axes, Dim, Index, along
 from thiele.compiler.ir import opcodes, supplied
 from thiele.compiler.ir.opcodes import Direction, Opcode
 from thiele.compiler.ir.ops import Dtype, Op, Value, closure
-from thiele.compiler.ir.simplify import simplified
+from thiele.compiler.ir.simplify import merged_offsets, simplified
 from thiele.compiler.ir.supplied import Source
 from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.bounds import TRUTH, Bounds
@@ -98,6 +98,8 @@ class Program:
             return self.value(simpler)
         if primitive is prim.STRONG_MUL and any(arg.constant is not None and arg.bounds for arg in args):
             return self(prim.MUL, *args)
+        if merged := merged_offsets(primitive, args):
+            return self(prim.ADD, *merged, bounds=bounds or _proved(primitive, args))
         axes = SCALAR.join(*(arg.axes for arg in (args[1:] if primitive.reads_table else args)))
         return self.make(primitive, args, axes, TRUTH if primitive.gives_truth else bounds or _proved(primitive, args))
 

@@ -3,6 +3,7 @@
 Nothing may be dropped that could hold a fault, so x * 0 stays as it is.
 """
 
+from thiele.compiler.ir.opcodes import Opcode
 from thiele.compiler.ir.ops import Op, Value
 from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.bounds import Bounds
@@ -43,6 +44,19 @@ def simplified(primitive: Primitive, args: tuple[Op, ...]) -> Value | None:
         case prim.LT | prim.LE | prim.EQ:
             return primitive is not prim.LT if a is b and a.bounds else _decided(primitive, a.bounds, b.bounds)
     return None
+
+
+def merged_offsets(primitive: Primitive, args: tuple[Op, ...]) -> tuple[Op, float] | None:
+    """An integer that is moved by one constant and then by another, and what the two add to it."""
+    outer = _offset(primitive, args)
+    inner = None if outer is None else _offset(args[0].opcode, args[0].args)
+    return None if outer is None or inner is None else (args[0].args[0], inner + outer)
+
+
+def _offset(opcode: Opcode, args: tuple[Op, ...]) -> float | None:
+    if opcode not in (prim.ADD, prim.SUB) or args[1].constant is None or any(arg.dtype != "int" for arg in args):
+        return None
+    return args[1].constant if opcode is prim.ADD else -args[1].constant
 
 
 def _in_order(a: Op, b: Op) -> tuple[Op, Op] | None:

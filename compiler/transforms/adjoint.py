@@ -30,6 +30,8 @@ def sloped_by(op: Op) -> list[Op]:
         return [op.update]
     if isinstance(op.opcode, _Sum) or _is_read(op):
         return [op.args[0]]
+    if isinstance(op.opcode, opcodes.Shift):
+        return list(op.args)
     if isinstance(op.opcode, opcodes.RankWeights | opcodes.RankedSum):
         return [op.args[1]]
     if isinstance(op.opcode, Primitive):
@@ -79,6 +81,12 @@ def _passed_back(p: Program, op: Op, weight: Op, active: set[Op]) -> Iterator[tu
         for arg, rule in zip(args, opcode.derivative, strict=True):
             if rule and arg in active:
                 yield arg, rule(p, Tangent(args[0], args[-1], op, weight)), op.axes
+    elif isinstance(opcode, opcodes.Shift):
+        index = opcode.index
+        moved_to = p(prim.MIN, p(prim.ADD, p.position(index), 1), len(index) - 1)
+        for arg, at, axes in zip(args, (moved_to, p.value(0)), (op.axes, op.axes.without(index)), strict=True):
+            if arg in active:
+                yield arg, p.gather_along(weight, {index: at}), axes
     elif isinstance(opcode, opcodes.RankWeights):
         slopes = p.make(opcodes.RankWeightSlopes(opcode.dim, opcode.rule), args, op.axes)
         yield args[1], p(prim.STRONG_MUL, weight, slopes), op.axes

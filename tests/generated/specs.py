@@ -328,10 +328,13 @@ def generate(random, risky):
         switch: random.random() < 0.8
         for switch in (
             "share",
+            "reindex_sums",
+            "shift_cohorts",
             "tabulate",
             "sum_by_point",
             "cut_at_horizon",
             "hold_yearly",
+            "drop_guards",
             "materialise",
         )
     }
