@@ -1,13 +1,11 @@
 """Parses the text of a spec, and reports every statement that breaks the grammar."""
 
-from functools import cache
-from importlib.resources import files
-
-from lark import Lark, Token, Tree, UnexpectedToken
+from lark import Token, Tree, UnexpectedToken
 
 from thiele.dsl.build_expressions import span_of
 from thiele.dsl.build_statements import Builder
 from thiele.dsl.diagnostics import MOST_SHOWN, Report
+from thiele.dsl.grammar import grammar
 from thiele.dsl.layout import follows_a_name, mark_ends, statement_around, unclosed_brackets
 from thiele.dsl.source import Source
 from thiele.dsl.statements import Spec
@@ -16,23 +14,8 @@ from thiele.dsl.syntax_errors import KEYWORDS, explain
 _BEFORE = {"on": "step", "in": "state", "soa": "("}
 
 
-@cache
-def _grammar() -> Lark:
-    text = files("thiele.dsl").joinpath("grammar.lark").read_text(encoding="utf-8")
-    # Lark drops terminals that no rule uses, and the layout and the error messages need these.
-    text += "\nunused: NEWLINE | SEMICOLON | STRAY\n"
-    return Lark(
-        text,
-        parser="lalr",
-        lexer="basic",
-        start=["start", "unused"],
-        keep_all_tokens=True,
-        maybe_placeholders=False,
-    )
-
-
 def lex(text: str) -> list[Token]:
-    return [token.update(value="-") if token.type == "MINUS" else token for token in _grammar().lex(text)]
+    return [token.update(value="-") if token.type == "MINUS" else token for token in grammar().lex(text)]
 
 
 def parse(source: Source) -> Spec:
@@ -67,7 +50,7 @@ def parse(source: Source) -> Spec:
 
 def _attempt(tokens: list[Token]) -> Tree[Token] | tuple[int, set[str]]:
     """The tree; or the index of the first token that does not fit, and what would have."""
-    parser = _grammar().parse_interactive(start="start")
+    parser = grammar().parse_interactive(start="start")
     index = 0
     try:
         for index, token in enumerate(tokens):

@@ -15,6 +15,7 @@ from thiele.compiler.names.symbols import Names
 from thiele.compiler.timeline import Clock
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic, Report
+from thiele.runtime.collector import collector_paused
 from thiele.runtime.inputs.dataset import Dataset
 from thiele.runtime.inputs.imports import read_spec
 from thiele.runtime.inputs.readers.files import fingerprints
@@ -46,6 +47,7 @@ class Project:
         return self.graphs.building
 
 
+@collector_paused()
 def load_project(path: Path, inputs: Mapping[str, Any], text: str | None = None) -> Project:
     """`text` stands in for the spec's file, while it is being edited."""
     report = Report()
