@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import os
 import resource
 import statistics
 import subprocess
@@ -10,10 +11,15 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
+OURS = "benchmarks.ours:valuation_and_sort"
+
 
 @dataclass
 class Engine:
-    """`function` is "module:name". Called with the arguments, it loads the model and returns a valuation."""
+    """`function` is "module:name". Called with the arguments, it loads the model and returns a valuation.
+
+    Packages in the folder `imports_from` take the place of those that are installed.
+    """
 
     name: str
     function: str
@@ -21,6 +27,7 @@ class Engine:
     policies: int = 1
     runs: int = 3
     python: str = sys.executable
+    imports_from: Path | None = None
     load: float = 0
     first: float = 0
     answer: list = field(default_factory=list)
@@ -51,14 +58,7 @@ def race(engines, rounds):
         return json.loads(line)
 
     for engine in engines:
-        command = [
-            engine.python,
-            "-m",
-            "benchmarks.engines",
-            engine.function,
-            json.dumps(engine.arguments, default=str),
-        ]
-        processes.append(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True))
+        processes.append(_launch(engine))
         engine.load, engine.first, engine.answer = ask(processes[-1], "start")
     for _ in range(rounds):
         for engine, process in zip(engines, processes, strict=True):
@@ -75,6 +75,12 @@ def timed(function):
     started = time.perf_counter()
     value = function()
     return time.perf_counter() - started, value
+
+
+def _launch(engine):
+    command = [engine.python, "-m", "benchmarks.engines", engine.function, json.dumps(engine.arguments, default=str)]
+    environment = os.environ | ({"PYTHONPATH": str(engine.imports_from)} if engine.imports_from else {})
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment)
 
 
 def _peak_megabytes():

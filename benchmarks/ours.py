@@ -1,21 +1,47 @@
-"""Thiele as an engine, through its public interface and with every check on."""
+"""Thiele as an engine, with every check on. All but `valuation_and_sort` serve the earlier release too."""
+
+import importlib
+import pkgutil
+import warnings
 
 import numpy as np
 
 import thiele
 from benchmarks.engines import timed
-from thiele.runtime.execution.sorting import Orders
+
+# What Thiele and JAX import only once they need it.
+LATE_IMPORTS = (
+    "jax",
+    "jaxlib.mlir.dialects.mhlo",
+    "llvmlite.binding",
+    "polars",
+    "psutil",
+    "python_calamine",
+    "scipy.optimize",
+    "scipy.special",
+)
+NOT_IN_A_RUN = ("thiele.__main__", "thiele.cli")
+
+# Warnings are still worked out, and timed. They are only not shown.
+warnings.simplefilter("ignore", thiele.ThieleWarning)
 
 
-def valuation(spec, results, inputs=None, scenarios=None):
+def valuation(spec, results=None, inputs=None, scenarios=None):
     model = thiele.load(spec, inputs)
 
     def value():
         run = model.run(results, scenarios=scenarios)
-        return np.concatenate([np.ravel(run[name]) for name in results])
+        return np.concatenate([np.ravel(run[name]) for name in results or model.results])
 
+    return value
+
+
+def valuation_and_sort(*arguments):
+    """A valuation that also reports the time spent in sorting the policies, which only its first run does."""
+    from thiele.runtime.execution.sorting import Orders
+
+    value, sort = valuation(*arguments), Orders.longest_first
     value.details = {"sort": 0}
-    sort = Orders.longest_first
 
     def timed_sort(*arguments):
         seconds, order = timed(lambda: sort(*arguments))
@@ -33,5 +59,19 @@ def derivatives(spec, result, inputs):
         found = model.sensitivities(result)
         value.details = {"derivatives": sum(np.size(each) for each in found.values())}
         return [found.value]
+
+    return value
+
+
+def first_run(spec):
+    """Everything is imported here, so that only loading the spec and running it are timed."""
+    submodules = [module.name for module in pkgutil.walk_packages(thiele.__path__, "thiele.")]
+    for name in [*LATE_IMPORTS, *submodules]:
+        if not name.startswith(NOT_IN_A_RUN):
+            importlib.import_module(name)
+
+    def value():
+        thiele.load(spec).run()
+        return []
 
     return value
