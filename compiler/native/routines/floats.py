@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from thiele.compiler.native.function import Function
-from thiele.compiler.native.values import Operand, Value, alike
+from thiele.compiler.native.values import Operand, Value, alike, select
 
 FRACTION_BITS = 52
 FRACTION_MASK = (1 << FRACTION_BITS) - 1
@@ -33,7 +33,7 @@ def bits_of(number: float) -> int:
     return int.from_bytes(struct.pack(">d", number), signed=True)
 
 
-def shifted_down(bits: Value, places: int) -> Value:
+def shifted_down(bits: Value, places: Operand) -> Value:
     """Fills with zeros. Only AVX-512 has an instruction for `>>`, which keeps the sign."""
     return bits.binary("", "lshr", places)
 
@@ -77,3 +77,22 @@ def exact_product(f: Function, a: Value, b: Operand) -> Pair:
     a_high, b_high = leading_bits(a, 26), leading_bits(b, 26)
     a_low, b_low = a - a_high, b - b_high
     return Pair(high, (a_high * b_high - high) + a_high * b_low + a_low * b_high + a_low * b_low)
+
+
+class RunningSum:
+    """Starts at 0 where it is made. It keeps what each addition loses, so ten million terms are as good as ten."""
+
+    def __init__(self, f: Function) -> None:
+        self._f = f
+        self._total, self._lost = (f.variable(f.constant(0, "float")) for _ in range(2))
+
+    def add(self, term: Value) -> None:
+        before = self._total.get()
+        after = before + term
+        added = after - before
+        self._lost.set(self._lost.get() + ((before - (after - added)) + (term - added)))
+        self._total.set(after)
+
+    def get(self) -> Value:
+        total = self._total.get()
+        return select(self._f.is_finite(total), total + self._lost.get(), total)

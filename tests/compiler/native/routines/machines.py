@@ -1,7 +1,8 @@
 """Compiles routines for several processors, and runs them on this one."""
 
 import ctypes
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
@@ -72,3 +73,12 @@ def elementwise(
     result = np.empty(size + -size % lanes)
     _callable(f, types, optimise)(len(result), result, *(np.resize(each, len(result)) for each in operands))
     return result[:size]
+
+
+@contextmanager
+def fenced(*sizes: int) -> Iterator[list[np.ndarray]]:
+    """Arrays full of rubbish, with a check that nothing was written on either side of them."""
+    rubbish, margin = -1.2345e300, 16
+    wholes = [np.full(size + 2 * margin, rubbish) for size in sizes]
+    yield [whole[margin:-margin] for whole in wholes]
+    assert all(np.all(whole[:margin] == rubbish) and np.all(whole[-margin:] == rubbish) for whole in wholes)
