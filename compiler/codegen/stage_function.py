@@ -34,6 +34,10 @@ def input_shapes(stage: Stage, tiling: Tiling, clock: Clock) -> tuple[list[jax.S
     return inputs, jax.ShapeDtypeStruct((len(stage.products),), np.int32)
 
 
+def output_shapes(stage: Stage, tiling: Tiling, clock: Clock) -> list[tuple[int, ...]]:
+    return [_shape(op, _extent(stage, tiling, clock), tiling) for op in stage.outputs]
+
+
 def stage_function(
     stage: Stage, passes: list[Pass], tiling: Tiling, clock: Clock, *, materialise: bool, for_jax_ad: bool
 ) -> StageFunction:

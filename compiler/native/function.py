@@ -104,23 +104,26 @@ class Function:
             return pointer
         return self.assign(Type("pointer", place.lanes), f"getelementptr {Type(kind)}, {pointer}, {place}")
 
-    def load(self, pointer: Value, kind: Kind, offset: Operand = 0, lanes: int = 1) -> Value:
-        """Neighbouring values from one offset, or one value from each of a vector of offsets."""
-        address, size = self.address(pointer, kind, offset), BITS[kind] // 8
-        if address.lanes == 1:
-            return self.assign(Type(kind, lanes), f"load {Type(kind, lanes)}, {address}, align {size}")
-        result = Type(kind, address.lanes)
-        arguments = (address, self.constant(1, "bool", address.lanes), Value(self, result, "poison"))
-        return self.call_named(f"llvm.masked.gather.{result.suffix}.{address.type.suffix}", result, *arguments)
+    def load(self, pointer: Value, kind: Kind, offset: Operand = 0, lanes: int = 1, mask: Value | None = None) -> Value:
+        """Neighbouring values from one offset, or one value from each of a vector of offsets. A masked lane is 0."""
+        address = self.address(pointer, kind, offset)
+        result = Type(kind, max(lanes, address.lanes))
+        if address.lanes == 1 and mask is None:
+            return self.assign(result, f"load {result}, {address}, align {BITS[kind] // 8}")
+        name = f"llvm.masked.{'load' if address.lanes == 1 else 'gather'}.{result.suffix}.{address.type.suffix}"
+        return self.call_named(name, result, address, self._or_every(mask, result), constant(self, 0, result))
 
-    def store(self, value: Value, pointer: Value, offset: Operand = 0) -> None:
+    def store(self, value: Value, pointer: Value, offset: Operand = 0, mask: Value | None = None) -> None:
         address = self.address(pointer, value.kind, offset)
-        if address.lanes == 1:
+        if address.lanes == 1 and mask is None:
             self.do(f"store {value}, {address}, align {BITS[value.kind] // 8}")
-        else:
-            value, every = value.spread(address.lanes), self.constant(1, "bool", address.lanes)
-            name = f"llvm.masked.scatter.{value.type.suffix}.{address.type.suffix}"
-            self.call_named(name, None, value, address, every)
+            return
+        value = value.spread(max(value.lanes, address.lanes))
+        name = f"llvm.masked.{'store' if address.lanes == 1 else 'scatter'}.{value.type.suffix}.{address.type.suffix}"
+        self.call_named(name, None, value, address, self._or_every(mask, value.type))
+
+    def _or_every(self, mask: Value | None, type: Type) -> Value:
+        return self.constant(1, "bool", type.lanes) if mask is None else mask
 
     def clear(self, pointer: Value, size: Operand) -> None:
         """Sets so many bytes to 0."""

@@ -157,6 +157,9 @@ class Value:
     def __rmul__(self, other: float) -> "Value":
         return self * other
 
+    def __rlshift__(self, other: float) -> "Value":
+        return self._like(other) << self
+
     def __rtruediv__(self, other: float) -> "Value":
         return self._like(other) / self
 

@@ -16,6 +16,7 @@ from thiele.compiler.operations.bounds import FINITE
 from thiele.compiler.scheduling.stages import Scenarios, Stage
 from thiele.compiler.scheduling.tiling import Tiling
 from thiele.compiler.timeline import Clock
+from thiele.compiler.tuning import Tuning
 
 
 class _Slot(NamedTuple):
@@ -48,6 +49,7 @@ class SerialisedStage(NamedTuple):
     coupled: bool
     clock: Clock
     tiling: Tiling
+    native: bool
     materialise: bool
     quick_compile: bool
 
@@ -67,7 +69,7 @@ def _mapped(value: Any, convert: Callable[[Any], Any], products: Mapping[str, st
     return tuple(_mapped(part, convert, products) for part in value) if isinstance(value, tuple) else value
 
 
-def serialise(stage: Stage, clock: Clock, tiling: Tiling, materialise: bool, quick_compile: bool) -> SerialisedStage:
+def serialise(stage: Stage, clock: Clock, tiling: Tiling, tuning: Tuning, quick_compile: bool) -> SerialisedStage:
     ops = [*stage.inputs, *stage.body]
     places = {op: place for place, op in enumerate(ops)}
     products = {product: str(number) for number, product in enumerate(stage.products)}
@@ -96,7 +98,8 @@ def serialise(stage: Stage, clock: Clock, tiling: Tiling, materialise: bool, qui
         stage.coupled,
         clock,
         tiling,
-        materialise,
+        tuning.native,
+        tuning.materialise,
         quick_compile,
     )
 

@@ -8,9 +8,12 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from thiele.compiler.graph.axes import Axes
+from thiele.compiler.ir.opcodes import Along
+from thiele.compiler.ir.ops import sources
 from thiele.compiler.scheduling.passes import Pass, reads_whole_series
 from thiele.compiler.scheduling.stages import Stage
 from thiele.compiler.timeline import Clock
+from thiele.compiler.traversal import post_order, reversed_edges
 from thiele.compiler.tuning import Tuning
 
 FEW_POINTS = 32
@@ -23,6 +26,16 @@ _MOST_LANES = 8192
 _STORED_VALUES = 4_000_000
 _ROOT_SCRATCH = 4_096
 _MOST_BLOCKS = 16
+
+# Native code takes a vector of points at a time, and many such blocks in a call.
+_NATIVE_POINTS = 32
+_NATIVE_POINTS_BESIDE_SCENARIOS = 8
+_NATIVE_POINTS_IN_A_CALL = 32_768
+_SCENARIO_LANES = 32
+_SERIES_IN_CACHE = 72_000
+"""Numbers by step and scenario, which every point reads again."""
+_FEWEST_SCENARIOS = 128
+"""What varies only by point and step is worked out again for each so many."""
 
 
 class Tiling(NamedTuple):
@@ -62,6 +75,21 @@ def _width_without_points(stage: Stage, scenarios: int, tuning: Tuning) -> int:
     return _even_width(scenarios, tuning.block_scenarios or min(_MOST_SCENARIOS * 2, max(4 * _MOST_LANES // keys, 64)))
 
 
+def relates_scenarios_by_step(stage: Stage) -> bool:
+    """Whether what a step finds across scenarios returns to them, so that all must take the step together."""
+    across = [op for op in stage.body if op.axes.step and isinstance(op.opcode, Along) and op.opcode.dim == "scenario"]
+    users = reversed_edges((op for op in stage.body if op.axes.step), sources)
+    return any(op.axes.scenario for op in post_order(across, users.__getitem__))
+
+
+def _native_width(stage: Stage, clock: Clock, scenarios: int, most: int) -> int:
+    series = sum(_cases(op.axes, 1, 1) for op in stage.inputs if op.axes.step and op.axes.scenario) * clock.steps
+    most = min(most, max(_SERIES_IN_CACHE // max(series, 1), _FEWEST_SCENARIOS))
+    if scenarios <= most or most < _SCENARIO_LANES:
+        return _even_width(scenarios, most)
+    return _SCENARIO_LANES * _even_width(math.ceil(scenarios / _SCENARIO_LANES), most // _SCENARIO_LANES)
+
+
 def choose_tiling(
     stage: Stage, passes: list[Pass], clock: Clock, counts: Mapping[str, int], scenarios: int, tuning: Tuning
 ) -> Tiling:
@@ -85,12 +113,20 @@ def choose_tiling(
     if stage.coupled:
         return Tiling(whole, width, 0)
     is_small = counts[stage.products[0]] <= FEW_POINTS
-    points = FEW_POINTS if is_small else _MOST_POINTS
-    while points > 1 and is_large(points, width, _MOST_LANES // (8 if is_small else 1)):
-        points //= 2
+    if tuning.native:
+        if stage.scenarios == "apart" and not is_small and not tuning.block_scenarios:
+            width = _native_width(stage, clock, scenarios, width)
+        points = _NATIVE_POINTS_BESIDE_SCENARIOS if width >= _NATIVE_POINTS_BESIDE_SCENARIOS else _NATIVE_POINTS
+        while points > 1 and is_large(points, width, _STORED_VALUES):
+            points //= 2
+    else:
+        points = FEW_POINTS if is_small else _MOST_POINTS
+        while points > 1 and is_large(points, width, _MOST_LANES // (8 if is_small else 1)):
+            points //= 2
     points = tuning.block_points or points
+    most_blocks = _NATIVE_POINTS_IN_A_CALL // points if tuning.native and not tuning.block_points else _MOST_BLOCKS
     returned = sum(
         _cases(op.axes, points, width) * (clock.steps if op.axes.step else 1) for op in stage.outputs if op.axes.points
     )
-    blocks = min(_MOST_BLOCKS, _STORED_VALUES // max(returned, 1), FEW_POINTS // points if is_small else _MOST_BLOCKS)
+    blocks = min(most_blocks, _STORED_VALUES // max(returned, 1), FEW_POINTS // points if is_small else most_blocks)
     return Tiling((points,), width, max(blocks, 1))

@@ -81,7 +81,9 @@ def pure_function(
 def _run_stage(stage: Stage, plan: Plan, input_arrays: InputArrays, tuning: Tuning, inputs: list[Any]) -> list[Array]:
     passes = plan_passes(stage)
     whole = replace(stage, scenarios="together") if stage.scenarios == "apart" else stage
-    tiling = choose_tiling(whole, passes, plan.clock, input_arrays.counts, plan.scenarios, tuning)
+    tiling = choose_tiling(
+        whole, passes, plan.clock, input_arrays.counts, plan.scenarios, replace(tuning, native=False)
+    )
     counts = [input_arrays.counts[product] for product in stage.products]
     if tiling.blocks:
         size = min(tiling.points[0], counts[0])

@@ -97,12 +97,9 @@ class StageRunner:
         check_size(self.stored, "the history that this model must keep")
         is_small = all(counts[product] <= FEW_POINTS for product in stage.products)
         quick_compile = (
-            tuning.quick_compile
-            and is_small
-            and not stage.needs_one_exp
-            and self._work(dict.fromkeys(stage.products, FEW_POINTS)) < _LITTLE_WORK
+            tuning.quick_compile and is_small and self._work(dict.fromkeys(stage.products, FEW_POINTS)) < _LITTLE_WORK
         )
-        self._serialised = serialise(stage, plan.clock, tiling, tuning.materialise, quick_compile)
+        self._serialised = serialise(stage, plan.clock, tiling, tuning, quick_compile)
         self._key = key_of(self._serialised)
         self.chunks = self._chunks()
         self.is_dispatched = bool(stage.products) or len(self.chunks) > 1

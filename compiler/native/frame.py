@@ -1,0 +1,88 @@
+"""The dimensions of a stage: their sizes, in what order their loops nest, and which fill the lanes of a vector."""
+
+from functools import cache
+
+from thiele.compiler.graph.axes import Axes, Dim, Index
+from thiele.compiler.native.tasks import Dimension, Dimensions, Role
+from thiele.compiler.scheduling.passes import Pass
+from thiele.compiler.scheduling.stages import Stage
+from thiele.compiler.scheduling.tiling import Tiling, relates_scenarios_by_step
+from thiele.compiler.timeline import Clock
+
+_Order = tuple[Role, ...]
+_STATES_IN_REGISTERS: _Order = ("block", "scenario", "point", "step", "index", "cell")
+_SCENARIOS_IN_STEP: _Order = ("block", "point", "step", "index", "scenario", "cell")
+_ALL_IN_STEP: _Order = ("block", "step", "point", "index", "scenario", "cell")
+
+_FEWEST_SCENARIO_LANES = 8
+_FEWEST_INDEX_LANES = 16
+# A short step waits on its own last result, unless several registers are under way. A long one would only spill them.
+_REGISTERS_BY_OPERATIONS = ((120, 4), (500, 2))
+
+
+class Frame:
+    def __init__(self, stage: Stage, passes: list[Pass], tiling: Tiling, clock: Clock, register_lanes: int) -> None:
+        self.clock = clock
+        self.step = Dimension("step", clock.steps)
+        self.block = Dimension("block", tiling.blocks) if tiling.blocks else None
+        self._scenario = Dimension("scenario", tiling.scenarios)
+        self._points = {
+            product: Dimension("point", size, number)
+            for number, (product, size) in enumerate(zip(stage.products, tiling.points, strict=True))
+        }
+        self.cells = cache(lambda size: Dimension("cell", size))
+        self.index = cache(lambda index: Dimension("index", len(index)))
+        for index in sorted({index for op in stage.body for index in op.axes.indexes}, key=lambda each: each.order):
+            self.index(index)
+
+        self._order = _ALL_IN_STEP
+        if self.block:
+            self._order = _SCENARIOS_IN_STEP if relates_scenarios_by_step(stage) else _STATES_IN_REGISTERS
+        self._register_lanes = register_lanes
+        self._registers = _registers(passes) if self._order is _STATES_IN_REGISTERS and register_lanes > 1 else 1
+        self.of = cache(lambda axes: frozenset(self.in_memory_order(axes)))
+        self.vector_of = cache(self._vector_of)
+
+    def in_memory_order(self, axes: Axes) -> list[Dimension]:
+        """As an input or an output of the stage has them."""
+        blocks = [self.block] if self.block and axes.points else []
+        return [*blocks, *(self.dimension(dim, axes) for dim in axes.dims)]
+
+    def dimension(self, dim: Dim, axes: Axes) -> Dimension:
+        if isinstance(dim, Index):
+            return self.index(dim)
+        if dim == "point":
+            return self._points[axes.points or ""]
+        return self.cells(axes.cells) if dim == "cell" else self.step if dim == "step" else self._scenario
+
+    def depth(self, dimension: Dimension) -> tuple[int, int]:
+        """The loop of the lesser goes outside."""
+        return self._order.index(dimension.role), dimension.number
+
+    def _vector_of(self, dimensions: Dimensions) -> Dimension | None:
+        by_role = {each.role: each for each in sorted(dimensions, key=lambda each: (each.size, each.number))}
+        points = None if self._order is _SCENARIOS_IN_STEP else by_role.get("point")
+        scenario, index = by_role.get("scenario"), by_role.get("index")
+        if scenario and scenario.size >= _FEWEST_SCENARIO_LANES:
+            return scenario
+        if points or "cell" in by_role:
+            return points or by_role["cell"]
+        return index if index and index.size >= _FEWEST_INDEX_LANES else scenario
+
+    def lanes(self, dimension: Dimension) -> int:
+        """As many as can be had without leaving over a quarter of them idle."""
+        lanes = self._register_lanes * (self._registers if dimension.role in ("point", "scenario") else 1)
+        while lanes > self._register_lanes and -dimension.size % lanes > dimension.size / 4:
+            lanes //= 2
+        while lanes >= 2 * dimension.size:
+            lanes //= 2
+        return lanes
+
+
+def _registers(passes: list[Pass]) -> int:
+    """How many a value takes."""
+    if any(op.axes.indexes for this in passes for op in this.body if op.axes.points):
+        # Keys are worked through in memory, which should stay within the processor's first cache.
+        return 1
+    longest = max(len(this.body) for this in passes)
+    return next((registers for most, registers in _REGISTERS_BY_OPERATIONS if longest <= most), 1) if longest else 1
