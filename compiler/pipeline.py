@@ -15,8 +15,9 @@ from thiele.compiler.scheduling.plan import Plan
 from thiele.compiler.scheduling.stages import schedule
 from thiele.compiler.timeline import Clock
 from thiele.compiler.transforms.adjoint import gradients
-from thiele.compiler.transforms.decisive import decisive
+from thiele.compiler.transforms.decisive import decisive, unfused
 from thiele.compiler.transforms.doubts import Doubt, doubts
+from thiele.compiler.transforms.factor import factor_counts
 from thiele.compiler.transforms.reindex import reindex_sums
 from thiele.compiler.transforms.shifts import shift_cohorts
 from thiele.compiler.transforms.sum_by_point import sum_by_point
@@ -65,11 +66,19 @@ def make_plan(
         after("sum_by_point", roots := sum_by_point(p, roots, decisive(answers)))
     if tuning.tabulate:
         after("tabulate", roots := tabulate(p, roots))
+    slopes, doubted = _slopes(p, roots[0], request.wrt) if request.wrt else ({}, {})
+    values, sweep = roots, [*slopes.values(), *doubted.values()]
+    # JAX's own derivatives must follow the rules of the program as written.
+    is_for_jax_ad = request.order > 0 and not request.wrt
+    roots, exact = [*values, *sweep], set()
+    if tuning.factor_counts and not is_for_jax_ad:
+        roots = factor_counts(p, values, sweep, tuning.hold_yearly)
+        after("factor_counts", roots[: len(values)])
+        exact = unfused(roots)
+    exact |= decisive([*roots, *p.horizons.values()], with_kinks=is_for_jax_ad)
     remade = iter(roots)
     results, checks, alarms = ({node: next(remade) for node in nodes} for nodes in groups.values())
-    slopes, doubted = _slopes(p, roots[0], request.wrt) if request.wrt else ({}, {})
-    roots = [*roots, *slopes.values(), *doubted.values()]
-    exact = decisive([*roots, *p.horizons.values()], with_kinks=request.order > 0 and not request.wrt)
+    slopes, doubted = {name: next(remade) for name in slopes}, {doubt: next(remade) for doubt in doubted}
     stages = schedule(p, roots, exact, tuning.cut_at_horizon, tuning.hold_yearly, request.trial)
     return Plan(clock, request.scenarios, stages, results, checks, alarms, slopes, doubted)
 

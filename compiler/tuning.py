@@ -15,6 +15,8 @@ class Tuning:
     """Move functions of a looked-up value, or of a small whole number, onto a table."""
     sum_by_point: bool = True
     """Sum each point over its steps, and total afterwards."""
+    factor_counts: bool = True
+    """Combine the amounts of a sum or a product first, and multiply by their count once."""
     cut_at_horizon: bool = True
     """Sort the points, and stop each block at its own horizon."""
     hold_yearly: bool = True

@@ -100,8 +100,16 @@ class Program:
             return self(prim.MUL, *args)
         if merged := merged_offsets(primitive, args):
             return self(prim.ADD, *merged, bounds=bounds or _proved(primitive, args))
-        axes = SCALAR.join(*(arg.axes for arg in (args[1:] if primitive.reads_table else args)))
-        return self.make(primitive, args, axes, TRUTH if primitive.gives_truth else bounds or _proved(primitive, args))
+        return self._unsimplified(primitive, args, bounds)
+
+    def keeping_axes(self, primitive: Primitive, args: tuple[Op, ...], bounds: Bounds | None = None) -> Op:
+        """Simplified only if that loses no axis, which a sum or a read that is already made would count on."""
+        simple = self(primitive, *args, bounds=bounds)
+        return simple if simple.axes == _axes(primitive, args) else self._unsimplified(primitive, args, bounds)
+
+    def _unsimplified(self, primitive: Primitive, args: tuple[Op, ...], bounds: Bounds | None) -> Op:
+        bounds = TRUTH if primitive.gives_truth else bounds or _proved(primitive, args)
+        return self.make(primitive, args, _axes(primitive, args), bounds)
 
     def shared(self, value: Op, is_tied: Callable[[], Op]) -> Op:
         """Marks a value whose slope is shared where it ties. Only the reverse sweep needs to know."""
@@ -175,6 +183,10 @@ class Program:
                 new[op].update = new[op.update]
         self.horizons = {product: new[horizon] for product, horizon in self.horizons.items()}
         return [new[root] for root in roots]
+
+
+def _axes(primitive: Primitive, args: tuple[Op, ...]) -> Axes:
+    return SCALAR.join(*(arg.axes for arg in (args[1:] if primitive.reads_table else args)))
 
 
 def _dtype(opcode: Opcode, bounds: Bounds | None) -> Dtype:

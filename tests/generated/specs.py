@@ -332,6 +332,7 @@ def generate(random, risky):
             "shift_cohorts",
             "tabulate",
             "sum_by_point",
+            "factor_counts",
             "cut_at_horizon",
             "hold_yearly",
             "drop_guards",
