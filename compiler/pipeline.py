@@ -65,7 +65,7 @@ def make_plan(
         answers = roots[: len(lowered.outputs) + len(lowered.checks)]
         after("sum_by_point", roots := sum_by_point(p, roots, decisive(answers)))
     if tuning.tabulate:
-        after("tabulate", roots := tabulate(p, roots))
+        after("tabulate", roots := tabulate(p, roots, tuning.hold_yearly))
     slopes, doubted = _slopes(p, roots[0], request.wrt) if request.wrt else ({}, {})
     values, sweep = roots, [*slopes.values(), *doubted.values()]
     # JAX's own derivatives must follow the rules of the program as written.

@@ -45,6 +45,11 @@ class Work(NamedTuple):
         return self.rank != other.rank and all(a <= b for a, b in zip(self.rank, other.rank, strict=True))
 
 
+def is_first_power(op: Op) -> bool:
+    """A rate for one step, converted to one step. It costs nothing."""
+    return op.opcode is prim.SURVIVAL and op.args[1].constant == 1
+
+
 class Costs:
     def __init__(self, clock: Clock, holds: bool) -> None:
         self._clock, self._holds = clock, holds and clock.per_year > 1

@@ -18,7 +18,7 @@ from thiele.compiler.ir.ops import Op, closure, sources
 from thiele.compiler.ir.program import Program
 from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.entries import Primitive
-from thiele.compiler.transforms.costs import Costs, Pace
+from thiele.compiler.transforms.costs import Costs, Pace, is_first_power
 from thiele.compiler.transforms.decisive import delicate
 from thiele.compiler.transforms.terms import Term, Terms
 
@@ -124,12 +124,8 @@ def _uncomplemented(op: Op) -> Op | None:
     """The x of 1 - (1 - x), which is how a rate for one step is converted to one step."""
     if op.opcode is not prim.SUB or op.args[0].constant != 1:
         return None
-    inner = op.args[1].args[0] if _is_first_power(op.args[1]) else None
+    inner = op.args[1].args[0] if is_first_power(op.args[1]) else None
     return inner.args[1] if inner and inner.opcode is prim.SUB and inner.args[0].constant == 1 else None
-
-
-def _is_first_power(op: Op) -> bool:
-    return op.opcode is prim.SURVIVAL and op.args[1].constant == 1
 
 
 def _with_sign_outside(p: Program, op: Op, args: tuple[Op, ...]) -> Op | None:
@@ -143,7 +139,7 @@ def _with_same_digits(p: Program, op: Op, args: tuple[Op, ...]) -> Op | None:
         return None
     a, b = args[0], args[-1]
     if op.dtype == "float" and _is_in_inner_loop(op):
-        if _is_first_power(op):
+        if is_first_power(op):
             return a
         if op.opcode is prim.ADD and b.opcode is prim.NEG:
             return p(prim.SUB, a, b.args[0], bounds=op.bounds)
