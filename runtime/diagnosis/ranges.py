@@ -15,10 +15,8 @@ from thiele.compiler.operations.ranges import ANY, Range, unchanged
 from thiele.compiler.timeline import Clock
 from thiele.compiler.traversal import post_order
 from thiele.runtime.inputs.dataset import Dataset
+from thiele.runtime.inputs.draws import WIDEST_NORMAL
 from thiele.runtime.settings import Settings
-
-_WIDEST_NORMAL = 8.3
-"""No draw from 52 random bits is further out."""
 
 
 def ranged_from(node: Node) -> list[Node]:
@@ -69,7 +67,7 @@ class Ranges:
             case nd.Key(index):
                 return float(index.numbers.min()), float(index.numbers.max())
             case nd.Draw():
-                return -_WIDEST_NORMAL, _WIDEST_NORMAL
+                return -WIDEST_NORMAL, WIDEST_NORMAL
             case nd.Error():
                 # The empty range, which adds nothing to that of another branch.
                 return math.inf, -math.inf

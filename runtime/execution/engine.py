@@ -11,9 +11,9 @@ from thiele.compiler.tuning import Tuning
 from thiele.runtime.execution.arrays import AnyArray, for_users
 from thiele.runtime.execution.dispatch import ThreadExecutor
 from thiele.runtime.execution.footprint import Footprint, Purpose
-from thiele.runtime.execution.input_arrays import InputArrays, is_drawn
+from thiele.runtime.execution.input_arrays import Input, InputArrays, is_drawn
 from thiele.runtime.execution.solving import Known
-from thiele.runtime.execution.stage_runner import Input, StageRunner
+from thiele.runtime.execution.stage_runner import StageRunner
 from thiele.runtime.settings import Settings
 
 Kept = dict[Stage, tuple[Known, dict[Op, AnyArray]]]
@@ -58,7 +58,7 @@ class Engine:
                 else (values[op] if op in values else arrays.array(op, settings))
                 for op in stage.inputs
             ]
-            outputs = runner.run(inputs, executor, executor is not self._cores, at_once[stage], tick)
+            outputs = runner.run(inputs, settings, executor, at_once[stage], tick)
             values.update(zip(stage.outputs, outputs, strict=True))
             if kept is not None:
                 kept[stage] = settings.known, {op: values[op] for op in stage.outputs}

@@ -63,6 +63,9 @@ class DrawsOnDemand:
         return self._last[1]
 
 
+Input = AnyArray | DrawsOnDemand
+
+
 class InputArrays:
     """With each product's points in one order. What is slow to make is kept between runs."""
 

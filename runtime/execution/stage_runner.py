@@ -19,11 +19,12 @@ from thiele.compiler.scheduling.stages import Stage
 from thiele.compiler.scheduling.tiling import FEW_POINTS, choose_tiling, stored
 from thiele.compiler.tuning import Tuning
 from thiele.runtime import memory
+from thiele.runtime.execution import specialising
 from thiele.runtime.execution.arrays import AnyArray, aligned_zeros, from_blocks, padded
 from thiele.runtime.execution.budget import NUMBER_BYTES, REMEDY, check_size
 from thiele.runtime.execution.executables import executable, key_of
-from thiele.runtime.execution.input_arrays import DrawsOnDemand
-from thiele.runtime.settings import Executor
+from thiele.runtime.execution.input_arrays import DrawsOnDemand, Input
+from thiele.runtime.settings import Executor, Settings
 
 _LITTLE_WORK = 200_000
 """Operations on single numbers: under a millisecond, however they are compiled."""
@@ -84,12 +85,9 @@ def _slices(starts: range) -> Iterator[slice]:
     return (slice(start, min(start + starts.step, starts.stop)) for start in starts)
 
 
-Input = AnyArray | DrawsOnDemand
-
-
 class StageRunner:
     def __init__(self, stage: Stage, plan: Plan, counts: Mapping[str, int], tuning: Tuning) -> None:
-        self.stage = stage
+        self.stage, self._tuning = stage, tuning
         self._whole = Extent(plan.clock, counts, plan.scenarios)
         passes = plan_passes(stage)
         self.tiling = tiling = choose_tiling(stage, passes, plan.clock, counts, plan.scenarios, tuning)
@@ -105,6 +103,21 @@ class StageRunner:
         self.is_dispatched = bool(stage.products) or len(self.chunks) > 1
         self._shapes = [self._whole.shape(op.axes, with_steps=True) for op in stage.outputs]
         self._divided = [place for place, op in enumerate(stage.inputs) if self.is_divided(op)]
+        # XLA must compile a stage to tell what memory it needs, and is too slow to compile it twice.
+        is_specialised = tuning.drop_guards and tuning.native and self._whole_work >= specialising.LEAST_WORK
+        self._specialiser = (
+            specialising.Specialiser(stage, self._whole, self._whole_work, self._serialised_alike)
+            if is_specialised
+            else None
+        )
+
+    def _serialised_alike(self, stage: Stage) -> SerialisedStage:
+        like = self._serialised
+        return serialise(stage, like.clock, like.tiling, self._tuning, like.quick_compile)
+
+    @cached_property
+    def _whole_work(self) -> int:
+        return self._work(dict(self._whole.points))
 
     def _work(self, counts: dict[str, int]) -> int:
         extent = Extent(self._whole.clock, counts, self._whole.scenarios)
@@ -117,7 +130,7 @@ class StageRunner:
         count = size = 1
         if blocks:
             count = self._whole.points[self.stage.products[0]]
-            wanted = min(_FEWEST_CHUNKS, 1 + self._work(dict(self._whole.points)) // _WORK_OF_A_CHUNK)
+            wanted = min(_FEWEST_CHUNKS, 1 + self._whole_work // _WORK_OF_A_CHUNK)
             size = sizes[0] * min(blocks, math.ceil(count / sizes[0] / wanted))
         return Chunks(range(0, count, size), range(0, scenarios, width))
 
@@ -157,11 +170,14 @@ class StageRunner:
         return {op: each.size * each.dtype.itemsize for op, each in zip(self.stage.inputs, shapes, strict=True)}
 
     def run(
-        self, inputs: list[Input], executor: Executor, is_remote: bool, at_once: int, tick: Callable[[], None]
+        self, inputs: list[Input], settings: Settings, executor: Executor, at_once: int, tick: Callable[[], None]
     ) -> list[AnyArray]:
         divided = {place: inputs[place] for place in self._divided}
         common = [_BLANK if place in divided else each for place, each in enumerate(inputs)]
-        job = Job(self._key, self._serialised, cast(list[AnyArray], common))
+        key, serialised = (
+            self._specialiser.variant(inputs, settings) if self._specialiser else (self._key, self._serialised)
+        )
+        job = Job(key, serialised, cast(list[AnyArray], common))
         tasks = (self._task(divided, chunk) for chunk in self.chunks)
         if not self.is_dispatched:
             return self._typed(job.run(next(tasks)))
@@ -169,7 +185,9 @@ class StageRunner:
             aligned_zeros(shape) if op.axes.scenario else np.zeros(shape)
             for op, shape in zip(self.stage.outputs, self._shapes, strict=True)
         ]
-        answers = executor.map(job.run_on_worker if is_remote else job.run, tasks, min(at_once, len(self.chunks)))
+        answers = executor.map(
+            job.run_on_worker if settings.executor else job.run, tasks, min(at_once, len(self.chunks))
+        )
         with np.errstate(all="ignore"):
             for chunk, outputs in zip(self.chunks, answers, strict=True):
                 for op, total, output in zip(self.stage.outputs, totals, outputs, strict=True):

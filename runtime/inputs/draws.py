@@ -18,6 +18,8 @@ from thiele.compiler.graph.axes import Axes, Dim
 from thiele.compiler.graph.nodes import Draw
 from thiele.dsl.diagnostics import plain_number
 
+WIDEST_NORMAL = 8.3
+"""No draw from 52 random bits is further out."""
 _WORDS_PER_COUNT = 4
 _SCENARIOS_AT_A_TIME = 65_536
 

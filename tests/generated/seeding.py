@@ -4,10 +4,12 @@ import os
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 from hypothesis import HealthCheck, Phase, given, note, seed, settings
 
 from tests.helpers import tuned, write
+from thiele.runtime.execution import specialising
 
 
 def seeded(examples, strategy):
@@ -24,5 +26,6 @@ def seeded(examples, strategy):
 @contextmanager
 def loaded(spec):
     note(spec.text)
-    with tempfile.TemporaryDirectory() as folder:
+    # No generated spec is heavy enough to have its guards dropped otherwise.
+    with tempfile.TemporaryDirectory() as folder, patch.object(specialising, "LEAST_WORK", 0):
         yield tuned(write(Path(folder), spec.text, **spec.files), **spec.tuning)
