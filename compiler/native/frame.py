@@ -26,6 +26,7 @@ class Frame:
         self.step = Dimension("step", clock.steps)
         self.block = Dimension("block", tiling.blocks) if tiling.blocks else None
         self._scenario = Dimension("scenario", tiling.scenarios)
+        self._has_one_scenario = stage.scenarios == "apart" and tiling.scenarios == 1
         self._points = {
             product: Dimension("point", size, number)
             for number, (product, size) in enumerate(zip(stage.products, tiling.points, strict=True))
@@ -46,7 +47,8 @@ class Frame:
     def in_memory_order(self, axes: Axes) -> list[Dimension]:
         """As an input or an output of the stage has them."""
         blocks = [self.block] if self.block and axes.points else []
-        return [*blocks, *(self.dimension(dim, axes) for dim in axes.dims)]
+        dims = (dim for dim in axes.dims if dim != "scenario" or not self._has_one_scenario)
+        return [*blocks, *(self.dimension(dim, axes) for dim in dims)]
 
     def dimension(self, dim: Dim, axes: Axes) -> Dimension:
         if isinstance(dim, Index):

@@ -1,6 +1,7 @@
 """Moves arrays between the order that users see and the order that compiled code uses. They may be NumPy's or JAX's."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,18 @@ Rows = NDArray[np.intp] | None
 """The row of the file that each point, in running order, comes from; None if the points are not sorted."""
 
 
+def aligned_empty(shape: tuple[int, ...], dtype: Any = np.float64) -> AnyArray:
+    return _aligned(np.empty, shape, dtype)
+
+
 def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> AnyArray:
+    return _aligned(np.zeros, shape, dtype)
+
+
+def _aligned(allocate: Callable[..., AnyArray], shape: tuple[int, ...], dtype: Any) -> AnyArray:
     """XLA reads an array in place if it starts on a cache line, and copies it on every call if not."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    space = np.zeros(size + 64, np.uint8)
-    start = -space.ctypes.data % 64
-    array: AnyArray = space[start : start + size].view(dtype).reshape(shape)
-    return array
+    space = allocate(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
+    return np.ndarray(shape, dtype, space, -space.__array_interface__["data"][0] % 64)
 
 
 def for_users(array: Any, axes: Axes, rows: Rows) -> Any:

@@ -1,8 +1,7 @@
 """Runs one stage: divides it into chunks, has them worked out, and gathers what they return."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple, cast
 
@@ -20,17 +19,15 @@ from thiele.compiler.scheduling.tiling import FEW_POINTS, choose_tiling, stored
 from thiele.compiler.tuning import Tuning
 from thiele.runtime import memory
 from thiele.runtime.execution import specialising
-from thiele.runtime.execution.arrays import AnyArray, aligned_zeros, from_blocks, padded
+from thiele.runtime.execution.arrays import AnyArray, aligned_zeros, from_blocks
 from thiele.runtime.execution.budget import NUMBER_BYTES, REMEDY, check_size
+from thiele.runtime.execution.chunks import Chunk, Cutter, chunks_of
 from thiele.runtime.execution.executables import executable, key_of
-from thiele.runtime.execution.input_arrays import DrawsOnDemand, Input
+from thiele.runtime.execution.input_arrays import Input
 from thiele.runtime.settings import Executor, Settings
 
 _LITTLE_WORK = 200_000
 """Operations on single numbers: under a millisecond, however they are compiled."""
-_WORK_OF_A_CHUNK = 20_000_000
-"""Less than this is not worth handing to another thread."""
-_FEWEST_CHUNKS = 8
 _BLANK = np.empty(0)
 
 
@@ -58,33 +55,6 @@ class Job(NamedTuple):
             return self.run(task)
 
 
-class Chunk(NamedTuple):
-    """The part of a stage that one call works out."""
-
-    points: slice
-    scenarios: slice
-
-
-@dataclass(frozen=True)
-class Chunks:
-    """There can be tens of millions, so each is made as it is needed. Those of the same scenarios come together."""
-
-    points: range
-    scenarios: range
-
-    def __len__(self) -> int:
-        return len(self.points) * len(self.scenarios)
-
-    def __iter__(self) -> Iterator[Chunk]:
-        for scenarios in _slices(self.scenarios):
-            for points in _slices(self.points):
-                yield Chunk(points, scenarios)
-
-
-def _slices(starts: range) -> Iterator[slice]:
-    return (slice(start, min(start + starts.step, starts.stop)) for start in starts)
-
-
 class StageRunner:
     def __init__(self, stage: Stage, plan: Plan, counts: Mapping[str, int], tuning: Tuning) -> None:
         self.stage, self._tuning = stage, tuning
@@ -99,7 +69,8 @@ class StageRunner:
         )
         self._serialised = serialise(stage, plan.clock, tiling, tuning, quick_compile)
         self._key = key_of(self._serialised)
-        self.chunks = self._chunks()
+        points = counts[stage.products[0]] if stage.products else 1
+        self.chunks = chunks_of(tiling, points, 1 if stage.scenarios == "none" else plan.scenarios, self._whole_work)
         self.is_dispatched = bool(stage.products) or len(self.chunks) > 1
         self._shapes = [self._whole.shape(op.axes, with_steps=True) for op in stage.outputs]
         self._divided = [place for place, op in enumerate(stage.inputs) if self.is_divided(op)]
@@ -110,6 +81,16 @@ class StageRunner:
             if is_specialised
             else None
         )
+
+    @property
+    def is_specialised(self) -> bool:
+        return self._specialiser is not None
+
+    def variant(self, inputs: Sequence[Input], settings: Settings) -> specialising.Variant:
+        """The code that a run on these inputs calls. Only a specialised stage reads them."""
+        if self._specialiser:
+            return self._specialiser.variant(inputs, settings)
+        return specialising.Variant(self._key, self._serialised)
 
     def _serialised_alike(self, stage: Stage) -> SerialisedStage:
         like = self._serialised
@@ -122,17 +103,6 @@ class StageRunner:
     def _work(self, counts: dict[str, int]) -> int:
         extent = Extent(self._whole.clock, counts, self._whole.scenarios)
         return sum(math.prod(extent.shape(op.axes, with_steps=True)) for op in self.stage.body)
-
-    def _chunks(self) -> Chunks:
-        """They do not depend on the number of cores or workers, so neither does the last digit of a result."""
-        sizes, width, blocks = self.tiling
-        scenarios = self._whole.scenarios if self.stage.scenarios != "none" else 1
-        count = size = 1
-        if blocks:
-            count = self._whole.points[self.stage.products[0]]
-            wanted = min(_FEWEST_CHUNKS, 1 + self._whole_work // _WORK_OF_A_CHUNK)
-            size = sizes[0] * min(blocks, math.ceil(count / sizes[0] / wanted))
-        return Chunks(range(0, count, size), range(0, scenarios, width))
 
     def is_divided(self, op: Op) -> bool:
         return bool(op.axes.points) or (op.axes.scenario and self.tiling.scenarios < self._whole.scenarios)
@@ -172,13 +142,11 @@ class StageRunner:
     def run(
         self, inputs: list[Input], settings: Settings, executor: Executor, at_once: int, tick: Callable[[], None]
     ) -> list[AnyArray]:
-        divided = {place: inputs[place] for place in self._divided}
+        in_tile = dict(zip(self.stage.products, self.tiling.points, strict=True))
+        divided = {at: Cutter(inputs[at], self.stage.inputs[at].axes, self.tiling, in_tile) for at in self._divided}
         common = [_BLANK if place in divided else each for place, each in enumerate(inputs)]
-        key, serialised = (
-            self._specialiser.variant(inputs, settings) if self._specialiser else (self._key, self._serialised)
-        )
-        job = Job(key, serialised, cast(list[AnyArray], common))
-        tasks = (self._task(divided, chunk) for chunk in self.chunks)
+        job = Job(*self.variant(inputs, settings), cast(list[AnyArray], common))
+        tasks = (({at: each.part(chunk) for at, each in divided.items()}, self._counts(chunk)) for chunk in self.chunks)
         if not self.is_dispatched:
             return self._typed(job.run(next(tasks)))
         totals = [
@@ -199,30 +167,9 @@ class StageRunner:
         """Totals are gathered as floats, and the next stage may expect a whole number or a truth."""
         return [each.astype(DTYPES[op.dtype], copy=False) for op, each in zip(self.stage.outputs, outputs, strict=True)]
 
-    def _task(self, divided: dict[int, Input], chunk: Chunk) -> Task:
-        sizes, width, blocks = self.tiling
-        products, own = self.stage.products, {}
-        for place, array in divided.items():
-            axes = self.stage.inputs[place].axes
-            if isinstance(array, DrawsOnDemand):
-                array = array.of(chunk.scenarios)
-            elif axes.scenario:
-                array = array[..., chunk.scenarios]
-            if axes.points:
-                array = self._blocks(array, chunk) if blocks else padded(array, sizes[products.index(axes.points)], 0)
-            own[place] = padded(array, width, -1) if axes.scenario else array
-        counts = [chunk.points.stop - chunk.points.start] if blocks else [self._whole.points[each] for each in products]
-        return own, np.array(counts, np.int32)
-
-    def _blocks(self, array: AnyArray, chunk: Chunk) -> AnyArray:
-        """Only the blocks that hold the chunk's points are read, so the rest may hold anything."""
-        (size,), _, blocks = self.tiling
-        part = array[chunk.points.start : chunk.points.start + size * blocks]
-        if len(part) < size * blocks:
-            part, used = np.zeros((size * blocks, *array.shape[1:]), array.dtype), array[chunk.points]
-            part[: len(used)] = used
-            part[len(used) : len(used) + -len(used) % size] = used[-1]
-        return part.reshape(blocks, size, *array.shape[1:])
+    def _counts(self, chunk: Chunk) -> AnyArray:
+        whole = [self._whole.points[product] for product in self.stage.products]
+        return np.array([chunk.points.stop - chunk.points.start] if self.tiling.blocks else whole, np.int32)
 
     def _gather(self, op: Op, total: AnyArray, output: AnyArray, chunk: Chunk) -> None:
         if op.axes.scenario:
