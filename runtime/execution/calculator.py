@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Axes
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import as_output, trial_of
 from thiele.compiler.pipeline import Request
 from thiele.compiler.scheduling.plan import Plan
 from thiele.compiler.tuning import Tuning
+from thiele.runtime.execution import direct
 from thiele.runtime.execution.engine_cache import EngineCache
 from thiele.runtime.execution.solving import Known, solved, solves_in
 from thiele.runtime.loading.project import Project
@@ -65,8 +65,9 @@ class _CompiledTrials:
         return Request((self._output_of(node, solve.axes),), self._settings.scenarios, smooth=self._settings.smooth)
 
     def evaluator(self, node: Node, solve: Node) -> Callable[[Known], Any]:
-        if isinstance(number := node.op, nd.Number) and not solve.axes.dims:
-            return lambda _: np.asarray(number.value)
+        if simple := self._engines.simple(self._request(node, solve)):
+            arrays = self._engines.input_arrays
+            return lambda known: direct.worked_out(simple, arrays, replace(self._settings, known=known))
         engine = self._engines.of(replace(self._request(node, solve), trial=trial_of(solve)))
         kept: Kept = {}
         (output,) = engine.plan.outputs.values()
