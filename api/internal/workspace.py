@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from thiele.compiler.graph.worlds import stacked
 from thiele.compiler.names.symbols import Entry
 from thiele.compiler.tuning import Tuning
 from thiele.dsl import statements as st
-from thiele.dsl.diagnostics import Diagnostic, ThieleWarning, did_you_mean, listed, wrong_call
+from thiele.dsl.diagnostics import Diagnostic, Report, ThieleWarning, did_you_mean, listed, wrong_call
 from thiele.internal.arguments import (
     NameOrNames,
     check_shape,
@@ -38,7 +38,7 @@ from thiele.runtime.memory import exhaustion_explained
 from thiele.runtime.settings import Progress, Settings
 from thiele.runtime.valuation.audit import Basis
 from thiele.runtime.valuation.derivatives import differentiate, off_the_chain_rule
-from thiele.runtime.valuation.valuer import Valuer
+from thiele.runtime.valuation.valuer import Outcome, Valuer
 
 
 def _warn(diagnostics: Iterable[Diagnostic]) -> None:
@@ -92,6 +92,7 @@ class Workspace:
         self._checks = list(project.names.declared(st.Check))
         self._run_warnings = RunWarnings(project, self.valuer.calculator.compute)
         self._inputs_of = cache(inputs_of)
+        self._idle_treaties = cache(partial(idle_treaties, project.names))
 
     @staticmethod
     def load(
@@ -122,12 +123,13 @@ class Workspace:
             due = self._checks if results is None else self.project.data_checks
         outputs, notices = self.outputs(names, under, due)
         asked = {name: outputs[name] for name in names}
+        nodes = tuple(asked.values())
         with _on(cluster, settings) as dispatched:
-            rate_checks = self._run_warnings.rate_checks(list(asked.values()), dispatched) if checks else []
-            outcome = self.valuer.run(list(outputs.values()), dispatched, rate_checks=rate_checks)
-            afterwards = self._warnings_after(list(asked.values()), dispatched, set, under, checks)
-        idle = idle_treaties(self.project.names, list(outputs.values())) if results is None else []
-        _warn(warned := [*notices, *outcome.warnings, *afterwards, *idle])
+            counters = self._run_warnings.counters(nodes) if checks else ()
+            outcome = self.valuer.run(list(outputs.values()), dispatched, counters=counters)
+            of_rates, others = self._warnings_after(nodes, outcome, dispatched, set, under, checks)
+        idle = self._idle_treaties(tuple(outputs.values())) if results is None else []
+        _warn(warned := [*notices, *of_rates, *others, *idle])
         basis = _basis(settings, set, under, due, warned)
         with exhaustion_explained("this run", REMEDY):
             return RunResults(self.project, asked, outcome.values[: len(names)], basis)
@@ -157,14 +159,14 @@ class Workspace:
             with exhaustion_explained("this run", REMEDY):
                 self.valuer.run(list(project.graphs.of(due).outputs.values()), settings)
         with _on(cluster, settings) as dispatched:
-            rate_checks = self._run_warnings.rate_checks([output], dispatched) if checks else []
-            found = differentiate(self.valuer, output, dispatched, names, rate_checks)
-            afterwards = self._warnings_after([output], dispatched, set, under, checks)
+            counters = self._run_warnings.counters((output,)) if checks else ()
+            found = differentiate(self.valuer, output, dispatched, names, counters)
+            of_rates, others = self._warnings_after((output,), found.outcome, dispatched, set, under, checks)
         flags = [
             Diagnostic(f"the derivative by '{name}' is flagged", None, (why,), "warning")
             for name, why in found.flags.items()
         ]
-        _warn(warned := [*notices, *afterwards, *found.warnings, *flags])
+        _warn(warned := [*notices, *others, *of_rates, *flags])
         return SensitivityResults(project, _basis(settings, set, under, due, warned), of, found)
 
     def function(
@@ -235,18 +237,24 @@ class Workspace:
 
     def _warnings_after(
         self,
-        outputs: list[Node],
+        outputs: tuple[Node, ...],
+        outcome: Outcome,
         settings: Settings,
         changes: Mapping[str, Any] | None,
         under: NameOrNames,
         checks: bool,
-    ) -> list[Diagnostic]:
+    ) -> tuple[list[Diagnostic], list[Diagnostic]]:
+        """Those of rates, and the others."""
         found = [
             Diagnostic(f"'{name}' is set, but nothing that was asked for uses it", severity="warning")
             for name in dict(changes or {})
             if not any(name in self._inputs_of(output) for output in outputs)
         ]
-        if checks:
-            for find in (self._run_warnings.endings.warnings, self._run_warnings.endings.of_library):
-                found += find(outputs, replace(settings, progress=None), self.world(under))
-        return found
+        if not checks:
+            return outcome.warnings, found
+        report, solved = Report(), replace(settings, progress=None, known=outcome.known)
+        for warning in outcome.warnings:
+            report.add(warning)
+        self._run_warnings.rates.check(outputs, solved, outcome.figures, report)
+        found += self._run_warnings.of_projection(outputs, solved, self.world(under), outcome.figures)
+        return report.warnings, found

@@ -89,9 +89,10 @@ def build_graph(
     world: World,
     report: Report,
     observe: GraphObserver = _unobserved,
+    beside: Beside | None = None,
 ) -> Graph:
     """The graph of some values of a spec that `check_spec` has passed, under the margins of a world."""
-    graph = expand(names, catalogue, set(), [(name, name, world) for name in outputs], report)
+    graph = expand(names, catalogue, set(), [(name, name, world) for name in outputs], report, beside)
     observe("expand", graph)
     _check(graph, names, catalogue, report, observe)
     report.raise_errors()

@@ -1,5 +1,7 @@
 """Which values each margin reaches."""
 
+from collections.abc import Sequence
+
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import Graph, formulas_among, inputs
@@ -55,8 +57,10 @@ def warn_of_idle_margins(graph: Graph, report: Report) -> None:
             report.warn(f"margin '{margin}' changes nothing in this value", span)
 
 
-def idle_treaties(names: Names, outputs: list[Node]) -> list[Diagnostic]:
+def idle_treaties(names: Names, outputs: Sequence[Node]) -> list[Diagnostic]:
     """A treaty changes nothing by itself, which may surprise its writer."""
+    if not names.spec.all(st.Treaty):
+        return []
     read = {formula.name.partition(".")[0] for formula in formulas_among(post_order(outputs, inputs))}
     return [
         Diagnostic(

@@ -8,7 +8,7 @@ The choice is made for each product while compiling, so what is not chosen need 
 the value does not read, unless its name fits a pattern, such as "*_tax". The first to fit decides, and "!" reverses it.
 
 `_warn_if_discounting(year, name, message, notes...)`, as the whole of a formula, is the year. A run warns if that is
-not 0 and a rate of discount rests on the name. It is worked out apart from the results, so it may look ahead in time.
+not 0 and a rate of discount rests on the name. No result rests on it, so it may look ahead in time.
 """
 
 from collections.abc import Iterator

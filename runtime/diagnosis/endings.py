@@ -1,26 +1,25 @@
-"""Warns of policies that never leave: the timeline ends before they do, or a margin spares them a certain end.
+"""Warns of policies that never leave: the timeline ends before they do, or a margin spares them a certain end."""
 
-The library's own warnings of a rate of discount are found in the same way, by outputs beside the results.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from thiele.compiler.analysis.axis_inference import inferred_output
 from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.axes import Axes
 from thiele.compiler.graph.nodes import Node, World
-from thiele.compiler.graph.structure import as_output, covers_used, formulas_among, inputs, unless_solving
-from thiele.compiler.graph.worlds import margins_of
-from thiele.compiler.names.optional import cautions
+from thiele.compiler.graph.structure import covers_used, formulas_among, inputs
 from thiele.compiler.names.products import SPARED, UNFINISHED
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.traversal import post_order
 from thiele.dsl import statements as st
-from thiele.dsl.diagnostics import Diagnostic, counted, listed
+from thiele.dsl.diagnostics import Diagnostic, counted
 from thiele.runtime.diagnosis.ranges import Ranges, ranged_from
+from thiele.runtime.diagnosis.wording import under_margins
+from thiele.runtime.execution.solving import with_unknowns
 from thiele.runtime.loading.project import Project
 from thiele.runtime.settings import Compute, Floats, Settings
 
@@ -39,29 +38,20 @@ class _Watched(NamedTuple):
 class Endings:
     def __init__(self, project: Project, compute: Compute, ranges: Ranges) -> None:
         self._project, self._compute, self._ranges = project, compute, ranges
-        self._watched, self._with_unknowns = cache(self._find_watched), cache(_with_unknowns)
-        self._cautions, self._in_rates = cautions(project.names), cache(_in_rates)
+        self._watched, self._with_unknowns = cache(self._find_watched), cache(with_unknowns)
+        self._counter = cache(lambda stop: _counter(stop, project.clock.steps))
 
-    def of_library(self, outputs: Sequence[Node], settings: Settings, world: World) -> list[Diagnostic]:
-        """On every scenario, since a reserve rests on the worst few."""
-        read = self._in_rates(tuple(outputs)) if self._cautions else set()
-        beside = {name: (each.year,) for name, each in self._cautions.items() if any(name == its for its, _ in read)}
-        wanted = self._project.graphs.beside([output.owner for output in outputs], world, beside) if beside else {}
-        years = {node: name for (name, _), (node,) in wanted.items() if (name, (*_under(node.world),)) in read}
-        counts, found = self._with_unknowns(tuple(years)), dict[str, Diagnostic]()
-        figures = dict(zip(counts, self._compute(counts, settings), strict=True)) if years else {}
-        for node in sorted(years, key=lambda node: len(node.world)):
-            first = min(figures[node][figures[node] > 0], default=0)
-            if warning := self._cautions[years[node]].warning(first, _under(node.world)):
-                found.setdefault(years[node], warning)
-        return list(found.values())
+    def counters(self, outputs: tuple[Node, ...], settings: Settings) -> list[Node]:
+        return [counter for stop in self._late_stops(outputs, settings) if (counter := self._counter(stop))]
 
-    def warnings(self, outputs: Sequence[Node], settings: Settings, world: World) -> list[Diagnostic]:
-        """The ranges of the inputs clear most runs, which then need no projection for this."""
-        stops, cells = self._watched(tuple(outputs))
-        latest, rates = (self._ranges.of(tuple(nodes), settings) for nodes in (stops, cells))
-        steps = self._project.clock.steps
-        products = {product for product, (_, high) in zip(stops.values(), latest, strict=True) if not high <= steps}
+    def warnings(
+        self, outputs: tuple[Node, ...], settings: Settings, world: World, counts: Mapping[Node, Floats]
+    ) -> list[Diagnostic]:
+        """The ranges of the inputs, or else the counters, clear most runs, which then need no projection for this."""
+        stops, cells = self._watched(outputs)
+        late = ((stop, self._counter(stop)) for stop in self._late_stops(outputs, settings))
+        products = {stops[stop] for stop, counter in late if not counter or counts.get(counter) != 0}
+        rates = self._ranges.of(tuple(cells), settings)
         closing = {name for names, (_, high) in zip(cells.values(), rates, strict=True) if high == 1 for name in names}
         beside = {
             f"{product}.in_force": tuple(f"{product}.{each}" for each in UNFINISHED) for product in sorted(products)
@@ -80,8 +70,14 @@ class Endings:
             found[name] = found.get(name) or warn(name.rpartition(".")[0], its_world, *worst)
         return [warning for warning in found.values() if warning]
 
+    def _late_stops(self, outputs: tuple[Node, ...], settings: Settings) -> list[Node]:
+        stops = tuple(self._watched(outputs).stops)
+        ranges = zip(stops, self._ranges.of(stops, settings), strict=True)
+        return [stop for stop, (_, high) in ranges if not high <= self._project.clock.steps]
+
     def _figures(self, counts: tuple[Node, ...], settings: Settings) -> dict[Node, Floats]:
-        outputs = self._with_unknowns(counts)
+        # These are of another graph, with unknowns of its own.
+        outputs, settings = self._with_unknowns(counts), replace(settings, known={})
         values = self._compute(outputs, replace(settings, scenarios=min(settings.scenarios, _FEW_SCENARIOS)))
         # A spec may read one scenario by its number.
         if settings.scenarios > _FEW_SCENARIOS and not all(np.isfinite(value).any() for value in values):
@@ -114,7 +110,7 @@ class Endings:
             f"the timeline ends while policies of '{product}' are still in force",
             self._project.names.products[product].span,
             (
-                *(f"that is so {under}" for under in _under(world)),
+                *(f"that is so {under}" for under in under_margins(world)),
                 f"{remain}; later cash flows are left out",
                 "lengthen the timeline, or end the cover with 'expire'",
             ),
@@ -125,32 +121,19 @@ class Endings:
         if not abs(leaving) > NEGLIGIBLE_SHARE * abs(entered):
             return None
         return Diagnostic(
-            f"{' '.join(_under(world))}, the closing rate of '{name}' is less than 1, so some outlive the table",
+            f"{' '.join(under_margins(world))}, the closing rate of '{name}' is less than 1, so some outlive the table",
             self._project.names.entries[f"{name}.rate"].statement.span,
             ("mark the table 'closed', and let the margin change that table: its rates of 1 then stay as they are",),
             "warning",
         )
 
 
-def _in_rates(outputs: tuple[Node, ...]) -> set[tuple[str, tuple[str, ...]]]:
-    """The formulas behind each rate of discount, with their margins."""
-    nodes = post_order(outputs, inputs)
-    rates = (
-        rate for node in nodes if isinstance(node.op, nd.Discounting) for rate in node.args[len(node.op.offsets) :]
-    )
-    return {(n.op.name, (*_under(n.world),)) for n in post_order(rates, inputs) if isinstance(n.op, nd.Formula)}
-
-
-def _under(world: World) -> list[str]:
-    margins = margins_of(world)[::-1]
-    return [f"under {listed([repr(margin) for margin in margins])}"] if margins else []
-
-
-def _with_unknowns(counts: tuple[Node, ...]) -> tuple[Node, ...]:
-    """A count inside an equation is taken at its root, so that is found first, from the outermost inward."""
-    on_trial = [node.op.solve for node in post_order(counts, unless_solving) if isinstance(node.op, nd.Trial)]
-    outermost_first = (node for node in reversed(post_order(on_trial, inputs)) if isinstance(node.op, nd.Solve))
-    return (*(as_output(solve) for solve in outermost_first if solve in on_trial), *counts)
+def _counter(stop: Node, steps: int) -> Node | None:
+    """How many points are covered beyond the timeline; or None if that is not simply a matter of each point."""
+    is_by_point = stop.axes == Axes(points=stop.axes.points) and stop.axes.points
+    if not is_by_point or any(isinstance(node.op, nd.Solve | nd.Trial) for node in post_order([stop], inputs)):
+        return None
+    return inferred_output(stop.like(fn.TOTAL, stop.like(fn.MORE, stop, stop.like(nd.Number(float(steps))))))
 
 
 def _largest(figure: Floats) -> float:

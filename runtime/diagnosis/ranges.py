@@ -4,6 +4,7 @@ It is a quick and generous estimate. Where it shows that all is well, no project
 """
 
 import math
+import operator
 from functools import cache, lru_cache
 
 import numpy as np
@@ -16,7 +17,7 @@ from thiele.compiler.timeline import Clock
 from thiele.compiler.traversal import post_order
 from thiele.runtime.inputs.dataset import Dataset
 from thiele.runtime.inputs.draws import WIDEST_NORMAL
-from thiele.runtime.settings import Settings
+from thiele.runtime.settings import Floats, Settings
 
 
 def ranged_from(node: Node) -> list[Node]:
@@ -34,10 +35,25 @@ class Ranges:
     def __init__(self, data: Dataset, clock: Clock) -> None:
         self._data, self._clock = data, clock
         self._order = cache(lambda nodes: post_order(nodes, ranged_from))
+        self._inputs = cache(self._find_inputs)
+        self._last: dict[tuple[Node, ...], tuple[list[Floats | None], list[Range]]] = {}
         self._column = cache(self._column_range)
         self._cells = lru_cache(maxsize=256)(self._cells_within)
 
     def of(self, nodes: tuple[Node, ...], settings: Settings) -> list[Range]:
+        """A run's arrays never change, so the last answer stands while the same ones are read."""
+        read = [settings.values.get(name) for name in self._inputs(nodes)]
+        last = self._last.get(nodes)
+        if last is None or any(map(operator.is_not, read, last[0])):
+            last = self._last[nodes] = read, self._worked_out(nodes, settings)
+        return last[1]
+
+    def _find_inputs(self, nodes: tuple[Node, ...]) -> set[str]:
+        ops = [node.op for node in self._order(nodes)]
+        assumptions = {op.name for op in ops if isinstance(op, nd.Assumption)}
+        return assumptions | {op.table for op in ops if isinstance(op, nd.Lookup)}
+
+    def _worked_out(self, nodes: tuple[Node, ...], settings: Settings) -> list[Range]:
         found: dict[Node, Range] = {}
         for node in self._order(nodes):
             args = [found[arg] for arg in ranged_from(node)]

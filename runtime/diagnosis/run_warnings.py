@@ -1,74 +1,39 @@
-"""Warns of a run that is legal but probably not meant, such as one with rates that are no probabilities."""
+"""Warns of a run that is legal but probably not meant.
 
-import math
-from collections.abc import Sequence
+A warning rests on counters: further outputs. Those that the spec's own assumptions call for are worked out with the
+results, and share their projection. Any others are worked out apart, so that no assumption causes the results to be
+compiled again.
+"""
+
+from collections.abc import Mapping
 from functools import cache
-from typing import NamedTuple
 
-from thiele.compiler.analysis.axis_inference import inferred_output
-from thiele.compiler.graph import nodes as nd
-from thiele.compiler.graph.nodes import Node
-from thiele.compiler.graph.structure import summed_over, unless_solving
-from thiele.compiler.operations import functions as fn
-from thiele.compiler.traversal import post_order
-from thiele.dsl.diagnostics import Report, counted
+from thiele.compiler.graph.nodes import Node, World
+from thiele.dsl.diagnostics import Diagnostic
+from thiele.runtime.diagnosis.cautions import Cautions
 from thiele.runtime.diagnosis.endings import Endings
 from thiele.runtime.diagnosis.ranges import Ranges
+from thiele.runtime.diagnosis.rates import Rates
 from thiele.runtime.loading.project import Project
-from thiele.runtime.settings import Compute, Settings
-
-
-class RateCheck(NamedTuple):
-    """A rate that may be above 1, or below 0, and an output that counts the cases in which it is."""
-
-    probability: Node
-    above: bool
-    counter: Node
-    is_unbounded: bool
-    """The rate rests on the projection itself, so no assumption or data is likely to clear it."""
-
-    def warn_if_failed(self, count: float, report: Report) -> None:
-        if not count > 0:
-            return
-        node, notes = self.probability, []
-        if node.axes.names:
-            cases = f"in {count:,.4g} of its cases by {' and '.join(node.axes.without('scenario').names) or 'value'}"
-            notes.append(f"{cases}, on average over the scenarios" if node.axes.scenario else cases)
-        if self.above:
-            notes.append("if it comes from a table per 1,000, add: per 1_000")
-        side = "above 1, and counts as 1" if self.above else "below 0, and counts as 0"
-        report.warn(f"the rate of '{node.owner.removesuffix('.q')}' is {side}", node.span, *notes)
-
-
-def warn_of_several_rates(irr: Node, cases: int, report: Report) -> None:
-    where = [f"this holds in {counted(cases, 'case')}, by {' and '.join(irr.axes.names)}"] if irr.axes.names else []
-    report.warn("this flow has several rates of return, and 'irr' gives the one nearest 0", irr.span, *where)
+from thiele.runtime.settings import Compute, Floats, Settings
 
 
 class RunWarnings:
     def __init__(self, project: Project, compute: Compute) -> None:
-        self._ranges = Ranges(project.data, project.clock)
-        self._counter, self._probabilities = cache(_counter), cache(_probabilities)
-        self.endings = Endings(project, compute, self._ranges)
+        ranges = Ranges(project.data, project.clock)
+        self.rates, self._endings = Rates(compute, ranges), Endings(project, compute, ranges)
+        self._cautions, self._defaults = Cautions(project), project.defaults
+        self.counters = cache(self._counters)
 
-    def rate_checks(self, outputs: Sequence[Node], settings: Settings) -> list[RateCheck]:
-        """For the rates behind some outputs. The ranges of their inputs clear most, which then need no check."""
-        probabilities = self._probabilities(tuple(outputs))
-        ranges = self._ranges.of(tuple(node.args[0] for node in probabilities), settings)
-        return [
-            RateCheck(node, above, self._counter(node, above), excess == math.inf)
-            for node, (low, high) in zip(probabilities, ranges, strict=True)
-            for above, excess in ((False, -low), (True, high - 1))
-            if not excess <= 0
-        ]
+    def of_projection(
+        self, outputs: tuple[Node, ...], settings: Settings, world: World, figures: Mapping[Node, Floats]
+    ) -> list[Diagnostic]:
+        """`figures` has the value of each counter that was worked out with the results."""
+        return [*self._endings.warnings(outputs, settings, world, figures), *self._cautions.warnings(outputs, figures)]
 
-
-def _probabilities(outputs: tuple[Node, ...]) -> list[Node]:
-    """The nodes that turn a rate into a probability."""
-    return [node for node in post_order(outputs, unless_solving) if node.op is fn.PROBABILITY]
-
-
-def _counter(probability: Node, above: bool) -> Node:
-    like, rate = probability.like, probability.args[0]
-    is_outside = like(fn.MORE if above else fn.LESS, rate, like(nd.Number(float(above))))
-    return inferred_output(summed_over(probability.axes, is_outside, probability, probability.home))
+    def _counters(self, outputs: tuple[Node, ...]) -> tuple[Node, ...]:
+        return (
+            *self._cautions.counters(outputs),
+            *self.rates.counters(outputs, self._defaults),
+            *self._endings.counters(outputs, self._defaults),
+        )

@@ -5,6 +5,7 @@ from thiele.compiler.graph.nodes import Node, World
 from thiele.compiler.graph.worlds import GIVEN, margins_of
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
+from thiele.dsl.diagnostics import listed
 from thiele.runtime.interpreter.lookups import shown
 
 
@@ -61,3 +62,9 @@ def written(node: Node, nested: bool = False, levels: int = 30) -> str:
     else:
         return f"{op}({', '.join(parts)})"
     return f"({text})" if nested else text
+
+
+def under_margins(world: World) -> list[str]:
+    """The phrase that names a world's margins, if it has any."""
+    margins = margins_of(world)[::-1]
+    return [f"under {listed([repr(margin) for margin in margins])}"] if margins else []

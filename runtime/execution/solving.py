@@ -10,7 +10,7 @@ from typing import Any, Protocol
 from thiele.compiler.analysis.jumps import can_jump
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
-from thiele.compiler.graph.structure import inputs, trial_of, unless_solving
+from thiele.compiler.graph.structure import as_output, inputs, trial_of, unless_solving
 from thiele.compiler.ir import supplied
 from thiele.compiler.traversal import post_order
 from thiele.runtime.execution.root_finding import Looping, find_roots
@@ -28,6 +28,13 @@ class Backend(Looping, Protocol):
 
 def solves_in(roots: Sequence[Node]) -> list[Node]:
     return [node for node in post_order(roots, unless_solving) if isinstance(node.op, nd.Solve)]
+
+
+def with_unknowns(outputs: tuple[Node, ...]) -> tuple[Node, ...]:
+    """An output inside an equation is taken at its root, so that is asked for first, from the outermost inward."""
+    on_trial = [node.op.solve for node in post_order(outputs, unless_solving) if isinstance(node.op, nd.Trial)]
+    outermost_first = (node for node in reversed(post_order(on_trial, inputs)) if isinstance(node.op, nd.Solve))
+    return (*(as_output(solve) for solve in outermost_first if solve in on_trial), *outputs)
 
 
 def solved(roots: Sequence[Node], known: Known, backend: Backend, with_slopes: bool) -> Known:

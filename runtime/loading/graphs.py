@@ -8,9 +8,14 @@ from thiele.compiler.analysis.analyse import build_beside, build_graph
 from thiele.compiler.expansion.expand import Beside
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node, World
+from thiele.compiler.names.optional import cautions
 from thiele.compiler.names.symbols import Names
 from thiele.dsl.diagnostics import Diagnostic, Report
+from thiele.runtime.collector import collector_paused
 from thiele.runtime.inputs.dataset import Dataset
+
+Besides = dict[tuple[str, World], tuple[Node, ...]]
+"""Further outputs, by the name that they accompany, and each world in which that is read."""
 
 
 class CheckedGraph(NamedTuple):
@@ -22,7 +27,9 @@ class GraphCache:
     def __init__(self, names: Names, data: Dataset) -> None:
         self._names, self._data = names, data
         self._built: dict[tuple[tuple[str, ...], World], CheckedGraph] = {}
-        self._besides: dict[Hashable, dict[tuple[str, World], tuple[Node, ...]]] = {}
+        self._besides: dict[Hashable, Besides] = {}
+        self._cautions = {name: (caution.year,) for name, caution in cautions(names).items()}
+        self._years: dict[Node, Besides] = {}
         self.building = threading.RLock()
 
     def of(self, outputs: Sequence[str], world: World = ()) -> CheckedGraph:
@@ -33,17 +40,23 @@ class GraphCache:
                     self._built[key] = self._build(outputs, world)
         return self._built[key]
 
-    def beside(self, outputs: Sequence[str], world: World, beside: Beside) -> dict[tuple[str, World], tuple[Node, ...]]:
-        """Further outputs, for each world in which these read a name."""
+    def beside(self, outputs: Sequence[str], world: World, beside: Beside) -> Besides:
+        """Further outputs, in a graph of their own, for each world in which these read a name."""
         key = (tuple(outputs), world, *beside.items())
-        with self.building:
+        with self.building, collector_paused():
             if key not in self._besides:
                 self._besides[key] = build_beside(self._names, self._data, outputs, world, beside)
             return self._besides[key]
 
+    def years_of(self, output: Node) -> Besides:
+        """Those of the library's cautions. They are in the output's own graph, so that they can share its work."""
+        return self._years[output]
+
+    @collector_paused()
     def _build(self, outputs: Sequence[str], world: World) -> CheckedGraph:
         report = Report()
-        graph = build_graph(self._names, self._data, outputs, world, report)
+        graph = build_graph(self._names, self._data, outputs, world, report, beside=self._cautions)
+        self._years |= dict.fromkeys(graph.outputs.values(), graph.beside)
         # The spec's labels get their codes before the data's, so that the code does not follow the file.
         for node in graph.nodes():
             if isinstance(node.op, nd.Label):

@@ -14,11 +14,10 @@ from thiele.compiler.operations import functions as fn
 from thiele.compiler.pipeline import Request
 from thiele.compiler.transforms.doubts import Doubt
 from thiele.compiler.traversal import post_order
-from thiele.dsl.diagnostics import Diagnostic, ThieleError
-from thiele.runtime.diagnosis.run_warnings import RateCheck
+from thiele.dsl.diagnostics import ThieleError
 from thiele.runtime.settings import Floats, Settings
 from thiele.runtime.valuation.sides import Findings, Inputs, Sides, Sweep
-from thiele.runtime.valuation.valuer import Valuer
+from thiele.runtime.valuation.valuer import Outcome, Valuer
 
 HALF_SAMPLES = 24
 _STEEP_FLAG = "the slope is infinite or undefined here, as that of sqrt(x) is at 0"
@@ -34,7 +33,8 @@ class Derivatives:
     """Where the result rests on a percentile: a steadier estimate, and its standard error."""
     smoothed_sums: dict[str, tuple[float, float]]
     """The same for the sum over an input's cells."""
-    warnings: list[Diagnostic]
+    outcome: Outcome
+    """That of the run which gave the slopes."""
     off_the_chain_rule: list[str] = field(default_factory=list)
     """The inputs whose slopes were corrected, or flagged, after a look to either side. JAX's would be wrong."""
     steep: set[str] = field(default_factory=set)
@@ -42,15 +42,15 @@ class Derivatives:
 
 
 def _exact_derivatives(
-    valuer: Valuer, output: Node, settings: Settings, wrt: Sequence[str], rate_checks: Sequence[RateCheck]
+    valuer: Valuer, output: Node, settings: Settings, wrt: Sequence[str], counters: Sequence[Node]
 ) -> Derivatives:
     """Those of the sum over the output's axes."""
-    outcome = valuer.run([output], settings, wrt, rate_checks)
+    outcome = valuer.run([output], settings, wrt, counters)
     jumps = jumps_moved(output)
     values = {
         name: settings.values[name] if name in settings.values else valuer.project.data.numbers(name) for name in wrt
     }
-    found = Derivatives(float(outcome.values[0].sum()), {}, {}, {}, {}, outcome.warnings)
+    found = Derivatives(float(outcome.values[0].sum()), {}, {}, {}, {}, outcome)
     equal_in = {name: node for node in sorted(outcome.all_equal, key=_is_one_number) for name in inputs_of(node)}
     for name in wrt:
         slope = outcome.gradients.get(name, np.zeros(values[name].shape))
@@ -68,7 +68,7 @@ def _exact_derivatives(
 
         def sweep_at(moved: Mapping[str, Floats]) -> Sweep | None:
             there = replace(settings, values={**settings.values, **moved}, progress=None)
-            return valuer.sweep(output, there, wrt, rate_checks)
+            return valuer.sweep(output, there, wrt, counters)
 
         # The slope of one that is flagged for a jump must still be right between jumps.
         tested = [name for name in outcome.gradients if isinstance(name, str) and np.isfinite(found.slopes[name]).all()]
@@ -99,9 +99,9 @@ def _amend(found: Derivatives, findings: Findings, equal_in: Mapping[str, Node])
 
 
 def differentiate(
-    valuer: Valuer, output: Node, settings: Settings, wrt: Sequence[str], rate_checks: Sequence[RateCheck]
+    valuer: Valuer, output: Node, settings: Settings, wrt: Sequence[str], counters: Sequence[Node]
 ) -> Derivatives:
-    found = _exact_derivatives(valuer, output, settings, wrt, rate_checks)
+    found = _exact_derivatives(valuer, output, settings, wrt, counters)
     percentiles = (node for node in post_order([output], inputs) if node.function is fn.PERCENTILE)
     axes = {
         axis: len(axis) if isinstance(axis, Index) else settings.scenarios

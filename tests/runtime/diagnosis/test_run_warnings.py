@@ -3,6 +3,7 @@ import warnings
 import pytest
 
 import thiele
+from tests.helpers import engines_of
 
 SPEC = """
     timeline annual for 5 years
@@ -60,3 +61,12 @@ def test_a_rate_that_rests_on_the_projection_is_counted(load):
         assert model.run()["x"] == pytest.approx(1)
     with pytest.warns(thiele.ThieleWarning, match="(?s)above 1.*in 2 of its cases"):
         model.sensitivities("x")
+
+
+def test_a_warning_that_the_spec_calls_for_shares_the_projection_of_the_results(load):
+    model = load(SPEC.replace("q = 1%", "q = 150%"))
+    with pytest.warns(thiele.ThieleWarning, match="above 1"):
+        assert model.run()["x"] == 100
+    with warnings.catch_warnings(action="error"):
+        assert model.run(set={"q": 0.5})["x"] == pytest.approx(100 * (1 - 0.5**5))
+    assert len(engines_of(model).held) == 1

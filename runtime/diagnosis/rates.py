@@ -1,0 +1,81 @@
+"""Warns of rates that are no probabilities, and of flows with several rates of return."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import NamedTuple
+
+from thiele.compiler.analysis.axis_inference import inferred_output
+from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import summed_over, unless_solving
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.traversal import post_order
+from thiele.dsl.diagnostics import Report, counted
+from thiele.runtime.diagnosis.ranges import Ranges
+from thiele.runtime.settings import Compute, Floats, Settings
+
+
+class RateCheck(NamedTuple):
+    """A rate that may be above 1, or below 0, and an output that counts the cases in which it is."""
+
+    probability: Node
+    above: bool
+    counter: Node
+
+    def warn_if_failed(self, count: float, report: Report) -> None:
+        if not count > 0:
+            return
+        node, notes = self.probability, []
+        if node.axes.names:
+            cases = f"in {count:,.4g} of its cases by {' and '.join(node.axes.without('scenario').names) or 'value'}"
+            notes.append(f"{cases}, on average over the scenarios" if node.axes.scenario else cases)
+        if self.above:
+            notes.append("if it comes from a table per 1,000, add: per 1_000")
+        side = "above 1, and counts as 1" if self.above else "below 0, and counts as 0"
+        report.warn(f"the rate of '{node.owner.removesuffix('.q')}' is {side}", node.span, *notes)
+
+
+def warn_of_several_rates(irr: Node, cases: int, report: Report) -> None:
+    where = [f"this holds in {counted(cases, 'case')}, by {' and '.join(irr.axes.names)}"] if irr.axes.names else []
+    report.warn("this flow has several rates of return, and 'irr' gives the one nearest 0", irr.span, *where)
+
+
+class Rates:
+    def __init__(self, compute: Compute, ranges: Ranges) -> None:
+        self._compute, self._ranges = compute, ranges
+        self._counter, self._probabilities = cache(_counter), cache(_probabilities)
+
+    def counters(self, outputs: tuple[Node, ...], settings: Settings) -> list[Node]:
+        return [check.counter for check in self._checks(outputs, settings)]
+
+    def check(
+        self, outputs: tuple[Node, ...], settings: Settings, figures: Mapping[Node, Floats], report: Report
+    ) -> None:
+        """`figures` has the counters that are worked out already."""
+        checks = self._checks(outputs, settings)
+        if apart := tuple(check.counter for check in checks if check.counter not in figures):
+            figures = {**figures, **dict(zip(apart, self._compute(apart, settings), strict=True))}
+        for check in checks:
+            check.warn_if_failed(float(figures[check.counter]), report)
+
+    def _checks(self, outputs: tuple[Node, ...], settings: Settings) -> list[RateCheck]:
+        """For the rates behind some outputs. The ranges of their inputs clear most, which then need no check."""
+        probabilities = self._probabilities(outputs)
+        ranges = self._ranges.of(tuple(node.args[0] for node in probabilities), settings)
+        return [
+            RateCheck(node, above, self._counter(node, above))
+            for node, (low, high) in zip(probabilities, ranges, strict=True)
+            for above, excess in ((False, -low), (True, high - 1))
+            if not excess <= 0
+        ]
+
+
+def _probabilities(outputs: tuple[Node, ...]) -> list[Node]:
+    """The nodes that turn a rate into a probability."""
+    return [node for node in post_order(outputs, unless_solving) if node.op is fn.PROBABILITY]
+
+
+def _counter(probability: Node, above: bool) -> Node:
+    like, rate = probability.like, probability.args[0]
+    is_outside = like(fn.MORE if above else fn.LESS, rate, like(nd.Number(float(above))))
+    return inferred_output(summed_over(probability.axes, is_outside, probability, probability.home))
