@@ -12,6 +12,7 @@ from thiele.dsl.diagnostics import (
     printable,
     wrong_call,
 )
+from thiele.runtime.execution.stand_ins import warned as stand_ins_warned
 from thiele.runtime.memory import exhaustion_explained
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "exhaustion_explained",
     "fault",
     "printable",
+    "stand_ins_warned",
     "warn",
     "wrong_call",
 ]

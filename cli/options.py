@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 import thiele
-from thiele.errors import CallError, exhaustion_explained, wrong_call
+from thiele.errors import CallError, exhaustion_explained, stand_ins_warned, wrong_call
 
 Spec = Annotated[Path, typer.Argument(metavar="SPEC", help="A .thiele file.")]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set an assumption.")]
@@ -59,7 +59,8 @@ def reporting() -> Iterator[None]:
         warnings.simplefilter("always", thiele.ThieleWarning)
         warnings.showwarning = show
         try:
-            with exhaustion_explained("this command", "run fewer points or scenarios, or ask for smaller results"):
+            remedy = "run fewer points or scenarios, or ask for smaller results"
+            with stand_ins_warned(), exhaustion_explained("this command", remedy):
                 yield
         except thiele.ThieleError as error:
             print(error, file=sys.stderr)

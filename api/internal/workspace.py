@@ -31,6 +31,7 @@ from thiele.internal.arguments import (
 )
 from thiele.internal.results import RunResults, SensitivityResults
 from thiele.runtime.diagnosis.run_warnings import RunWarnings
+from thiele.runtime.execution import stand_ins
 from thiele.runtime.execution.budget import REMEDY
 from thiele.runtime.loading.graphs import CheckedGraph
 from thiele.runtime.loading.project import Project, load_project
@@ -40,11 +41,13 @@ from thiele.runtime.valuation.audit import Basis
 from thiele.runtime.valuation.derivatives import differentiate, off_the_chain_rule
 from thiele.runtime.valuation.valuer import Outcome, Valuer
 
+_LEVEL = 3
+"""The `stacklevel` of the user's own line, from a method of the workspace: between them is the public function."""
+
 
 def _warn(diagnostics: Iterable[Diagnostic]) -> None:
     for diagnostic in diagnostics:
-        # Above this are the workspace, the public function, and then the user's own line.
-        warnings.warn(ThieleWarning(str(diagnostic)), stacklevel=4)
+        warnings.warn(ThieleWarning(str(diagnostic)), stacklevel=_LEVEL + 1)
 
 
 def _is_value(entry: Entry) -> bool:
@@ -124,7 +127,7 @@ class Workspace:
         outputs, notices = self.outputs(names, under, due)
         asked = {name: outputs[name] for name in names}
         nodes = tuple(asked.values())
-        with _on(cluster, settings) as dispatched:
+        with stand_ins.warned(_LEVEL), _on(cluster, settings) as dispatched:
             counters = self._run_warnings.counters(nodes) if checks else ()
             outcome = self.valuer.run(list(outputs.values()), dispatched, counters=counters)
             of_rates, others = self._warnings_after(nodes, outcome, dispatched, set, under, checks)
@@ -155,10 +158,10 @@ class Workspace:
         movable = [*settings.values, *(name for name, column in columns.items() if column.type in ("number", "int"))]
         for name in names:
             require_name(project, name, movable, "an assumption, a table or a numeric column")
-        if due := project.data_checks if wants_checks(checks) else []:
-            with exhaustion_explained("this run", REMEDY):
+        due = project.data_checks if wants_checks(checks) else []
+        with stand_ins.warned(_LEVEL), _on(cluster, settings) as dispatched:
+            if due:
                 self.valuer.run(list(project.graphs.of(due).outputs.values()), settings)
-        with _on(cluster, settings) as dispatched:
             counters = self._run_warnings.counters((output,)) if checks else ()
             found = differentiate(self.valuer, output, dispatched, names, counters)
             of_rates, others = self._warnings_after((output,), found.outcome, dispatched, set, under, checks)

@@ -3,9 +3,11 @@
 import pickle
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 from thiele.dsl.diagnostics import ThieleError, fault, wrong_call
+from thiele.runtime.execution import stand_ins
 from thiele.runtime.execution.code_version import code_version
 from thiele.runtime.execution.dispatch import in_order
 from thiele.runtime.settings import Answer, Task
@@ -79,7 +81,7 @@ class ClusterExecutor:
         with _failures_explained():
             _wait_for_a_worker(client)
             # Scattered data dies with its worker, but the result of a task is made again.
-            shared = [client.submit(bytes, piece, pure=False) for piece in _pieces(function)]
+            shared = [client.submit(bytes, piece, pure=False) for piece in _pieces(partial(_noting, function))]
             at_once = min(at_once, 4 * sum(client.nthreads().values()))
 
         def submit(task: Task) -> _Pending:
@@ -89,6 +91,11 @@ class ClusterExecutor:
                 return _Pending(client, client.submit(entry, code_version(), shared, own, pure=False))
 
         return in_order(submit, tasks, at_once)
+
+
+def _noting(function: Callable[[Task], Answer], task: Task) -> tuple[Answer, list[str]]:
+    with stand_ins.noted() as reasons:
+        return function(task), reasons
 
 
 def _pieces(content: object) -> list[bytes]:
@@ -102,15 +109,18 @@ class _Pending(NamedTuple):
 
     def result(self) -> Any:
         with _failures_explained():
-            worker, version, answer = self._reply()
+            worker, version, noted = self._reply()
         if version != code_version():
             raise fault(
-                f"the worker at {worker} has another version of Thiele or JAX than this machine",
+                f"the worker at {worker} has another version of Thiele, JAX or llvmlite than this machine",
                 None,
                 f"it has {version}",
                 f"this machine has {code_version()}",
                 "install the same versions on each, and restart the workers",
             )
+        answer, reasons = noted
+        for reason in reasons:
+            stand_ins.note(f"on the worker at {worker}: {reason}")
         return answer
 
     def _reply(self) -> Any:

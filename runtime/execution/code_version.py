@@ -21,7 +21,16 @@ def code_version() -> str:
     for folder in _FOLDERS:
         for name in sorted(file.relative_to(folder).as_posix() for file in folder.rglob("*.py")):
             digest.update(f"{name}\0{_running_text(folder / name)}\0".encode())
-    return f"Thiele's code {digest.hexdigest()[:20]}, jax {jax.__version__} and jaxlib {jaxlib.version.__version__}"
+    libraries = f"jax {jax.__version__}, jaxlib {jaxlib.version.__version__} and {_llvmlite()}"
+    return f"Thiele's code {digest.hexdigest()[:20]}, {libraries}"
+
+
+def _llvmlite() -> str:
+    try:
+        import llvmlite
+    except ImportError:
+        return "no llvmlite"
+    return f"llvmlite {llvmlite.__version__}"
 
 
 def _running_text(file: Path) -> str:

@@ -5,11 +5,13 @@ import pickle
 import threading
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import jax
 import numpy as np
+from jax import Array
 from jax.experimental import serialize_executable
+from jax.stages import Compiled, CompilerOptions
 
 from thiele.compiler.codegen.stage_function import input_shapes, output_shapes, stage_function
 from thiele.compiler.scheduling.passes import plan_passes
@@ -18,11 +20,18 @@ from thiele.runtime.execution import jax_settings
 from thiele.runtime.execution.arrays import AnyArray
 from thiele.runtime.execution.budget import NUMBER_BYTES
 
+# All that needs llvmlite is imported as it is used, since XLA's loops must serve without it.
+if TYPE_CHECKING:
+    from thiele.compiler.native.emit import LoopNest
+    from thiele.compiler.native.machine_code import MachineCode
+
+_Options = dict[str, str | bool | int]
+
 # XLA_FLAGS could turn fast maths on, which assumes that no value is a NaN, and so loses faults.
-_EXACT: dict[str, Any] = {"xla_cpu_enable_fast_math": False}
+_EXACT: _Options = {"xla_cpu_enable_fast_math": False}
 # Leave xla_cpu_copy_insertion_use_region_analysis off. It is faster, but gives wrong numbers for some loops.
-_OPTIMISING: dict[str, Any] = _EXACT | {"xla_cpu_prefer_vector_width": 512}
-_QUICK_COMPILE: dict[str, Any] = _EXACT | {
+_OPTIMISING: _Options = _EXACT | {"xla_cpu_prefer_vector_width": 512}
+_QUICK_COMPILE: _Options = _EXACT | {
     "xla_backend_optimization_level": 0,
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 1,
@@ -34,10 +43,12 @@ _registering = threading.Lock()
 class Code:
     """A jit-compiled function, and any native code that it calls."""
 
-    def __init__(self, function: Any, call_bytes: int, machine_code: Any = None) -> None:
+    def __init__(self, function: Compiled, call_bytes: int, machine_code: "MachineCode | None" = None) -> None:
         self.call_bytes = call_bytes
         """What one call allocates, beside its inputs."""
-        self._function, self._machine_code = function, machine_code
+        self.native_failure: str | None = None
+        """Why it is XLA's, if native code was asked for."""
+        self.function, self._machine_code = function, machine_code
         self._leading: tuple[AnyArray, ...] = ()
         if machine_code:
             from thiele.compiler.native.machine_code import Loaded
@@ -46,10 +57,10 @@ class Code:
             self._leading = (np.array(self._loaded.address, np.uint64),)
 
     def __call__(self, inputs: list[AnyArray], counts: AnyArray) -> list[AnyArray]:
-        return jax_settings.call(lambda *arguments: self._function(*self._leading, *arguments), inputs, counts)
+        return jax_settings.call(lambda *arguments: self.function(*self._leading, *arguments), inputs, counts)
 
     def packed(self) -> bytes:
-        return pickle.dumps((*serialize_executable.serialize(self._function), self.call_bytes, self._machine_code))
+        return pickle.dumps((*serialize_executable.serialize(self.function), self.call_bytes, self._machine_code))
 
 
 def unpacked(payload: bytes) -> Code:
@@ -68,13 +79,14 @@ def _register_handler() -> None:
         register_handler()
 
 
-def _jitted(function: Callable[..., Any], shapes: tuple[Any, ...], options: dict[str, Any]) -> Any:
+def _jitted(function: Callable[..., list[Array]], shapes: tuple[object, ...], options: _Options) -> Compiled:
     # JAX's own cache goes by this name too, so it cannot offer what an earlier release left there.
-    def thiele_stage(*arguments: Any) -> Any:
+    def thiele_stage(*arguments: object) -> list[Array]:
         return function(*arguments)
 
     with jax_settings.for_compiling():
-        return jax.jit(thiele_stage).lower(*shapes).compile(options)
+        # JAX's annotation leaves out the whole numbers that XLA takes.
+        return jax.jit(thiele_stage).lower(*shapes).compile(cast(CompilerOptions, options))
 
 
 def through_xla(serialised: SerialisedStage) -> Code:
@@ -85,11 +97,12 @@ def through_xla(serialised: SerialisedStage) -> Code:
     is_quick = serialised.quick_compile and not stage.needs_one_exp
     code = _jitted(function, input_shapes(stage, tiling, clock), _QUICK_COMPILE if is_quick else _OPTIMISING)
     sizes = code.memory_analysis()
+    assert sizes is not None
     return Code(code, sizes.temp_size_in_bytes + sizes.output_size_in_bytes)
 
 
 class _Native(NamedTuple):
-    nest: Any
+    nest: "LoopNest"
     outputs: list[tuple[int, ...]]
     call_bytes: int
 

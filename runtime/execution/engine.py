@@ -14,6 +14,7 @@ from thiele.runtime.execution.footprint import Footprint, Purpose
 from thiele.runtime.execution.input_arrays import Input, InputArrays, is_drawn
 from thiele.runtime.execution.solving import Known
 from thiele.runtime.execution.stage_runner import StageRunner
+from thiele.runtime.execution.stand_ins import Noting
 from thiele.runtime.settings import Settings
 
 Kept = dict[Stage, tuple[Known, dict[Op, AnyArray]]]
@@ -49,7 +50,7 @@ class Engine:
             if settings.progress:
                 settings.progress(done / work)
 
-        arrays, executor = self._input_arrays, settings.executor or self._cores
+        arrays, executor = self._input_arrays, settings.executor or Noting(self._cores)
         for runner in runners:
             stage = runner.stage
             inputs: list[Input] = [

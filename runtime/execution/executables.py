@@ -13,17 +13,18 @@ import numpy as np
 from thiele.compiler.scheduling.serialisation import SerialisedStage
 from thiele.runtime import memory
 from thiele.runtime.execution import cache as disk
-from thiele.runtime.execution import compiling, jax_settings
+from thiele.runtime.execution import compiling, jax_settings, stand_ins
 from thiele.runtime.execution.arrays import AnyArray
 from thiele.runtime.execution.code_version import code_version
 from thiele.runtime.execution.compiling import Code
 
 _MOST_HELD = 256
 _BYTES_TO_COMPILE = 150_000_000
+_NATIVE_FAILURES = (ImportError, OSError, RuntimeError)
+"""llvmlite is missing, its library will not load, or LLVM refuses the code."""
 
 _held: dict[str, "Executable"] = {}
 _holding = threading.Lock()
-_native_failures: list[str] = []
 
 
 def key_of(serialised: SerialisedStage) -> str:
@@ -41,23 +42,13 @@ def executable(key: str, serialised: SerialisedStage) -> "Executable":
         return _held[key]
 
 
-def call_bytes(key: str, serialised: SerialisedStage) -> int:
-    """What one call allocates, beside its inputs. Only XLA must compile a stage to know that."""
-    return executable(key, serialised).call_bytes
-
-
-def native_failure() -> str | None:
-    """Why XLA's loops have stood in for native code in this process, if they have."""
-    return _native_failures[0] if _native_failures else None
-
-
 class Executable:
     """Its code is found or made when first needed. Only the threads that need it wait for that."""
 
     def __init__(self, key: str, serialised: SerialisedStage) -> None:
         self._serialised = serialised
         # The process that makes an entry names it, whoever asked for the work.
-        maker = (code_version(), _machine(), jax_settings.optimisation_settings())
+        maker = (code_version(), _machine(), serialised.native and _target(), jax_settings.optimisation_settings())
         self._entry = hashlib.sha256(repr((key, maker)).encode()).hexdigest()
         self._making = threading.Lock()
         self._code: Code | None = None
@@ -73,6 +64,7 @@ class Executable:
 
     @property
     def call_bytes(self) -> int:
+        """What one call allocates, beside its inputs. Only XLA must compile a stage to know that."""
         if self._code is None and self._serialised.native:
             # Compiling will meet the same failure, and say so.
             with suppress(Exception):
@@ -81,6 +73,8 @@ class Executable:
 
     def __call__(self, inputs: list[AnyArray], counts: AnyArray) -> list[AnyArray]:
         code = self.code()
+        if code.native_failure:
+            stand_ins.note(code.native_failure)
         try:
             return code(inputs, counts)
         except jax.errors.JaxRuntimeError as error:
@@ -103,6 +97,16 @@ def _machine() -> str:
     return repr([*details, os.environ.get("XLA_FLAGS")])
 
 
+def _target() -> object:
+    """LLVM makes its own survey of the processor, and tunes the code to its model."""
+    try:
+        from thiele.compiler.native.target import host
+
+        return host()
+    except _NATIVE_FAILURES:
+        return None
+
+
 def _loaded(entry: str) -> Code | None:
     if payload := disk.load(entry):
         # Whatever keeps an entry from loading, compiling again is the cure.
@@ -116,12 +120,12 @@ def _compiled(entry: str, serialised: SerialisedStage) -> Code:
     memory.require(_BYTES_TO_COMPILE, "compiling this model", "allow Thiele more memory")
     try:
         code = compiling.natively(serialised) if serialised.native else compiling.through_xla(serialised)
-    except (ImportError, OSError, RuntimeError) as error:
+    except _NATIVE_FAILURES as error:
         if not serialised.native or memory.is_exhaustion(error):
             raise
         # It is not kept on disk, where it would pass for native code once the cause was mended.
         code = compiling.through_xla(serialised)
-        _native_failures.append(str(error).strip().partition("\n")[0] or type(error).__name__)
+        code.native_failure = str(error).strip().partition("\n")[0] or type(error).__name__
         return code
     if disk.folder():
         with suppress(ValueError, NotImplementedError):

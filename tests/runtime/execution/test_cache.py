@@ -8,7 +8,8 @@ import pytest
 
 import thiele
 from tests.helpers import write
-from thiele.runtime.execution import cache, code_version, executables
+from thiele.compiler.native import target
+from thiele.runtime.execution import cache, code_version, compiling, executables
 
 SPEC = """
 timeline annual for 3 years
@@ -28,8 +29,8 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def fresh_run(tmp_path, monkeypatch):
     """Runs a spec as a new process would, and says how many stages had to be compiled."""
-    compiled, build = [], executables.stage_function
-    monkeypatch.setattr(executables, "stage_function", lambda *a, **k: compiled.append(1) or build(*a, **k))
+    compiled, build = [], executables._compiled
+    monkeypatch.setattr(executables, "_compiled", lambda *a: compiled.append(1) or build(*a))
 
     def run(spec=SPEC, q="plan,v\na,1\nb,5", p="plan,n\n" + "a,1\nb,2\n" * 20):
         monkeypatch.setattr(executables, "_held", {})
@@ -39,7 +40,27 @@ def fresh_run(tmp_path, monkeypatch):
     return run
 
 
-def test_new_values_and_policies_do_not_recompile_but_a_new_formula_does(folder, fresh_run):
+@pytest.fixture(params=["native", "jax"])
+def backend(request, monkeypatch):
+    monkeypatch.setenv("THIELE_BACKEND", request.param)
+
+
+def test_each_backend_has_entries_of_its_own(folder, fresh_run, monkeypatch):
+    compiles = []
+    for backend in ["native", "jax"] * 2:
+        monkeypatch.setenv("THIELE_BACKEND", backend)
+        value, stages = fresh_run()
+        compiles.append((value, stages > 0))
+    assert compiles == [(400, True), (400, True), (400, False), (400, False)]
+
+
+def test_native_code_is_not_served_to_another_model_of_processor(folder, fresh_run, monkeypatch):
+    expected, other = fresh_run("result x = 3"), target.host()._replace(cpu="generic")
+    monkeypatch.setattr(target, "host", lambda: other)
+    assert fresh_run("result x = 3") == expected == (3, 1)
+
+
+def test_new_values_and_policies_do_not_recompile_but_a_new_formula_does(folder, fresh_run, backend):
     value, stages = fresh_run()
     assert (value, stages > 0) == (400, True)
     assert fresh_run(SPEC.replace("= 2", "= 3"), "plan,v\na,1\nb,7", "plan,n\n" + "b,3\na,2\n" * 5_000) == (315_000, 0)
@@ -72,7 +93,7 @@ def test_the_least_used_entries_go_first(folder, monkeypatch):
     assert [cache.load(key) is not None for key in "abc"] == [True, False, True]
 
 
-def test_two_runs_at_once_and_a_third_from_their_cache(folder, tmp_path, fresh_run):
+def test_two_runs_at_once_and_a_third_from_their_cache(folder, tmp_path, fresh_run, backend):
     path = write(tmp_path, SPEC, q="plan,v\na,1\nb,5", p="plan,n\n" + "b,1\n" * 40)
     command = [sys.executable, "-m", "thiele", "run", path, "--json"]
     for process in [subprocess.Popen(command, stdout=subprocess.PIPE) for _ in range(2)]:
@@ -90,11 +111,12 @@ def source(tmp_path, monkeypatch):
     return deep
 
 
-def test_an_edit_in_any_folder_or_another_jaxlib_is_another_version(source, monkeypatch):
+@pytest.mark.parametrize("library", ["jaxlib.version", "llvmlite"])
+def test_an_edit_in_any_folder_or_another_library_is_another_version(source, monkeypatch, library):
     versions = []
-    for text, jaxlib in [("slope = 1", "1"), ("slope = 2", "1"), ("slope = 2", "2"), ("slope = 1", "1")]:
+    for text, release in [("slope = 1", "1"), ("slope = 2", "1"), ("slope = 2", "2"), ("slope = 1", "1")]:
         source.write_text(text)
-        monkeypatch.setattr("jaxlib.version.__version__", jaxlib)
+        monkeypatch.setattr(f"{library}.__version__", release)
         versions.append(code_version.code_version.__wrapped__())
     assert (len(set(versions)), versions[0]) == (3, versions[3])
 
@@ -118,15 +140,15 @@ def test_an_entry_that_loads_but_cannot_run_is_rebuilt(folder, fresh_run, monkey
         raise jax.errors.JaxRuntimeError("NOT_FOUND: Function add_fusion not found")
 
     expected = fresh_run("result x = 3")
-    monkeypatch.setattr(executables.serialize_executable, "deserialize_and_load", lambda *_: lacking)
+    monkeypatch.setattr(compiling.serialize_executable, "deserialize_and_load", lambda *_: lacking)
     assert fresh_run("result x = 3") == expected == (3, 1)
 
 
 JAX_CACHE_IN_USE = """
 import os, shutil, jax, thiele
 from thiele.runtime.execution import executables
-compiled, build = [], executables.stage_function
-executables.stage_function = lambda *a, **k: compiled.append(1) or build(*a, **k)
+compiled, build = [], executables._compiled
+executables._compiled = lambda *a: compiled.append(1) or build(*a)
 for attempt in range(3):
     if attempt == 1:
         shutil.rmtree(os.environ["THIELE_CACHE"])

@@ -61,10 +61,48 @@ def test_results_and_derivatives_are_the_same_even_if_a_worker_is_killed(client,
     assert all(np.array_equal(dispatched[name], alone[name]) for name in alone)
 
 
-def test_the_command_line_takes_an_address(client, tmp_path):
+@pytest.mark.parametrize("backend", ["native", "jax"])
+def test_the_command_line_takes_an_address(client, tmp_path, monkeypatch, backend):
+    monkeypatch.setenv("THIELE_BACKEND", backend)
     path = write(tmp_path, SPEC, p="age,face\n40,1\n60,2")
     printed = CliRunner().invoke(app, ["run", str(path), "--json", "--cluster", client.scheduler.address]).stdout
     assert json.loads(printed)["results"]["tail"] == thiele.load(path).run()["tail"]
+
+
+@pytest.mark.parametrize("backend", ["native", "jax"])
+def test_workers_compile_by_the_backend_of_the_run(client, tmp_path, backend):
+    def made():
+        from thiele.runtime.execution import executables
+
+        held, executables._held = executables._held, {}
+        return {"native" if each._code._machine_code else "jax" for each in held.values() if each._code}
+
+    client.run(made)
+    spec = (
+        'timeline annual for 3 years\nproduct p { points from "p.csv" { n: number } }\nresult x = sum(total(p.n * t))'
+    )
+    assert thiele.load(write(tmp_path, spec, p="n\n1\n4"), backend=backend).run(cluster=client)["x"] == 15
+    assert set().union(*client.run(made).values()) == {backend}
+
+
+def test_a_worker_that_cannot_make_native_code_is_named(client, load):
+    def refuse(is_refusing):
+        from thiele.runtime.execution import compiling, executables
+
+        def natively(_):
+            raise OSError("no memory may be made executable")
+
+        compiling.true_natively = getattr(compiling, "true_natively", compiling.natively)
+        compiling.natively = natively if is_refusing else compiling.true_natively
+        executables._held.clear()
+
+    model = load('product p { points from "p.csv" { n: number } }\nresult x = total(p.n)', p="n\n1\n4")
+    client.run(refuse, True)
+    try:
+        with pytest.warns(thiele.ThieleWarning, match="on the worker at tcp://.*: no memory may be made executable"):
+            assert model.run(cluster=client)["x"] == 5
+    finally:
+        client.run(refuse, False)
 
 
 def test_a_scheduler_that_is_not_there_is_an_error(load, monkeypatch):
