@@ -3,9 +3,11 @@
 from collections import ChainMap
 from collections.abc import Iterator, MutableMapping
 from contextlib import contextmanager
+from functools import partial
 from typing import NamedTuple, assert_never
 
 from thiele.compiler.ir.ops import Dtype, Op
+from thiele.compiler.native import cohorts, remembering
 from thiele.compiler.native import tasks as tk
 from thiele.compiler.native.arithmetic import applied
 from thiele.compiler.native.frame import Frame
@@ -119,9 +121,6 @@ class _Emitter:
 
     def _timeline(self, timeline: Timeline) -> None:
         f, places, step = self._f, self._places, self._frame.step
-        for state in timeline.states:
-            if state.shifts_along:
-                places.windows[self._storage.arrays[state]] = state.shifts_along
         length = f.long(step.size)
         if timeline.horizon:
             last = f.across_lanes("smax", places.only_live(self.value(timeline.horizon).to("int")))
@@ -137,7 +136,18 @@ class _Emitter:
             self._scope(),
         ):
             self._time = _Time(stretch, set(timeline.body))
-            self.items(timeline.body)
+            groups = remembering.by_anniversaries(timeline)
+            for anniversaries, tasks in groups.items():
+                values = remembering.when_due(f, stretch.follows(anniversaries), partial(self._apart, tasks))
+                self._known.update(zip(tasks, values, strict=True))
+            grouped = {task for tasks in groups.values() for task in tasks}
+            self.items([item for item in timeline.body if item not in grouped])
+
+    def _apart(self, tasks: list[Task]) -> list[Value]:
+        """For a branch, outside which nothing that is made in it may be used."""
+        with self._scope():
+            self.items([*tasks])
+            return [self.value(task) for task in tasks]
 
     def _steps(self, loop: Loop) -> None:
         assert self._time is not None
@@ -196,9 +206,7 @@ class _Emitter:
             case tk.Copy():
                 return self.value(args[0]).to(task.dtype)
             case tk.Read(along):
-                array = self._array(args[0])
-                found = self.value(args[0]) if array is None else places.load(array, self._positions(along, args[1:]))
-                return found.to(task.dtype)
+                return self._read(task, along).to(task.dtype)
             case tk.Search(cells):
                 table = self._array(args[0])
                 assert table is not None
@@ -210,13 +218,15 @@ class _Emitter:
             case tk.Add(_, spans, is_as_written):
                 amount = self.value(args[0]).to("float")
                 places.add(amount, arrays[task], self._positions(spans, args[1:]), may_fuse=not is_as_written)
+            case tk.Carry(state) if state.shifts_along:
+                cohorts.carry(places, arrays[state], state.shifts_along, self.value(args[0]))
             case tk.Carry(state, along):
                 places.store(self.value(args[0]), arrays[state], self._positions(along, args[1:]))
             case tk.Reset(state):
-                opening = self.value(args[1]).to("float")
-                places.store(select(self.value(args[0]), opening, places.load(arrays[state])), arrays[state])
+                self._reset(arrays[state], args[0], args[1])
             case tk.Enter(state):
-                self._enter(state, self.value(args[0]))
+                assert state.shifts_along is not None
+                cohorts.enter(places, arrays[state], state.shifts_along, self.value(args[0]))
             case tk.Give(place):
                 places.store(self.value(args[0]), self._outputs[place])
             case tk.Rank():
@@ -230,9 +240,20 @@ class _Emitter:
                 assert_never(action)
         return None
 
-    def _enter(self, state: tk.State, entrants: Value) -> None:
-        assert state.shifts_along is not None
-        places, array, along = self._places, self._storage.arrays[state], state.shifts_along
-        first, last = ({along: self._f.constant(place, "int")} for place in (0, along.size - 1))
-        places.store(places.load(array, last, slots_back=1) + places.load(array, last), array, last, slots_back=1)
-        places.store(entrants, array, first, slots_back=1)
+    def _read(self, task: Task, along: tuple[Dimension, ...]) -> Value:
+        places, (source, *keys) = self._places, task.args
+        array, positions = self._array(source), self._positions(along, keys)
+        if array is None:
+            return self.value(source)
+        if isinstance(source.action, tk.Given) and [*array.strides] == [*along] and len(along) == 1 and places.lanes:
+            (place,) = positions.values()
+            if tk.counts_along(keys[0], places.lanes.dimension):
+                return places.load_neighbours(array, place)
+            if place.lanes > 1 and self._is_in_steps and [*places.at][-1] is self._frame.step:
+                return remembering.unless_same(self._f, place, lambda: places.load(array, positions))
+        return places.load(array, positions)
+
+    def _reset(self, state: Array, condition: Task, opening: Task) -> None:
+        holds = self.value(condition)
+        with self._f.when(self._f.across_lanes("or", holds)), self._scope():
+            self._places.store(select(holds, self.value(opening).to("float"), self._places.load(state)), state)

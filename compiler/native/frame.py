@@ -16,8 +16,10 @@ _ALL_IN_STEP: _Order = ("block", "step", "point", "index", "scenario", "cell")
 
 _FEWEST_SCENARIO_LANES = 8
 _FEWEST_INDEX_LANES = 16
-# A short step waits on its own last result, unless several registers are under way. A long one would only spill them.
-_REGISTERS_BY_OPERATIONS = ((120, 4), (500, 2))
+_MANY_KEYS = 96
+"""With so many, the cohorts of a vector of points outgrow the processor's first cache. Those of one point do not."""
+# A short step waits on its own last result, unless two registers are under way. A long one would only spill them.
+_LONGEST_IN_TWO_REGISTERS = 500
 
 
 class Frame:
@@ -41,6 +43,7 @@ class Frame:
             self._order = _SCENARIOS_IN_STEP if relates_scenarios_by_step(stage) else _STATES_IN_REGISTERS
         self._register_lanes = register_lanes
         self._registers = _registers(passes) if self._order is _STATES_IN_REGISTERS and register_lanes > 1 else 1
+        self._takes_keys_in_lanes = register_lanes > 1 and _is_mostly_by_many_keys(passes)
         self.of = cache(lambda axes: frozenset(self.in_memory_order(axes)))
         self.vector_of = cache(self._vector_of)
 
@@ -63,7 +66,7 @@ class Frame:
 
     def _vector_of(self, dimensions: Dimensions) -> Dimension | None:
         by_role = {each.role: each for each in sorted(dimensions, key=lambda each: (each.size, each.number))}
-        points = None if self._order is _SCENARIOS_IN_STEP else by_role.get("point")
+        points = None if self._order is _SCENARIOS_IN_STEP or self._takes_keys_in_lanes else by_role.get("point")
         scenario, index = by_role.get("scenario"), by_role.get("index")
         if scenario and scenario.size >= _FEWEST_SCENARIO_LANES:
             return scenario
@@ -74,6 +77,8 @@ class Frame:
     def lanes(self, dimension: Dimension) -> int:
         """As many as can be had without leaving over a quarter of them idle."""
         lanes = self._register_lanes * (self._registers if dimension.role in ("point", "scenario") else 1)
+        if self._takes_keys_in_lanes and dimension.role == "index":
+            lanes *= 2
         while lanes > self._register_lanes and -dimension.size % lanes > dimension.size / 4:
             lanes //= 2
         while lanes >= 2 * dimension.size:
@@ -87,4 +92,10 @@ def _registers(passes: list[Pass]) -> int:
         # Keys are worked through in memory, which should stay within the processor's first cache.
         return 1
     longest = max(len(this.body) for this in passes)
-    return next((registers for most, registers in _REGISTERS_BY_OPERATIONS if longest <= most), 1) if longest else 1
+    return 2 if 0 < longest <= _LONGEST_IN_TWO_REGISTERS else 1
+
+
+def _is_mostly_by_many_keys(passes: list[Pass]) -> bool:
+    """The rest of the stage must then go a point at a time."""
+    keys = [max(map(len, op.axes.indexes), default=1) for this in passes for op in this.body if op.axes.points]
+    return sum(count for count in keys if count >= _MANY_KEYS) > _FEWEST_INDEX_LANES * len(keys)

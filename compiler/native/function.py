@@ -97,6 +97,12 @@ class Function:
         variable.set(initial)
         return variable
 
+    def variable_from_start(self, initial: Value) -> Variable:
+        """It is set to a constant once, as the function starts."""
+        variable = Variable(self, initial.type, self.stack(initial.type))
+        self._slots.append(f"store {initial}, {variable.address}")
+        return variable
+
     def address(self, pointer: Value, kind: Kind, offset: Operand) -> Value:
         """A vector of offsets gives a vector of addresses."""
         place = offset if isinstance(offset, Value) else self.long(offset)

@@ -38,8 +38,6 @@ class Places:
         self.at: dict[Dimension, Value] = {}
         self.lanes: Lanes | None = None
         self.pointers: dict[Array, Value] = {}
-        self.windows: dict[Array, Dimension] = {}
-        """The arrays of states that shift, and along what."""
 
     @property
     def width(self) -> int:
@@ -97,7 +95,7 @@ class Places:
         else:
             self.f.clear(self.pointer(array), array.size)
 
-    def _address(self, array: Array, positions: Positions, slots_back: int = 0) -> _Address:
+    def _address(self, array: Array, positions: Positions) -> _Address:
         f, lanes = self.f, self.lanes
         offset, offsets, lane_stride = f.long(0), None, int(array.lanes > 1 and not array.is_partial)
         for dimension, stride in array.strides.items():
@@ -111,9 +109,9 @@ class Places:
                 offsets = position * stride if offsets is None else offsets + position * stride
             else:
                 offset += position.to("long") * stride
-            if self.windows.get(array) is dimension:
+            if array.window is dimension:
                 step = next(each for each in self.at if each.role == "step")
-                offset += (step.size - slots_back - self.at[step]) * stride
+                offset += (step.size - self.at[step]) * stride
         mask = lanes.inside if lanes and lane_stride and not array.is_padded else None
         if offsets is None and lane_stride <= 1:
             return _Address(self.pointer(array), offset, self.width if lane_stride else 1, mask)
@@ -123,9 +121,8 @@ class Places:
         assert offsets is not None
         return _Address(f.address(self.pointer(array), array.kind, offset), offsets, self.width, mask)
 
-    def load(self, array: Array, positions: Positions = _HERE, slots_back: int = 0) -> Value:
-        """`slots_back` is for a state that shifts: 1 gives its window on the next step."""
-        f, (pointer, offset, lanes, mask) = self.f, self._address(array, positions, slots_back)
+    def load(self, array: Array, positions: Positions = _HERE) -> Value:
+        f, (pointer, offset, lanes, mask) = self.f, self._address(array, positions)
         if not array.is_partial:
             return f.load(pointer, array.kind, offset, lanes, mask)
         if lanes == 1:
@@ -135,8 +132,13 @@ class Places:
             total.set(total.get() + f.load(f.address(pointer, array.kind, lane), array.kind, offset, lanes))
         return total.get()
 
-    def store(self, value: Value, array: Array, positions: Positions = _HERE, slots_back: int = 0) -> None:
-        pointer, offset, lanes, mask = self._address(array, positions, slots_back)
+    def load_neighbours(self, table: Array, places: Value) -> Value:
+        """From a table with one dimension, at places that go up by one from lane to lane."""
+        is_inside = places.compare("", "ult", table.length)
+        return self.f.load(self.pointer(table), table.kind, places.lane(0).to("long"), places.lanes, is_inside)
+
+    def store(self, value: Value, array: Array, positions: Positions = _HERE) -> None:
+        pointer, offset, lanes, mask = self._address(array, positions)
         self.f.store(value.to(array.kind).spread(lanes), pointer, offset, mask)
 
     def add(self, amount: Value, array: Array, positions: Positions, may_fuse: bool) -> None:

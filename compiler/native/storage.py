@@ -28,6 +28,8 @@ class Array:
     is_partial: bool = False
     """Its lanes have yet to be added together."""
     is_padded: bool = True
+    window: Dimension | None = None
+    """Along this, it starts one place lower on each step."""
     start: int = 0
     """In the scratch space, in bytes."""
 
@@ -101,9 +103,12 @@ class _Planner:
         own = sorted(state.dimensions.difference(loop.dimension for loop in outer), key=lambda each: each.number)
         vector = _vector_loop(self._paths[state.writers[0]])
         sizes = self._sizes(own, vector)
-        if state.shifts_along:
-            sizes[state.shifts_along] += self._step.size
+        window = None
+        if along := state.shifts_along:
+            window = None if vector and vector.dimension is along else along
+            sizes[along] += self._step.size if window else self._widest[along]
         array = self.storage.arrays[state] = laid_out("float", sizes, vector.lanes if vector and vector in outer else 1)
+        array.window = window
         self.storage.cleared[timeline].append(array)
         self._lives.append((*self._times[timeline], array))
 

@@ -1,6 +1,6 @@
 """Runs through time from each break to the next, in either direction."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import reduce
 from typing import NamedTuple
@@ -16,6 +16,8 @@ class Stretch(NamedTuple):
     first: Value
     stop: Value
     step_of: Callable[[Value], Value]
+    follows: Callable[[Iterable[Anniversary]], Value]
+    """Whether it is the first, or starts at a threshold or at one of these anniversaries."""
 
 
 @contextmanager
@@ -30,25 +32,31 @@ def stretches(
         return length.to("int") - boundary if is_backward else boundary
 
     if not breaks:
-        yield Stretch(f.long(0), length, step_of)
+        yield Stretch(f.long(0), length, step_of, lambda _: f.constant(1, "bool"))
         return
     thresholds = [
         counted_at(of(each.bound).to("int") - of(each.offset) + each.later)
         for each in breaks
         if isinstance(each, Threshold)
     ]
-    # One bit for each step of the year on which some lane has an anniversary, for two years running.
-    bits = [
-        1 << _remainder(counted_at(per_year - of(each.offset) % per_year), per_year)
+    # One bit for each step of the year on which some lane has an anniversary.
+    days = {
+        each: f.across_lanes("or", 1 << _remainder(counted_at(per_year - of(each.offset) % per_year), per_year))
         for each in breaks
         if isinstance(each, Anniversary)
-    ]
-    seen = f.across_lanes("or", reduce(Value.__or__, bits)).to("long") if bits else None
+    }
+    seen = reduce(Value.__or__, days.values()).to("long") if days else None
+
+    def follows(anniversaries: Iterable[Anniversary]) -> Value:
+        today = 1 << (first % per_year).to("int")
+        chosen = set(anniversaries)
+        return reduce(Value.__or__, ((days[each] & today) > 0 for each in days if each in chosen), is_at_threshold)
 
     done, until = f.variable(f.long(0)), f.variable(f.long(0))
     with f.repeat_while(lambda: done.get() < length):
         first = done.get()
-        with f.when(until.get() <= first):
+        is_at_threshold = until.get() <= first
+        with f.when(is_at_threshold):
             now, end = first.to("int"), length.to("int")
             coming = reduce(f.least, (select(each > now, each, end) for each in thresholds), end)
             until.set(f.across_lanes("smin", coming).to("long"))
@@ -57,7 +65,7 @@ def stretches(
             ahead = (seen | seen << per_year) >> (first % per_year + 1)
             wait = f.call_named("llvm.cttz.i64", ahead.type, ahead, f.constant(0, "bool"))
             stop = f.least(stop, first + 1 + wait)
-        yield Stretch(first, stop, step_of)
+        yield Stretch(first, stop, step_of, follows)
         done.set(stop)
 
 

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 
 from thiele.compiler.ir import opcodes
 from thiele.compiler.ir.ops import Dtype
+from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.entries import Primitive
 
 Role = Literal["block", "point", "scenario", "step", "index", "cell"]
@@ -36,7 +37,7 @@ class State:
 
     dimensions: Dimensions
     shifts_along: Dimension | None = None
-    """Each step moves its values one place up. Their places in memory stay, and the window onto them moves."""
+    """Each step moves its values one place up."""
     writers: list["Task"] = field(default_factory=list)
 
 
@@ -234,3 +235,13 @@ def needs_on_any_step(task: Task) -> list[Task]:
 
 def tasks_of(breaks: tuple[Break, ...]) -> list[Task]:
     return [task for each in breaks for task in each if isinstance(task, Task)]
+
+
+def counts_along(task: Task, dimension: Dimension) -> bool:
+    """Whether it is a whole number that goes up by one at each place."""
+    while task.dtype == "int" and isinstance(task.action, Apply) and task.action.primitive in (prim.ADD, prim.SUB):
+        moving = [arg for arg in task.args if dimension in arg.dimensions]
+        if len(moving) != 1 or (task.action.primitive is prim.SUB and moving[0] is not task.args[0]):
+            return False
+        task = moving[0]
+    return task.action == Position(dimension)

@@ -101,6 +101,11 @@ class Value:
             Type(self.kind, lanes), f"shufflevector {self}, {self.type} poison, <{lanes} x i32> <{taken}>"
         )
 
+    def after_last_of(self, other: "Value") -> "Value":
+        """Its lanes moved up by one, with the other's last in the first."""
+        taken = ", ".join(f"i32 {lane}" for lane in range(self.lanes - 1, 2 * self.lanes - 1))
+        return self.code.assign(self.type, f"shufflevector {other}, {self}, <{self.lanes} x i32> <{taken}>")
+
     def binary(self, on_floats: str, on_integers: str, other: "Operand") -> "Value":
         a, b = alike(self, other)
         return self.code.assign(a.type, f"{on_floats if a.kind == 'float' else on_integers} {a}, {b.text}")

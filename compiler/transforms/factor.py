@@ -143,6 +143,8 @@ def _with_same_digits(p: Program, op: Op, args: tuple[Op, ...]) -> Op | None:
             return a
         if op.opcode is prim.ADD and b.opcode is prim.NEG:
             return p(prim.SUB, a, b.args[0], bounds=op.bounds)
+        if op.opcode is prim.DIV and a.dtype == "bool" and not b.axes.step:
+            return p(prim.SELECT, a, p(prim.DIV, 1, b), p(prim.DIV, 0, b), bounds=op.bounds)
         if op.opcode is prim.DIV and b.constant and b.constant >= 1 and math.frexp(b.constant)[0] == 0.5:
             return p(prim.MUL, a, 1 / b.constant, bounds=op.bounds)
     return op if args == op.args else p.keeping_axes(op.opcode, args, op.bounds)

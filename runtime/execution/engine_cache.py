@@ -29,7 +29,7 @@ class EngineCache:
         self._project, self._tuning = project, tuning
         self.input_arrays = InputArrays.in_file_order(project.data, project.clock)
         self.held: dict[Request, Engine] = {}
-        self._orders = Orders(project.clock.steps)
+        self._orders = Orders(project.clock, tuning)
         self._order_by_stop: WeakValueDictionary[Node, PointOrder] = WeakValueDictionary()
         self.simple = lru_cache(maxsize=256)(self._simple)
 

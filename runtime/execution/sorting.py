@@ -13,6 +13,7 @@ from thiele.compiler.graph.axes import SCALAR, Axes
 from thiele.compiler.graph.nodes import Cover, Node
 from thiele.compiler.graph.structure import covers_used, inputs
 from thiele.compiler.scheduling.tiling import FEW_POINTS
+from thiele.compiler.timeline import Clock
 from thiele.compiler.traversal import post_order
 from thiele.compiler.tuning import Tuning
 from thiele.runtime.execution.input_arrays import PointOrder
@@ -32,15 +33,19 @@ def covers_to_sort_by(outputs: tuple[Node, ...], counts: Mapping[str, int], tuni
 class Orders:
     """Covers that end alike share an order, and so its columns, for as long as some engine uses it."""
 
-    def __init__(self, steps: int) -> None:
-        self._steps = steps
+    def __init__(self, clock: Clock, tuning: Tuning) -> None:
+        self._steps = clock.steps
+        # A vector of points that end in the same month mostly shares its anniversaries, and so stops for fewer.
+        self._period = clock.per_year if tuning.native and tuning.hold_yearly else 1
         self._by_ends: WeakValueDictionary[tuple[str, bytes], PointOrder] = WeakValueDictionary()
 
     def longest_first(self, product: str, stops: Floats) -> PointOrder:
-        ends = np.clip(np.nan_to_num(stops), 0, self._steps).astype(np.int16)
-        key = (product, ends.tobytes())
+        whole = np.clip(np.nan_to_num(stops), 0, 2**30).astype(np.int32)
+        shortfall = (self._steps - np.minimum(whole, self._steps)) // self._period
+        ranks = (whole % self._period * (self._steps // self._period + 1) + shortfall).astype(np.int16)
+        key = (product, ranks.tobytes())
         if (order := self._by_ends.get(key)) is None:
-            order = self._by_ends[key] = PointOrder(np.argsort(-ends, kind="stable"))
+            order = self._by_ends[key] = PointOrder(np.argsort(ranks, kind="stable"))
         return order
 
 
