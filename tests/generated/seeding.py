@@ -1,15 +1,11 @@
 """THIELE_EXAMPLES=1000 makes a longer run, and THIELE_SEED another one."""
 
 import os
-import tempfile
 from contextlib import contextmanager
-from pathlib import Path
-from unittest.mock import patch
 
 from hypothesis import HealthCheck, Phase, given, note, seed, settings
 
-from tests.helpers import tuned, write
-from thiele.runtime.execution import specialising
+from tests.generated.comparison import model_of, project_of
 
 
 def seeded(examples, strategy):
@@ -23,9 +19,12 @@ def seeded(examples, strategy):
     return lambda test: seed(int(os.environ.get("THIELE_SEED", 1)))(options(given(strategy)(test)))
 
 
+def noted(spec):
+    note(spec.text)
+    return spec
+
+
 @contextmanager
 def loaded(spec):
-    note(spec.text)
-    # No generated spec is heavy enough to have its guards dropped otherwise.
-    with tempfile.TemporaryDirectory() as folder, patch.object(specialising, "LEAST_WORK", 0):
-        yield tuned(write(Path(folder), spec.text, **spec.files), **spec.tuning)
+    with project_of(noted(spec)) as project:
+        yield model_of(project, spec.tuning)
