@@ -46,7 +46,8 @@ def make_plan(
     request: Request, clock: Clock, data: Data, tuning: Tuning, observe: ProgramObserver | None = None
 ) -> Plan:
     p = Program(clock, request.scenarios, tuning.share, is_differentiated=bool(request.wrt))
-    lowered = Lowering(p, data, request.wrt, request.order, request.smooth).lower(list(request.outputs))
+    lowering = Lowering(p, data, request.wrt, request.order, request.smooth, tuning.look_ahead)
+    lowered = lowering.lower(list(request.outputs))
     groups = {"output": request.outputs, "check": tuple(lowered.checks), "alarm": tuple(lowered.alarms)}
     roots = [*lowered.outputs, *lowered.checks.values(), *lowered.alarms.values()]
 

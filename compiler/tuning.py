@@ -7,6 +7,8 @@ from dataclasses import dataclass
 class Tuning:
     share: bool = True
     """Compute equal terms once."""
+    look_ahead: bool = True
+    """Read a `next` from this step, where it is known already."""
     reindex_sums: bool = True
     """Sum over keys along the index that the terms already have."""
     shift_cohorts: bool = True

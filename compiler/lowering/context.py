@@ -9,14 +9,15 @@ from thiele.compiler.ir.opcodes import Direction
 from thiele.compiler.ir.ops import Op
 from thiele.compiler.ir.program import Program
 from thiele.compiler.lowering.faults import Condition, as_condition
+from thiele.compiler.lowering.look_ahead import on_next_step
 from thiele.compiler.lowering.series import Series, Window
 from thiele.compiler.operations import functions as fn
 
 
 class LoweringContext:
-    def __init__(self, p: Program, smooth: bool) -> None:
+    def __init__(self, p: Program, smooth: bool, looks_ahead: bool) -> None:
         self.p, self.series = p, Series(p)
-        self.smooth = smooth
+        self.smooth, self._looks_ahead = smooth, looks_ahead
         self.values: dict[Node, Op] = {}
         self.conditions: dict[Node, Condition] = {}
         self.alarms: dict[Node, Op] = {}
@@ -41,6 +42,8 @@ class LoweringContext:
         axes = series.axes if series else node.args[0].axes
         if steps:
             return self.series.lag(direction, axes, edge_value, steps[0], window)
+        if series and node.op is fn.NEXT and self._looks_ahead and (known := on_next_step(self.p, series)):
+            return self.series.unless_last(known, edge_value, window), lambda _: None
         state = self.p.delayed(direction, series) if series else self.p.state(direction, axes)
 
         def set_update(update: Op) -> None:

@@ -43,11 +43,12 @@ class Lowering:
     wrt: Collection[str | Node] = ()
     order: int = 0
     smooth: bool = False
+    looks_ahead: bool = True
     _trials: dict[Node, Op] = field(default_factory=dict)
     """Values for the unknowns whose equations are being lowered."""
 
     def __post_init__(self) -> None:
-        self._context = LoweringContext(self.p, self.smooth)
+        self._context = LoweringContext(self.p, self.smooth, self.looks_ahead)
         self._values = self._context.values
         self._recursions: dict[tuple[object, ...], list[Node]] = {}
 

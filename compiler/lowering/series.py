@@ -47,9 +47,14 @@ class Series:
 
     def neighbour(self, state: Op, edge_value: Value, window: Window) -> Op:
         """A state, but for the step at the edge of the window, which has no such neighbour."""
+        if state.is_backward:
+            return self.unless_last(state, edge_value, window)
         p = self._p
-        edge = p(prim.SUB, window.stop, 1) if state.is_backward else window.first
-        return p(prim.SELECT, p(prim.EQ, p.t, edge), edge_value, state)
+        return p(prim.SELECT, p(prim.EQ, p.t, window.first), edge_value, state)
+
+    def unless_last(self, value: Op, on_last: Value, window: Window) -> Op:
+        p = self._p
+        return p(prim.SELECT, p(prim.EQ, p.t, p(prim.SUB, window.stop, 1)), on_last, value)
 
     def _recursion(
         self, key: Hashable, direction: Direction, using: list[Op], step: Callable[[Op], tuple[Op, Op]]

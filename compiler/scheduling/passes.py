@@ -1,15 +1,21 @@
 """Orders the work of one stage into passes through time, forward and backward in turn.
 
-A later pass recomputes what it needs of an earlier one from the earlier one's states, so only states
-are kept for every step.
+A later pass works out again what it needs of an earlier one, from that one's stored states. Where that would repeat
+much, it reads a few other stored series instead.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import chain
 
 from thiele.compiler.ir import opcodes
 from thiele.compiler.ir.ops import Op, sources
 from thiele.compiler.scheduling.stages import Stage
+from thiele.compiler.transforms.recording import storing_cost, working_cost, worth_storing
 from thiele.compiler.traversal import components, post_order
+
+_LEAST_GAIN = 0.1
+"""Costs are rough, and states alone take the least memory as a rule."""
 
 
 @dataclass
@@ -40,47 +46,93 @@ def reads_whole_series(op: Op) -> bool:
 
 
 def plan_passes(stage: Stage) -> list[Pass]:
-    inside = set(stage.body)
-    turn: dict[Op, int] = {}
-    usable: dict[Op, int] = {}
-    for group in components(stage.body, lambda op: (used for used in sources(op) if used in inside)):
-        earliest = max((usable.get(used, 0) for op in group for used in sources(op)), default=0)
-        if state := next((op for op in group if op.is_state), None):
-            earliest += earliest % 2 != state.is_backward
-        for op in group:
-            turn[op], usable[op] = earliest, earliest + (_accumulates(op) or reads_whole_series(op))
+    planner = _Planner(stage)
+    plain = planner.passes(repeated=[])
+    bodies = [planner.moving.intersection(this.body) for this in plain]
+    repeated = [body.intersection(chain(*bodies[:number])) for number, body in enumerate(bodies)]
+    spared_at_most = sum(working_cost(op) for ops in repeated for op in ops)
+    if spared_at_most <= _LEAST_GAIN * planner.cost(plain):
+        return plain
+    storing = planner.passes(repeated)
+    is_cheaper = planner.cost(storing) < (1 - _LEAST_GAIN) * planner.cost(plain)
+    # A coupled stage stores its series for all points at once.
+    return storing if is_cheaper and (not stage.coupled or _stored(storing) <= _stored(plain)) else plain
 
-    passes = [Pass(backward=number % 2 == 1) for number in range(max(usable.values()) + 1)]
-    for op in stage.body:
-        if _accumulates(op):
-            passes[turn[op]].sums.append(op)
-        elif op.is_state:
-            passes[turn[op]].states.append(op)
-        elif not op.axes.step:
-            passes[usable[op]].before.append(op)
-        if reads_whole_series(op):
-            for arg in op.args:
-                if arg in inside and arg.axes.step:
-                    _record(passes[turn[arg]], arg)
-    for op in stage.outputs:
-        if op.axes.step:
-            _record(passes[turn[op]], op)
 
-    for number in reversed(range(len(passes))):
-        this = passes[number]
+def _stored(passes: list[Pass]) -> int:
+    return sum(storing_cost(op) for this in passes for op in this.records)
 
-        def is_fresh(op: Op, number: int = number) -> bool:
-            return op in inside and op.axes.step and (not op.is_state or turn[op] == number)
 
-        roots = [*this.records, *(used for op in (*this.states, *this.sums) for used in sources(op))]
-        for op in sorted(post_order(roots, lambda op: op.args if is_fresh(op) else ()), key=lambda op: op.id):
-            if is_fresh(op) and not op.is_state:
-                this.body.append(op)
-            elif op.axes.step and not is_fresh(op):
-                this.reads.append(op)
-                if op in inside:
-                    _record(passes[turn[op]], op)
-    return passes
+class _Planner:
+    def __init__(self, stage: Stage) -> None:
+        self._stage, self._inside = stage, set(stage.body)
+        self._turn: dict[Op, int] = {}
+        self._usable: dict[Op, int] = {}
+        for group in components(stage.body, lambda op: (used for used in sources(op) if used in self._inside)):
+            earliest = max((self._usable.get(used, 0) for op in group for used in sources(op)), default=0)
+            if state := next((op for op in group if op.is_state), None):
+                earliest += earliest % 2 != state.is_backward
+            for op in group:
+                self._turn[op], self._usable[op] = earliest, earliest + (_accumulates(op) or reads_whole_series(op))
+        self.moving = {op for op in stage.inputs if op.axes.step}.difference(stage.yearly or ())
+        """The series that change on every step. The others are mostly held, and so cost little to repeat."""
+        for op in stage.body:
+            if op.is_state or (op.axes.step and not self.moving.isdisjoint(op.args)):
+                self.moving.add(op)
+
+    def cost(self, passes: list[Pass]) -> int:
+        return _stored(passes) + sum(working_cost(op) for this in passes for op in this.body if op in self.moving)
+
+    def passes(self, repeated: list[set[Op]]) -> list[Pass]:
+        """`repeated` is what each pass would work out again from states. Without it, no other series is read back."""
+        passes = self._without_bodies()
+        for number, this in reversed(list(enumerate(passes))):
+            roots = [*this.records, *(used for op in (*this.states, *this.sums) for used in sources(op))]
+            needed = self._needed(roots, number, set())
+            if repeated and repeated[number]:
+                needed = self._needed(roots, number, self._worth_storing(roots, needed, number, repeated[number]))
+            for op, is_fresh in needed.items():
+                if not is_fresh:
+                    this.reads.append(op)
+                    if op in self._inside:
+                        _record(passes[self._turn[op]], op)
+                elif not op.is_state:
+                    this.body.append(op)
+        return passes
+
+    def _without_bodies(self) -> list[Pass]:
+        stage, turn = self._stage, self._turn
+        passes = [Pass(backward=number % 2 == 1) for number in range(max(self._usable.values()) + 1)]
+        for op in stage.body:
+            if _accumulates(op):
+                passes[turn[op]].sums.append(op)
+            elif op.is_state:
+                passes[turn[op]].states.append(op)
+            elif not op.axes.step:
+                passes[self._usable[op]].before.append(op)
+            if reads_whole_series(op):
+                for arg in op.args:
+                    if arg in self._inside and arg.axes.step:
+                        _record(passes[turn[arg]], arg)
+        for op in stage.outputs:
+            if op.axes.step:
+                _record(passes[turn[op]], op)
+        return passes
+
+    def _needed(self, roots: list[Op], number: int, stored: set[Op]) -> dict[Op, bool]:
+        """The series that a pass needs, in order, and whether it works each out itself."""
+
+        def is_fresh(op: Op) -> bool:
+            is_stored = op in stored or (op.is_state and self._turn.get(op) != number)
+            return op in self._inside and op.axes.step and not is_stored
+
+        ops = sorted(post_order(roots, lambda op: op.args if is_fresh(op) else ()), key=lambda op: op.id)
+        return {op: is_fresh(op) for op in ops if op.axes.step}
+
+    def _worth_storing(self, roots: list[Op], needed: Iterable[Op], number: int, repeated: set[Op]) -> set[Op]:
+        earlier = dict.fromkeys(op for op in needed if op in self.moving and self._turn.get(op, number) < number)
+        used = chain(roots, *(op.args for op in needed if self._turn.get(op) == number))
+        return worth_storing(earlier, (op for op in used if op in earlier), repeated.__contains__)
 
 
 def _record(earlier: Pass, op: Op) -> None:
