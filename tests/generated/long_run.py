@@ -38,7 +38,6 @@ def case(seed):
 
 
 def _prepare():
-    os.environ["THIELE_CACHE"] = "off"
     warnings.simplefilter("ignore")
     gc.freeze()
     gc.set_threshold(100_000, 20, 100)
@@ -82,6 +81,8 @@ def main():
     parser.add_argument("stop", type=int)
     parser.add_argument("--save", type=Path, default=Path("build/failing_specs"))
     arguments = parser.parse_args()
+    # The files are tiny, and handing them between threads takes longer than reading them.
+    os.environ.update(THIELE_CACHE="off", POLARS_MAX_THREADS="1")
     seeds, counts, spent = range(arguments.first, arguments.stop), Counter(specs=0, failed=0), 0
     for seed, has_fault, error, seconds in _outcomes(seeds):
         kind, spec = case(seed)

@@ -29,7 +29,16 @@ class LoopWriter(Writer):
         return text
 
     def term(self, axes):
+        if self.risky and self.pick(True, False):
+            return self.risk(axes)
         return self.number(axes, self.pick(0, 0, 1))
+
+    def risk(self, axes):
+        """A fault in few places, if in any, under an operation that could swallow it."""
+        gap = f"({self.whole(axes)} + {self.whole(axes)} - {self.random.randint(2, 14)})"
+        fault = self.pick(f"(y / {gap})", f"(y / {gap})", f"band[9 + ({gap} == 0)]", f"log(abs({gap}) - 0.4 * x)")
+        forms = ["{}", "min({}, y)", "max(x, {})", "({} > 0.31)", "(0 * {} + x)", "(x / (1 + abs({})))", "{} ^ 0"]
+        return self.pick(*forms, "exp(-abs({}))", f"(if {self.date(axes)} then {{}} else x)").format(fault)
 
     def amount(self, axes):
         """It has all the axes."""

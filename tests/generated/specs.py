@@ -75,6 +75,7 @@ def _prelude(random, shape):
         seed=random.randint(0, 99),
         period=random.choice(["year", "step"]),
         weights=random.choice(["", "", "weighted by scenario + y"]),
+        **statements.table_cells(random),
     )
 
 
@@ -116,7 +117,7 @@ def _broad(random, risky):
     writer.values += [("(age_nearest(date(1980, 7, 31), step_date) / 40)", {"t"})]
     pick = writer.pick
     shape = Shape(*pick((1, 6), (4, 7), (12, 14)), random.randint(1, 11), pick(3, 4, 5, 9), 3, {"s"})
-    text, files = _prelude(random, shape), statements.table_files(random)
+    text, files = _prelude(random, shape), {}
     for name in ("a", "b"):
         files[name] = statements.points_file(random, random.randint(1, shape.points), shape.per_year, shape.steps)
         writer.values += [(f"{name}.price", {name}), (f"fixed[{name}.sex, {name}.age]", {name})]
@@ -163,8 +164,7 @@ def _narrow(random, risky):
     has_states = "a" in shape.axes and random.random() < (0.6 if shape.keys > 3 else 0.1)
     decrements = statements.STATES if has_states else pick(*statements.DECREMENTS, *statements.DECREMENTS[:2] * 2)
     text = _prelude(random, shape) + _product(writer, "a", shape, decrements) + statements.MARGINS
-    files = statements.table_files(random)
-    files["a"] = statements.points_file(random, shape.points, shape.per_year, shape.steps)
+    files = {"a": statements.points_file(random, shape.points, shape.per_year, shape.steps)}
     axes = shape.axes | {"t"}
     if has_states:
         writer.values += [("a.ill", axes), (f"a.ill.cohorts[min(a.delay, {shape.keys - 1})]", axes)]

@@ -15,8 +15,8 @@ table band[k] {{
   4..9: 0.19
   20..: 0.31
 }}
-table rates[sex, age] from "rates.csv"
-table steps[amount] from "steps.csv" interpolate amount carry amount
+table rates[sex, age] {{ {rates} }}
+table steps[amount] interpolate amount carry amount {{ {steps} }}
 table curve[amount] {{
   -9000..0.5: 0.61
   0.50001..100_000: 1.13
@@ -104,12 +104,12 @@ table grouped[sex in a.sex] = total(a.face * a.in_force by a.sex)
 """
 
 
-def table_files(random):
-    rates = "".join(f"{sex},{age},{random.uniform(0.01, 0.4)}\n" for sex in "MF" for age in range(16))
+def table_cells(random):
+    rates = (f'"{sex}", {age}: {random.uniform(0.01, 0.4):.5f}' for sex in "MF" for age in range(16))
     # A search compares a few keys one by one, and halves a longer list.
     knots = sorted(random.sample(range(-30, 60), random.choice([3, 16, 17, 31, 32, 40])))
-    steps = "".join(f"{knot / 10 + 0.00317},{random.uniform(0.2, 1.5)}\n" for knot in knots)
-    return {"rates": "sex,age,q\n" + rates, "steps": "amount,value\n" + steps}
+    steps = (f"{knot / 10 + 0.00317:.5f}: {random.uniform(0.2, 1.5):.5f}" for knot in knots)
+    return {"rates": ", ".join(rates), "steps": ", ".join(steps)}
 
 
 def points_file(random, count, per_year, steps):
