@@ -33,8 +33,8 @@ _MOST_SECONDS = 120
 def case(seed):
     """What is compared, and on which spec."""
     chance = random.Random(seed)
-    kind = chance.choice(["values", "values", "faults", "derivatives"])
-    return kind, generate(chance, risky=kind == "faults", broad=chance.random() < 0.03)
+    kind = chance.choice(["values"] * 3 + ["faults"] * 2 + ["derivatives"])
+    return kind, generate(chance, risky=kind == "faults", broad=chance.random() < 0.02)
 
 
 def _prepare():

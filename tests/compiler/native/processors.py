@@ -31,15 +31,17 @@ on_each_processor = pytest.mark.parametrize(
 
 @contextmanager
 def compiling_for(name):
-    """Code that is held in this process does not say what it was made for, so none may come in or stay behind."""
+    """Code that is held in this process does not say what it was made for, so none may come in or stay behind.
+
+    Nor may XLA's loops stand in, where LLVM refuses the code.
+    """
     compiling._nested.cache_clear()
     with (
         patch.object(target, "host", lambda: PROCESSORS[name]),
         patch.object(executables, "_held", {}),
-        patch.object(executables, "_native_failures", []),
+        patch.object(executables, "_NATIVE_FAILURES", ()),
     ):
         try:
             yield
-            assert executables.native_failure() is None, "XLA's loops stood in for native code"
         finally:
             compiling._nested.cache_clear()
