@@ -27,8 +27,6 @@ class Tuning:
     """Leave out the clamps and tests that the ranges of a run's inputs make idle."""
     native: bool = True
     """Compile each stage to vector loops through LLVM, and not to XLA's own."""
-    materialise: bool = True
-    """Stop XLA from recomputing a term for each of its users."""
     quick_compile: bool = True
     """Compile a stage with very little work in a third of the time, by not optimising it."""
     block_points: int | None = None

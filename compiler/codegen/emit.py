@@ -146,18 +146,14 @@ class Emitter:
             wrap_negative_indices=False,
         )
 
-    def scatter(self, op: Op, into: Array, values: Mapping[Op, Array], gathered: Array | None = None) -> Array:
+    def scatter(self, op: Op, into: Array, values: Mapping[Op, Array]) -> Array:
         index, weight = op.args
-        amounts = self.spread(values[weight], weight.axes, index.axes) if gathered is None else gathered
+        amounts = self.spread(values[weight], weight.axes, index.axes)
         if index.axes.points:
             amounts = self._without_padding(amounts, op)
         return into.at[values[index].astype(np.int32)].add(
             amounts, mode="promise_in_bounds", wrap_negative_indices=False
         )
-
-    def materialised(self, value: Array) -> Array:
-        """XLA never copies a division into several loops, so this one, by 1, makes it store the value."""
-        return lax.div(value, opaque(jnp.ones_like(value)))
 
     def _without_padding(self, by_point: Array, op: Op) -> Array:
         return jnp.where(lax.broadcast_in_dim(self.live[op.product or ""], by_point.shape, [0]), by_point, 0.0)

@@ -39,7 +39,7 @@ def output_shapes(stage: Stage, tiling: Tiling, clock: Clock) -> list[tuple[int,
 
 
 def stage_function(
-    stage: Stage, passes: list[Pass], tiling: Tiling, clock: Clock, *, materialise: bool, for_jax_ad: bool
+    stage: Stage, passes: list[Pass], tiling: Tiling, clock: Clock, *, for_jax_ad: bool
 ) -> StageFunction:
     """A function from the stage's inputs, and the number of real points of each product among them, to its outputs."""
     extent = _extent(stage, tiling, clock)
@@ -49,7 +49,7 @@ def stage_function(
             product: lax.iota(np.int32, size) < counts[n] for n, (product, size) in enumerate(extent.points.items())
         }
         emitter = Emitter(extent, live, for_jax_ad, stage.as_written)
-        return run_tile(stage, passes, emitter, dict(zip(stage.inputs, inputs, strict=True)), materialise)
+        return run_tile(stage, passes, emitter, dict(zip(stage.inputs, inputs, strict=True)))
 
     if not tiling.blocks:
         return one_tile

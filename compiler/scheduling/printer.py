@@ -5,7 +5,7 @@ from thiele.compiler.ir.printer import ProgramPrinter
 from thiele.compiler.scheduling.describe import extent_in_words
 from thiele.compiler.scheduling.passes import Pass, plan_passes
 from thiele.compiler.scheduling.plan import Plan
-from thiele.compiler.transforms.yearly import held_for_a_year
+from thiele.compiler.transforms.yearly import yearly_among
 
 
 def schedule_lines(plan: Plan, printer: ProgramPrinter) -> list[str]:
@@ -20,7 +20,9 @@ def schedule_lines(plan: Plan, printer: ProgramPrinter) -> list[str]:
                 loops += 1
                 stop = f", up to step {printer.name(stage.horizon)}" if stage.horizon else ""
                 lines.append(f"  pass {loops}, {'backward' if this.backward else 'forward'}{stop}")
-                lines += _loop(this, held_for_a_year(this.body, this.reads, stage.yearly, plan.clock), printer)
+                holds = stage.yearly is not None and plan.clock.per_year > 1
+                held = yearly_among(this.body, plan.clock, stage.yearly or ()) if holds else set()
+                lines += _loop(this, held, printer)
         lines += _listed("  gives", stage.outputs, printer)
     return lines
 

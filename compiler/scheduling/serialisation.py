@@ -50,7 +50,6 @@ class SerialisedStage(NamedTuple):
     clock: Clock
     tiling: Tiling
     native: bool
-    materialise: bool
     quick_compile: bool
 
 
@@ -99,7 +98,6 @@ def serialise(stage: Stage, clock: Clock, tiling: Tiling, tuning: Tuning, quick_
         clock,
         tiling,
         tuning.native,
-        tuning.materialise,
         quick_compile,
     )
 

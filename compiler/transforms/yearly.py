@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from thiele.compiler.ir import opcodes, supplied
 from thiele.compiler.ir.ops import Op
 from thiele.compiler.operations import primitives as prim
-from thiele.compiler.operations.entries import Cost, Primitive
+from thiele.compiler.operations.entries import Primitive
 from thiele.compiler.timeline import Clock
 
 
@@ -57,12 +57,3 @@ def by_projection_year(ops: list[Op], clock: Clock) -> set[Op]:
         if not op.axes.points and (not counts_years(op, clock) or isinstance(op.args[0].opcode, opcodes.Step))
     )
     return yearly_among(from_zero, clock, known) if clock.per_year > 1 else set()
-
-
-def held_for_a_year(body: list[Op], reads: list[Op], yearly_inputs: list[Op] | None, clock: Clock) -> set[Op]:
-    """What a loop works out only on anniversaries: nothing, unless some of it is costly and by point."""
-    if yearly_inputs is None or clock.per_year == 1:
-        return set()
-    yearly = yearly_among(body, clock, set(yearly_inputs).intersection(reads))
-    is_worth_it = any(op in yearly and op.opcode.cost is Cost.HIGH and op.axes.points for op in body)
-    return yearly if is_worth_it else set()

@@ -91,9 +91,7 @@ def _jitted(function: Callable[..., list[Array]], shapes: tuple[object, ...], op
 
 def through_xla(serialised: SerialisedStage) -> Code:
     stage, clock, tiling = deserialise(serialised), serialised.clock, serialised.tiling
-    function = stage_function(
-        stage, plan_passes(stage), tiling, clock, materialise=serialised.materialise, for_jax_ad=False
-    )
+    function = stage_function(stage, plan_passes(stage), tiling, clock, for_jax_ad=False)
     is_quick = serialised.quick_compile and not stage.needs_one_exp
     code = _jitted(function, input_shapes(stage, tiling, clock), _QUICK_COMPILE if is_quick else _OPTIMISING)
     sizes = code.memory_analysis()

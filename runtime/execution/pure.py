@@ -94,7 +94,7 @@ def _run_stage(stage: Stage, plan: Plan, input_arrays: InputArrays, tuning: Tuni
         ]
     else:
         tiling = tiling._replace(points=tuple(counts))
-    function = stage_function(stage, passes, tiling, plan.clock, materialise=False, for_jax_ad=True)
+    function = stage_function(stage, passes, tiling, plan.clock, for_jax_ad=True)
     outputs = function([jnp.asarray(value) for value in inputs], jnp.asarray(counts, np.int32))
     return [
         from_blocks(output, op.axes, counts[0]) if op.axes.points else output
