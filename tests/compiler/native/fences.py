@@ -42,7 +42,7 @@ def _layout(sizes, side):
     return starts, end
 
 
-def _fenced_memory(sizes, side):
+def fenced_memory(sizes, side):
     """Its address, and each array's bytes. No other page of it can be touched."""
     starts, end = _layout(sizes, side)
     whole = np.frombuffer(mmap.mmap(-1, end), np.uint8)
@@ -56,7 +56,7 @@ def _fenced_memory(sizes, side):
     return address, [whole[start : start + size] for start, size in zip(starts, sizes, strict=True)]
 
 
-def _in_a_child(address, pointers):
+def call_in_a_child(address, pointers):
     function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address)
     with warnings.catch_warnings():
         # The child runs the machine code alone, and so needs no lock that another thread may hold.
@@ -85,11 +85,11 @@ class _FencedStage:
     def __call__(self, inputs, counts):
         given = [np.frombuffer(np.asarray(each).tobytes(), np.uint8) for each in (counts, *inputs)]
         sizes = [*map(len, given), *(8 * math.prod(shape) for shape in self._shapes)]
-        scratch, buffers = _fenced_memory([*self._scratch, *sizes], self._side)
+        scratch, buffers = fenced_memory([*self._scratch, *sizes], self._side)
         buffers = buffers[len(self._scratch) :]
         for buffer, content in zip(buffers, given, strict=False):
             buffer[:] = content
-        _in_a_child(self._code.address, np.array([*(each.ctypes.data for each in buffers), scratch], np.uint64))
+        call_in_a_child(self._code.address, np.array([*(each.ctypes.data for each in buffers), scratch], np.uint64))
         assert all(map(np.array_equal, buffers, given)), "an input was overwritten"
         outputs = zip(buffers[len(given) :], self._shapes, strict=True)
         return [buffer.view(np.float64).reshape(shape).copy() for buffer, shape in outputs]
