@@ -13,8 +13,8 @@ class LoopWriter(Writer):
         self.add_product("a", shape.axes | {"a", "t"})
         by_year = {"a", "t"}
         self.wholes += [("a.length", {"a"}), ("a.policy_year", by_year), ("(t - a.start)", by_year)]
-        self.values += [("rates[a.sex, a.age + a.policy_year]", by_year), ("y ^ a.policy_year", by_year)]
-        self.values = [(text if " " not in text else f"({text})", axes) for text, axes in self.values]
+        self.values += [("rates[a.sex, a.age + a.policy_year]", by_year), ("(y ^ a.policy_year)", by_year)]
+        self.values += [("(1 + x / year)", {"t"}), (f"fading[(t + a.delay) // {shape.per_year}]", by_year)]
 
     def series(self, name, axes):
         """The statements that define it. The series after it is sure to read it."""
@@ -112,7 +112,7 @@ class LoopWriter(Writer):
             f"{delay}({amount}, {edge}, steps: {steps})",
             f"0.7 * x * {delay}({name}, {edge}, steps: {steps}) + {amount}",
             f"0.4 * x * ({delay}({name}, {edge}, steps: {steps}) + {delay}({name}, y)) + {amount}",
-            f"sum({delay}({amount}, {edge}, steps: k) / k for k in 1..{self.shape.keys})",
+            f"sum({delay}({amount}, {edge}, steps: k) / k for k in 1..{min(self.shape.keys, 19)})",
         )
 
     def coupled(self, name, axes):
@@ -151,8 +151,9 @@ class LoopWriter(Writer):
         table, last = f"{name}_cohorts", self.shape.keys - 1
         left, entrants = f"{name}_left", self.amount(axes)
         moved = f"(if k == 0 then {entrants} else {left}[k - 1]) + (if k == {last} then {left}[k] else 0)"
+        rate = self.pick("band[min(k, 9)]", "x / (2 + k + t)", "fading[k + 2]", "fading[k + min(year, 9)]")
         return (
-            f"table {left}[k in 0..{last}] = {table}[k] * (1 - {self.pick('band[min(k, 9)]', 'x / (2 + k + t)')})\n"
+            f"table {left}[k in 0..{last}] = {table}[k] * (1 - {rate})\n"
             f"table {table}[k in 0..{last}] = {self.delay()}({moved}, {self.pick('0', 'y * k', self.edge(axes))})\n"
             f"{name} = {self._read(table, axes)}"
         )

@@ -80,7 +80,7 @@ def _prelude(random, shape):
 
 
 def _product(writer, name, shape, decrements, formulas=""):
-    pick = writer.pick
+    pick, last = writer.pick, shape.keys - 1
     scale = pick("x", "x * level", "(1 + event)", "4") if "s" in shape.axes else pick("x", "x", "4")
     return statements.PRODUCT.format(
         name=name,
@@ -90,9 +90,15 @@ def _product(writer, name, shape, decrements, formulas=""):
         decrements=decrements.format(
             mortality=f"{scale} * rates[sex, age + {pick('year - 1', 'policy_year')}]",
             per=pick("year", "year", "month", "step"),
-            longest=shape.keys - 1,
-            starting=pick("", f" starting min(delay, {shape.keys - 1})"),
-            recovery=pick("band[min(spent, 9)]", "0.3 * x / (1 + spent)", "0.2 * y ^ (-spent * share)"),
+            longest=last,
+            starting=pick("", f" starting min(delay, {last})", f" starting max({last} - delay, 0)"),
+            recovery=pick(
+                "band[min(spent, 9)]",
+                "0.3 * x / (1 + spent)",
+                "0.2 * y ^ (-spent * share)",
+                "fading[spent + age]",
+                "fading[spent + policy_year]",
+            ),
         ),
         timing=pick("start", "middle", "end"),
         formulas=formulas,
@@ -152,6 +158,7 @@ def _narrow_shape(random):
             Shape(*years, between(1, 3), between(8, 9), 2, {"a", "s"}),
             Shape(*pick([middling, years]), 2, between(8, 37), 3, {"s"}),
             Shape(*pick([middling, (12, 20)]), between(1, 5), 2, wide, {"a"}),
+            Shape(*short, between(1, 3), 2, pick([96, 97, 112, 121]), {"a"}),
             Shape(*pick([middling, years]), 2, pick([2, 3, 9]), wide, pick([set(), {"s"}])),
         ]
     )

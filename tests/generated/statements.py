@@ -28,6 +28,7 @@ table slope[amount] interpolate amount carry amount {{ -4: 0.3, 0.21: 0.9, 2: 0.
 table linked[one in 1..2, other in 1..2] = if one == other then 1 else 0.5 * x
 random pair[k in 1..2] = normal(mean: k * x, sd: 0.3) per 2 years central 0.3 correlated by linked
 table path[k in 0..3] = prev(if k == 0 then noise else x * path[k - 1], y) + band[k]
+table fading[k in 0..135] = 0.4 * x / (1 + k / 9)
 table fixed[sex in rates.sex, age in 0..5] = product(1 - rates[sex, j] for j in rates.age where j > age)
 scenarios few 3 seed 5 {{ y *= 1 + 0.1 * scenario }}
 function blend(one, other, share = 0.3) = share * one + (1 - share) * (other under down)
