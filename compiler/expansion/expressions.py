@@ -43,7 +43,9 @@ class Expressions:
             case ex.At():
                 node.become(nd.Timed(expr.timing), self._builder.later(expr.args[0], context))
             case ex.Under():
-                margin, values = expr.margin.name, (self._builder.later(arg, context) for arg in expr.args[1:])
+                margin, values = expr.margin.name, [self._builder.later(arg, context) for arg in expr.args[1:]]
+                if values:
+                    self._builder.keys.note_arguments(values, context)
                 given = tuple((f"{margin}.{name.name}", value) for name, value in zip(expr.named, values, strict=True))
                 world = stacked(context.world, margin, given)
                 self._switch(node, nd.Switch("under", margin), expr.args[0], context, world)

@@ -2,11 +2,12 @@
 
 import math
 import operator
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 
 from thiele.compiler.expansion.context import Argument, Context, behind_arguments, context_of
+from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Index
-from thiele.compiler.graph.nodes import World
+from thiele.compiler.graph.nodes import Node, World
 from thiele.compiler.graph.worlds import GIVEN
 from thiele.compiler.names.catalogue import Catalogue, KeyValues
 from thiele.compiler.names.resolve import key_names
@@ -15,6 +16,7 @@ from thiele.compiler.names.terms import operator_of
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.entries import Function
+from thiele.compiler.traversal import post_order
 from thiele.dsl import expressions as ex
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import ThieleError, did_you_mean, fault, plain_number
@@ -53,26 +55,64 @@ def scenario_count(scenarios: st.Scenarios, names: Names, catalogue: Catalogue) 
     return len(key.values)
 
 
+def _given(world: World) -> list[Node]:
+    """The arguments of margins, and the trial values of unknowns."""
+    return [value for applied in world for _, value in applied.given]
+
+
+def _arguments(world: World) -> list[Node]:
+    return _given(tuple(applied for applied in world if applied.margin.endswith(GIVEN)))
+
+
+def _passed(context: Context) -> list[Argument]:
+    return [each for each in context.local.values() if isinstance(each, Argument)]
+
+
 class Keys:
     def __init__(self, names: Names, catalogue: Catalogue) -> None:
         self._names, self._catalogue = names, catalogue
         self._made: dict[Hashable, Index] = {}
+        self._of_entries: dict[str, list[KeyValues]] = {}
+        self._sites: dict[Index, Hashable] = {}
+        self._carried: dict[Node, set[Hashable]] = {}
+        """For an argument of a margin, the sites of all the indexes that it can vary by, if they are known."""
         self._depth = 0
 
     def index(
         self, site: Hashable, name: str, values: KeyValues, world: World = (), is_scenarios: bool = False
     ) -> Index:
         # A margin's argument can carry an index into the very place that made it, and the two must differ.
-        carriers = tuple(applied for applied in world if applied.margin.endswith(GIVEN))
-        return self._made.setdefault((site, name, values, carriers), Index(name, values, is_scenarios))
+        # Elsewhere worlds have one index, so that they can share their work.
+        carriers = tuple(value for value in _arguments(world) if site in self._carried.get(value, (site,)))
+        if (identity := (site, name, values, carriers)) not in self._made:
+            index = self._made[identity] = Index(name, values, is_scenarios)
+            self._sites[index] = site
+        return self._made[identity]
+
+    def note_arguments(self, values: Iterable[Node], context: Context) -> None:
+        """Those of a margin, which are written in this context."""
+        contexts = [context, *(each.context for each in post_order(_passed(context), lambda its: _passed(its.context)))]
+        keys = [key.op for each in contexts for key in each.keys]
+        outer = post_order(_given(context.world), lambda value: () if value in self._carried else _given(value.world))
+        outer = [value for value in outer if not isinstance(value.op, nd.Trial)]
+        # The key of a cell of data is any expression.
+        if all(isinstance(key, nd.Key) for key in keys) and all(value in self._carried for value in outer):
+            bound = [value for each in contexts for value in each.local.values() if isinstance(value, Index)]
+            sites = {self._sites[index] for index in (*bound, *(key.index for key in keys if isinstance(key, nd.Key)))}
+            self._carried |= dict.fromkeys(values, sites.union(*(self._carried[value] for value in outer)))
 
     def bound(self, binder: ex.Binder, context: Context, site: Hashable = None) -> Index:
         return self.index(site or binder.span, binder.name, self._values(binder, context), context.world)
 
     def of_entry(self, entry: Entry, world: World) -> tuple[Index, ...]:
         assert isinstance(entry.statement, st.Formula | st.Random | st.Check)
-        context = context_of(entry, world, self._names)
-        return tuple(self.bound(binder, context) for binder in entry.statement.keys)
+        # The values are the same in every world, and may take a pass over the data to find.
+        if entry.name not in self._of_entries:
+            context = context_of(entry, world, self._names)
+            indexes = tuple(self.bound(binder, context) for binder in entry.statement.keys)
+            self._of_entries[entry.name] = [index.values for index in indexes]
+        binders = zip(entry.statement.keys, self._of_entries[entry.name], strict=True)
+        return tuple(self.index(binder.span, binder.name, values, world) for binder, values in binders)
 
     def of_set(self, name: str) -> Index:
         count = scenario_count(self._names.scenario_sets[name], self._names, self._catalogue)

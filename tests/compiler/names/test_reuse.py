@@ -1,7 +1,10 @@
+import math
+
 import pytest
 
 import thiele
-from tests.helpers import close, error_of, write
+from tests.helpers import close, engines_of, error_of, write
+from thiele.compiler.operations.primitives import EXP
 
 
 def test_functions(expect):
@@ -98,6 +101,42 @@ def test_a_margin_argument_may_move_the_cover(expect):
         table years[k in 0..2] = sum(total(p.in_force)) under longer(by: k)
     """
     expect(spec, {"years": [1, 2, 3]})
+
+
+@pytest.mark.parametrize(
+    "summed",
+    [
+        "sum((x * k) under up(by: by_then + k) for k in 1..2)",
+        "sum(raised(x * k, k) for k in 1..2)",
+        "sum(((x * k) under again) under onward(step: by_then + k) for k in 1..2)",
+    ],
+)
+def test_a_margin_argument_may_carry_a_key_into_its_own_sum(expect, summed):
+    spec = f"""
+        by_then = 0
+        x = 10
+        margin up {{ assume by = 0; x += by; by_then = by }}
+        margin onward {{ assume step = 0; by_then += step }}
+        margin again {{ x += by_then }}
+        function raised(value, more) = value under up(by: by_then + more)
+        function summed(x) = {summed}
+        a = summed(summed(x))
+    """
+    expect(spec, {"a": sum(j * k * (10 + j + k) for j in (1, 2) for k in (1, 2))})
+
+
+def test_worlds_share_a_sum_that_no_argument_of_theirs_can_reach(load):
+    spec = """
+        assume rate = 2
+        x = 1
+        margin up { assume by = 0; x += by }
+        table y[j in 1..2] = x * sum(exp(rate * k) for k in 1..3)
+        result a[n in 1..2] = (y[1] under up(by: n)) + (y[2] under up(by: 2 * n))
+    """
+    model = load(spec)
+    close(model.run()["a"], [total * sum(math.exp(2 * k) for k in (1, 2, 3)) for total in (5, 8)])
+    (engine,) = engines_of(model).held.values()
+    assert sum(op.opcode is EXP for stage in engine.plan.stages for op in stage.body) == 1
 
 
 def test_the_library_is_not_disturbed_by_a_users_names(expect):
