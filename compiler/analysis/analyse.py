@@ -67,8 +67,14 @@ def check_spec(
             report.warn(
                 f"'{statement.name}' replaces nothing that is inherited, and nothing uses it", statement.span, *guess
             )
-    checks = {name: post_order([graph.outputs[name]], inputs) for name in names.declared(st.Check)}
-    return [name for name, nodes in checks.items() if not any(node.axes.step or node.axes.scenario for node in nodes)]
+    return [name for name in names.declared(st.Check) if _concerns_data_alone(graph.outputs[name])]
+
+
+def _concerns_data_alone(check: Node) -> bool:
+    def is_projected(node: Node) -> bool:
+        return node.axes.step or node.axes.scenario
+
+    return not any(map(is_projected, post_order([check], lambda node: () if is_projected(node) else inputs(node))))
 
 
 def _stands_alone(entry: Entry, names: Names) -> bool:
@@ -97,7 +103,7 @@ def build_graph(
     _check(graph, names, catalogue, report, observe)
     report.raise_errors()
     if margins := margins_of(world):
-        reach = Reach(graph)
+        reach = Reach(graph.nodes())
         for margin in margins:
             if not any(reach.changes(margin, node) for node in graph.outputs.values()):
                 report.warn(f"margin '{margin}' changes nothing in these results", None)
@@ -121,7 +127,9 @@ def _check(graph: Graph, names: Names, catalogue: Catalogue, report: Report, obs
     flow_sums = split_flows(graph, report)
     observe("split_flows", graph)
     # A sum of flows that only pv reads has left the graph in favour of its parts, but it is still checked.
-    infer_axes(post_order([*graph.nodes(), *flow_sums], inputs))
+    kept = set(graph.nodes())
+    left = post_order(flow_sums, lambda node: () if node in kept else inputs(node))
+    infer_axes([*graph.nodes(), *(node for node in left if node not in kept)])
     observe("infer_axes", graph)
     check_axes(graph, flow_sums, names.timeline is not None, report)
     by_point = (node for node in graph.nodes() if node.axes.points and not node.world)
@@ -130,13 +138,13 @@ def _check(graph: Graph, names: Names, catalogue: Catalogue, report: Report, obs
     infer_axes(graph.nodes())
     observe("desugar", graph)
     # Weights and covers are inputs too: they can close a cycle, and a cover can bring in an axis.
-    if not check_cycles(graph, report):
+    if not check_cycles(graph, report, through=graph.weights):
         return
     infer_kinds(graph, names, catalogue, report)
     observe("infer_kinds", graph)
     if report.errors:
         return
     attach_covers(graph, report)
-    if check_cycles(graph, report):
-        infer_axes(graph.nodes())
+    if check_cycles(graph, report, through=graph.cover_ends()):
+        infer_axes(graph.nodes(), changed=[node for node in graph.nodes() if node.cover])
     observe("attach_covers", graph)

@@ -14,16 +14,29 @@ from thiele.compiler.traversal import post_order, reversed_edges
 from thiele.dsl.diagnostics import Report, listed
 
 
-def infer_axes(nodes: list[Node]) -> None:
-    """Axes only grow, so passing changes on until none is left settles recursive formulas too."""
-    users = reversed_edges(nodes, lambda node: [node.op.solve] if isinstance(node.op, nd.Trial) else inputs(node))
-    waiting = deque(nodes)
+def infer_axes(nodes: list[Node], changed: list[Node] | None = None) -> None:
+    """Axes only grow, so passing changes on until none is left settles recursive formulas too.
+
+    `changed` are the only nodes with other inputs than when axes were last inferred.
+    """
+    users: dict[Node, list[Node]] = {}
+    waiting = deque(nodes if changed is None else changed)
+    is_waiting = set(waiting)
     while waiting:
         node = waiting.popleft()
+        is_waiting.remove(node)
         found = _axes_of(node)
         if found != node.axes and (axes := node.axes.join(found)) != node.axes:
             node.axes = axes
-            waiting += users[node]
+            users = users or reversed_edges(nodes, _takes_axes_from)
+            for user in users[node]:
+                if user not in is_waiting:
+                    is_waiting.add(user)
+                    waiting.append(user)
+
+
+def _takes_axes_from(node: Node) -> list[Node]:
+    return [node.op.solve] if isinstance(node.op, nd.Trial) else inputs(node)
 
 
 def inferred_output(value: Node) -> Node:
@@ -34,7 +47,10 @@ def inferred_output(value: Node) -> Node:
 
 
 def _axes_of(node: Node) -> Axes:
-    axes = SCALAR.join(*[arg.axes for arg in inputs(node)])
+    axes = SCALAR
+    for arg in inputs(node):
+        if arg.axes is not SCALAR and arg.axes != axes:
+            axes = arg.axes if axes is SCALAR else axes.join(arg.axes)
     match op := node.op:
         # Most nodes are of the first three kinds, and a match tries its cases in turn.
         case nd.Name() | Function(axes=AxisRule.ELEMENTWISE):
@@ -102,7 +118,7 @@ def check_axes(graph: Graph, flow_sums: list[Node], has_timeline: bool, report: 
 
 
 def _check_node(node: Node, report: Report) -> None:
-    products = sorted({axes.points for axes in (node.axes, *(arg.axes for arg in node.args)) if axes.points})
+    products = sorted({each.axes.points for each in (node, *node.args) if each.axes.points})
     if len(products) > 1 and node.op is not fn.SAME_FOR_ALL:
         report.error(
             f"this mixes the points of '{products[0]}' with those of '{products[1]}'",

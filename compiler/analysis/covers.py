@@ -6,10 +6,10 @@ from thiele.compiler.analysis.reach import Reach
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import dim_name
 from thiele.compiler.graph.nodes import Cover, Node, World
-from thiele.compiler.graph.structure import Graph, origin, reduced
+from thiele.compiler.graph.structure import Graph, inputs, origin, reduced
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations.entries import AxisRule
-from thiele.compiler.traversal import components, reversed_edges
+from thiele.compiler.traversal import components, post_order, reversed_edges
 from thiele.dsl.diagnostics import Report, listed
 
 _READ_THE_COVER = (AxisRule.DELAY, AxisRule.RUNNING, AxisRule.OVER_STEPS, AxisRule.OVER_POINTS)
@@ -50,10 +50,11 @@ def attach_covers(graph: Graph, report: Report) -> None:
             message = f"this needs a value for every {name}, but the cover of its points varies by {name}"
             report.error(message, node.span, "take its total(...) or sum(...) first")
         node.args = [_carried(arg, chosen[arg], node, cover, report) if _is_series(arg) else arg for arg in node.args]
+    graph.rewired()
 
 
 def _covers_by_world(graph: Graph) -> dict[tuple[str, World], Cover]:
-    reach = Reach(graph)
+    reach = Reach(post_order(graph.cover_ends(), inputs))
     distinct: dict[tuple[str, World], Cover] = {}
     covers = {}
     for (product, world), (first, stop) in graph.boundaries.items():

@@ -13,8 +13,10 @@ from thiele.dsl.diagnostics import Diagnostic, Report
 MOST_EXCERPTS = 8
 
 
-def check_cycles(graph: Graph, report: Report) -> bool:
-    """Report each bad cycle, and say whether there was none."""
+def check_cycles(graph: Graph, report: Report, through: list[Node] | None = None) -> bool:
+    """Report each bad cycle, and say whether there was none. The caller may know some nodes that any must pass."""
+    if through is not None and not any(len(group) > 1 and _bad_cycle(group) for group in components(through, inputs)):
+        return True
     sound = True
     for group in components(graph.nodes(), inputs):
         if len(group) > 1 and (found := _bad_cycle(group)):

@@ -27,6 +27,7 @@ def desugar(graph: Graph, flows_by_point: set[str], report: Report) -> None:
             _desugar_flow(node, flows_by_point, report)
         elif node.op is nd.Placeholder.ZERO_LIKE:
             node.become(nd.Leaf.ZERO)
+    graph.rewired()
 
 
 def _desugar_flow(node: Node, flows_by_point: set[str], report: Report) -> None:

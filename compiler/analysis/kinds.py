@@ -31,6 +31,9 @@ def infer_kinds(graph: Graph, names: Names, catalogue: Catalogue, report: Report
                 for i in op.indexes
             )
             _check_keys(node, op.table, zip(node.args[1:], keys, strict=False), report)
+        elif not node.args or isinstance(op, nd.Name | nd.Formula):
+            # Most nodes are of these, which take anything.
+            continue
         elif op in fn.COMPARISONS or isinstance(op, nd.InGroup):
             _check_comparison(node, columns, report)
         elif op is fn.EMPTY:

@@ -1,6 +1,7 @@
 """Which values each margin reaches."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
@@ -14,15 +15,23 @@ from thiele.dsl.source import Span
 
 
 class Reach:
-    def __init__(self, graph: Graph) -> None:
-        self._nodes = graph.nodes()
-        self._users = reversed_edges(self._nodes, inputs)
+    def __init__(self, nodes: list[Node]) -> None:
+        """The nodes include all that any of them reads."""
+        self._nodes = nodes
         self._reached: dict[str, set[Node]] = {}
+
+    @cached_property
+    def _users(self) -> dict[Node, list[Node]]:
+        return reversed_edges(self._nodes, inputs)
+
+    @cached_property
+    def _changes(self) -> list[Node]:
+        return [node for node in self._nodes if isinstance(node.op, nd.Formula) and node.op.margin]
 
     def changes(self, margin: str, node: Node) -> bool:
         """Whether a node depends on a margin of its own world."""
         if margin not in self._reached:
-            changed = (n for n in self._nodes if isinstance(n.op, nd.Formula) and n.op.margin == margin)
+            changed = (n for n in self._changes if n.op_as(nd.Formula).margin == margin)
             self._reached[margin] = set(
                 post_order(changed, lambda n: (u for u in self._users[n] if not _shields(u, margin)))
             )
@@ -41,7 +50,7 @@ def _shields(node: Node, margin: str) -> bool:
 
 def warn_of_idle_margins(graph: Graph, report: Report) -> None:
     """An `under` is idle if it changes nothing in any of the worlds where it is read."""
-    reach = Reach(graph)
+    reach = Reach(graph.nodes())
     works: dict[tuple[Span | None, str], bool] = {}
     for node in graph.nodes():
         if (

@@ -43,6 +43,7 @@ def split_flows(graph: Graph, report: Report) -> list[Node]:
             flows[node] = found
             if node.op in (prim.ADD, prim.SUB, fn.IF) and all(arg in flows for arg in node.args[-2:]):
                 sums.append(node)
+    graph.rewired()
     return sums
 
 

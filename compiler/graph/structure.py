@@ -25,10 +25,21 @@ class Graph:
     weights: list[Node] = field(default_factory=list)
     beside: dict[tuple[str, World], tuple[Node, ...]] = field(default_factory=dict)
     """Further outputs, by the name that they accompany, and each world in which that is read."""
+    _nodes: list[Node] | None = None
 
     def nodes(self) -> list[Node]:
-        edges = [node for nodes in (*self.boundaries.values(), *self.beside.values()) for node in nodes]
-        return post_order([*self.outputs.values(), *edges, *self.weights], inputs)
+        """Each after its inputs, unless they share a cycle. The list is kept, and must not be changed."""
+        if self._nodes is None:
+            beside = [node for nodes in self.beside.values() for node in nodes]
+            self._nodes = post_order([*self.outputs.values(), *self.cover_ends(), *beside, *self.weights], inputs)
+        return self._nodes
+
+    def cover_ends(self) -> list[Node]:
+        return [node for ends in self.boundaries.values() for node in ends]
+
+    def rewired(self) -> None:
+        """A pass that changes what any node reads calls this as it ends."""
+        self._nodes = None
 
     def in_step_order(self) -> list[Node]:
         """Each node after all that it reads at the same step."""
