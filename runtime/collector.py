@@ -1,4 +1,4 @@
-"""Holds off Python's garbage collector while a graph or a plan is made.
+"""Holds off Python's garbage collector while a graph, a plan or code is made.
 
 Those are many small objects that stay in use. Left to itself, the collector would walk them again and again, which is a
 third of the time that a large spec takes to load.

@@ -1,6 +1,7 @@
 """Has LLVM compile a function, and loads what it makes into this process."""
 
 import sys
+import threading
 from functools import cache
 from itertools import count
 from typing import NamedTuple
@@ -11,6 +12,8 @@ from thiele.compiler.native.function import Function, Routine
 from thiele.compiler.native.target import Target
 
 _LIBRARY_NUMBERS = count()
+# Threads share the routines and the linker, and each is to be made only once.
+_sharing, _linking = threading.RLock(), threading.Lock()
 
 
 class MachineCode(NamedTuple):
@@ -22,7 +25,8 @@ class MachineCode(NamedTuple):
 def compiled(function: Function, optimise: bool = True) -> MachineCode:
     objects = [_object_file(function, optimise)]
     for routine in function.routines:
-        objects += _compiled_routine(routine, function.target).objects
+        with _sharing:
+            objects += _compiled_routine(routine, function.target).objects
     return MachineCode(function.name, tuple(dict.fromkeys(objects)))
 
 
@@ -72,5 +76,6 @@ class Loaded:
         library = llvm.JITLibraryBuilder().add_current_process().export_symbol(code.entry)
         for each in code.objects:
             library.add_object_img(each)
-        self._library = library.link(_linker(), f"library{next(_LIBRARY_NUMBERS)}")
+        with _linking:
+            self._library = library.link(_linker(), f"library{next(_LIBRARY_NUMBERS)}")
         self.address: int = self._library[code.entry]

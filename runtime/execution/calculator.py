@@ -10,6 +10,7 @@ import numpy as np
 from thiele.compiler.graph.axes import Axes
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import as_output, trial_of
+from thiele.compiler.ir.ops import Op
 from thiele.compiler.pipeline import Request
 from thiele.compiler.scheduling.plan import Plan
 from thiele.compiler.tuning import Tuning
@@ -32,9 +33,16 @@ class Calculator:
         self._has_unknowns = lru_cache(maxsize=256)(lambda outputs: bool(solves_in(outputs)))
 
     def compute(self, outputs: tuple[Node, ...], settings: Settings) -> list[Floats]:
-        engine = self.engines.of(Request(outputs, settings.scenarios, smooth=settings.smooth))
-        arrays = engine.run(self.solved(outputs, settings, with_slopes=False))
-        return [arrays[engine.plan.outputs[node]] for node in outputs]
+        plan, _, arrays = self.run(Request(outputs, settings.scenarios, smooth=settings.smooth), settings)
+        return [arrays[plan.outputs[node]] for node in outputs]
+
+    def run(self, request: Request, settings: Settings) -> tuple[Plan, Settings, dict[Op, Floats]]:
+        """The plan, the settings once they know each unknown, and the value of each output of the plan."""
+        engine = self.engines.of(request)
+        if self._has_unknowns(request.outputs):
+            with engine.compiling_ahead(settings):
+                settings = self.solved(request.outputs, settings, with_slopes=bool(request.wrt))
+        return engine.plan, settings, engine.run(settings)
 
     def solved(self, outputs: Sequence[Node], settings: Settings, with_slopes: bool) -> Settings:
         """The settings, knowing each unknown that the outputs need."""

@@ -105,7 +105,7 @@ class _Native(NamedTuple):
     call_bytes: int
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _nested(serialised: SerialisedStage) -> _Native:
     from thiele.compiler.native import target
     from thiele.compiler.native.emit import LoopNest

@@ -1,5 +1,7 @@
 """Runs a plan: each stage in turn, within the memory there is."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 from thiele.compiler.codegen.emit import Extent
@@ -8,8 +10,9 @@ from thiele.compiler.ir.ops import Op, closure
 from thiele.compiler.scheduling.plan import Plan
 from thiele.compiler.scheduling.stages import Stage
 from thiele.compiler.tuning import Tuning
+from thiele.runtime.execution.ahead import Ahead
 from thiele.runtime.execution.arrays import AnyArray, for_users
-from thiele.runtime.execution.dispatch import ThreadExecutor
+from thiele.runtime.execution.dispatch import ThreadExecutor, available_cores
 from thiele.runtime.execution.footprint import Footprint, Purpose
 from thiele.runtime.execution.input_arrays import Input, InputArrays, is_drawn
 from thiele.runtime.execution.solving import Known
@@ -31,9 +34,28 @@ class Engine:
         whole = Extent(plan.clock, input_arrays.counts, plan.scenarios)
         self._footprint = Footprint(self.runners, whole, input_arrays, self._cores.most_at_once)
         self._drawn = {op for stage in plan.stages for op in stage.inputs if is_drawn(op)}
+        self._compiles_ahead = (tuning.workers or available_cores()) > 1
+
+    @contextmanager
+    def compiling_ahead(self, settings: Settings) -> Iterator[Ahead]:
+        """Other threads make the engine's code meanwhile, unless a run has done that."""
+        ahead = Ahead(self.runners if self._compiles_ahead else [], self._input_arrays, settings)
+        try:
+            ahead.advance({})
+            yield ahead
+        finally:
+            ahead.cancel()
 
     def run(self, settings: Settings, kept: Kept | None = None) -> dict[Op, AnyArray]:
         """Each output of the plan, as users see it. Between trials, `kept` spares what no changed unknown moves."""
+        if not self._compiles_ahead:
+            return self._run(settings, kept, None)
+        with self.compiling_ahead(settings) as ahead:
+            results = self._run(settings, kept, ahead)
+        self._compiles_ahead = False
+        return results
+
+    def _run(self, settings: Settings, kept: Kept | None, ahead: Ahead | None) -> dict[Op, AnyArray]:
         values: dict[Op, AnyArray] = {}
         for stage, (known, earlier) in (kept or {}).items():
             if all(known.get(trial) is settings.known.get(trial) for trial in self._trials[stage]):
@@ -64,6 +86,8 @@ class Engine:
             if kept is not None:
                 kept[stage] = settings.known, {op: values[op] for op in stage.outputs}
             del inputs
+            if ahead:
+                ahead.advance(values)
             for op in self._footprint.spent[runner]:
                 del values[op]
         return {op: for_users(values[op], op.axes, arrays.rows(op.axes)) for op in self._footprint.results}

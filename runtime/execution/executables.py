@@ -12,6 +12,7 @@ import numpy as np
 
 from thiele.compiler.scheduling.serialisation import SerialisedStage
 from thiele.runtime import memory
+from thiele.runtime.collector import collector_paused
 from thiele.runtime.execution import cache as disk
 from thiele.runtime.execution import compiling, jax_settings, stand_ins
 from thiele.runtime.execution.arrays import AnyArray
@@ -50,7 +51,8 @@ class Executable:
         # The process that makes an entry names it, whoever asked for the work.
         maker = (code_version(), _machine(), serialised.native and _target(), jax_settings.optimisation_settings())
         self._entry = hashlib.sha256(repr((key, maker)).encode()).hexdigest()
-        self._making = threading.Lock()
+        self._making, self._sizing = threading.Lock(), threading.Lock()
+        self._native_bytes: int | None = None
         self._code: Code | None = None
         self._stored: Code | None = None
 
@@ -59,17 +61,24 @@ class Executable:
             with self._making:
                 if self._code is None:
                     self._stored = _loaded(self._entry)
+                    if not self._stored and self._serialised.native:
+                        # If another thread is laying out the loops to size them, this waits, and then reuses them.
+                        self._sized()
                     self._code = self._stored or _compiled(self._entry, self._serialised)
         return self._code
 
     @property
     def call_bytes(self) -> int:
         """What one call allocates, beside its inputs. Only XLA must compile a stage to know that."""
-        if self._code is None and self._serialised.native:
-            # Compiling will meet the same failure, and say so.
-            with suppress(Exception):
-                return compiling.native_call_bytes(self._serialised)
-        return self.code().call_bytes
+        size = self._sized() if self._code is None and self._serialised.native else None
+        return self.code().call_bytes if size is None else size
+
+    def _sized(self) -> int | None:
+        # Compiling will meet the same failure, and say so.
+        with self._sizing, suppress(Exception):
+            if self._native_bytes is None:
+                self._native_bytes = _native_call_bytes(f"{self._entry}-bytes", self._serialised)
+        return self._native_bytes
 
     def __call__(self, inputs: list[AnyArray], counts: AnyArray) -> list[AnyArray]:
         code = self.code()
@@ -115,6 +124,17 @@ def _loaded(entry: str) -> Code | None:
     return None
 
 
+@collector_paused()
+def _native_call_bytes(entry: str, serialised: SerialisedStage) -> int:
+    """Laying out the loops takes far longer than loading their code, so the answer has an entry of its own."""
+    if stored := disk.load(entry):
+        return int(stored)
+    size = compiling.native_call_bytes(serialised)
+    disk.store(entry, str(size).encode())
+    return size
+
+
+@collector_paused()
 def _compiled(entry: str, serialised: SerialisedStage) -> Code:
     # Neither compiler raises an error when memory runs out, but ends the process.
     memory.require(_BYTES_TO_COMPILE, "compiling this model", "allow Thiele more memory")

@@ -74,8 +74,5 @@ class Valuer:
     def _unchecked(
         self, outputs: Sequence[Node], settings: Settings, wrt: Sequence[str], counters: Sequence[Node]
     ) -> tuple[Plan, Settings, dict[Op, Floats]]:
-        wanted = (*outputs, *counters)
-        request = Request(wanted, settings.scenarios, tuple(wrt), int(bool(wrt)), settings.smooth)
-        engine = self.calculator.engines.of(request)
-        settings = self.calculator.solved(wanted, settings, with_slopes=bool(wrt))
-        return engine.plan, settings, engine.run(settings)
+        request = Request((*outputs, *counters), settings.scenarios, tuple(wrt), int(bool(wrt)), settings.smooth)
+        return self.calculator.run(request, settings)
