@@ -4,17 +4,19 @@ Python writes one stage as LLVM compiles another. Nothing waits for these thread
 own code if they have not begun it, and meets for itself any error that they met.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
-from typing import cast
 
+import numpy as np
+
+from thiele.compiler.ir import supplied
 from thiele.compiler.ir.ops import Op
 from thiele.runtime import memory
 from thiele.runtime.collector import collector_paused
 from thiele.runtime.execution.arrays import AnyArray
 from thiele.runtime.execution.executables import executable
-from thiele.runtime.execution.input_arrays import Input, InputArrays
+from thiele.runtime.execution.input_arrays import InputArrays
 from thiele.runtime.execution.stage_runner import StageRunner
 from thiele.runtime.settings import Settings
 
@@ -46,25 +48,17 @@ class Ahead:
         ]
         if not ready or memory.room().size < _LEAST_ROOM:
             return
-
-        def given(op: Op) -> Input:
-            return values[op] if op in values else self._arrays.array(op, self._settings)
-
         for runner in ready:
             self._waiting.remove(runner)
-            inputs = cast(Sequence[Input], _OnDemand(runner.stage.inputs, given))
+            inputs = [self._input(op, values) for op in runner.stage.inputs] if runner.is_specialised else []
             self._begun.append(_pool().submit(executable(*runner.variant(inputs, self._settings)).code))
+
+    def _input(self, op: Op, values: Mapping[Op, AnyArray]) -> AnyArray:
+        """The choice of code reads neither unknowns, which may not be found yet, nor draws, which may not fit."""
+        if isinstance(op.source, supplied.Trial | supplied.Slope | supplied.Draws):
+            return np.empty(0)
+        return self._arrays.array(op, self._settings) if op.source else values[op]
 
     def cancel(self) -> None:
         for each in self._begun:
             each.cancel()
-
-
-class _OnDemand:
-    """The choice of code reads neither draws nor unknowns, which may not be at hand yet."""
-
-    def __init__(self, ops: list[Op], given: Callable[[Op], Input]) -> None:
-        self._ops, self._given = ops, given
-
-    def __getitem__(self, place: int) -> Input:
-        return self._given(self._ops[place])

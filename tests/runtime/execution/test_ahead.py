@@ -8,6 +8,7 @@ from tests.helpers import error_of, tuned, write
 from thiele.dsl.diagnostics import fault
 from thiele.runtime import memory
 from thiele.runtime.execution import ahead, executables, specialising
+from thiele.runtime.execution.input_arrays import InputArrays
 
 SPEC = """
 timeline annual for 3 years
@@ -48,6 +49,18 @@ def test_only_the_code_that_runs_is_compiled_and_only_once(model, makers, monkey
     executables._held.clear()
     assert model().run()["x"] == 2.5
     assert sorted(entry for entry, _ in makers) == sorted(in_turn)
+
+
+def test_code_is_chosen_without_the_unknowns_or_the_draws(model, tmp_path, monkeypatch):
+    spec = """
+        scenarios 4
+        random z = normal(mean: 0, sd: 1) per scenario
+        solve a in 0..5 where a * a == 9
+        result x = mean(a + (z > 100))
+    """
+    monkeypatch.setattr(specialising, "LEAST_WORK", 0)
+    monkeypatch.delattr(InputArrays, "_draws_to_embed")
+    assert tuned(write(tmp_path, spec), workers=2).run()["x"] == pytest.approx(3)
 
 
 def test_two_stages_are_compiled_at_once(model, monkeypatch):
