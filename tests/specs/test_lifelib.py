@@ -16,7 +16,6 @@ SPECS = ROOT / "specs" / "examples" / "lifelib"
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("varied", [False, True])
 def test_cash_value(varied):
     theirs = modelx.read_model(LIBRARIES / "savings" / "CashValue_ME").Projection
@@ -54,7 +53,6 @@ def compare(folder, spec, product, series):
     close_to_lifelib(run, product, policies, series)
 
 
-@pytest.mark.slow
 def test_income_protection():
     series = {
         "active": lambda p, t: p.pols_active(t),
@@ -74,7 +72,6 @@ def test_income_protection():
     compare("income_protection/IP_UK_S", "income_protection.thiele", "cover", series)
 
 
-@pytest.mark.slow
 def test_pension_annuity():
     series = {
         "annuitant": lambda p, t: p.lives_if(t, 1),

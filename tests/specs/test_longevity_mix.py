@@ -14,7 +14,6 @@ ANNUITY = [[180_522, 27_400, -65_654], [117_748, 72_142, 49_276], [82_327, 49_88
 TERM = [[5_251_570, 680_378, -1_406_390], [1_767_450, 1_033_673, 657_607], [1_247_184, 722_659, 455_541]]
 
 
-@pytest.mark.slow
 def test_the_deterministic_figures():
     figures = ["figure_6", "figure_7", "figure_7_cost", "figure_17_cost", "figure_21", "figure_21_cost"]
     costs = [f"{book}_{cost}_cost" for book in ("annuity", "term") for cost in ("margin", "acquisition")]
@@ -31,7 +30,6 @@ def test_the_deterministic_figures():
     assert run["figure_21"][:, 3] == pytest.approx([7.42, 7.26, 7.11], abs=0.005)
 
 
-@pytest.mark.slow
 def test_the_study():
     run = thiele.load(FOLDER / "study.thiele").run()
     assert len(run.audit["checks"]) >= 14

@@ -13,7 +13,6 @@ def study():
     return thiele.load(FOLDER / "study.thiele")
 
 
-@pytest.mark.slow
 def test_the_study_passes_its_own_checks(study):
     run = study.run()
     assert len(run.audit["checks"]) >= 23
@@ -21,7 +20,6 @@ def test_the_study_passes_its_own_checks(study):
     assert {name: round(run[name] / 1e6, 2) for name in millions} == millions
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("result", "names"),
     [
@@ -37,7 +35,6 @@ def test_derivatives_of_cte_99_agree_with_reruns(study, result, names):
         assert found[name] == pytest.approx((up - down) / (2e-6 * value), rel=1e-5)
 
 
-@pytest.mark.slow
 def test_as_written_lapse_risk_is_a_gain(study):
     """The paper's own formula cannot give the loss of 17 million in its Table 7."""
     assert 2e6 < study.run("lapse", under="as_written", scenarios=500)["lapse"].mean() < 6e6

@@ -14,7 +14,6 @@ def model():
     return thiele.load(ROOT / "specs" / "studies" / "ul_reserves" / "study.thiele")
 
 
-@pytest.mark.slow
 def test_reserves(model):
     run = model.run(scenarios=SCENARIOS)
     printed = {"reserve_45_70": 961_186, "reserve_45_50": 806_458, "reserve_75_20": 692_731}
@@ -33,7 +32,6 @@ def test_reserves(model):
     assert run["block_on_median_path"] < run["block_deterministic"] <= run["block_reserve"] < run["block_formula"]
 
 
-@pytest.mark.slow
 def test_derivatives_of_the_stochastic_reserve(model):
     """Against central differences: all the cells of a table at once, in random proportions, and the steepest alone."""
     names = ["best_45", "best_75", "best_lapse", "starting_curve", "rates.long_target", "rates.slope_sd"]
