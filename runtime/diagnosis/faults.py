@@ -5,7 +5,6 @@ The plain evaluator follows the fault down from that value.
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,20 +12,30 @@ from numpy.typing import NDArray
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Index
 from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import inputs
 from thiele.compiler.graph.worlds import margins_of
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.timeline import Clock
+from thiele.compiler.traversal import post_order
 from thiele.dsl.diagnostics import Diagnostic, Report, counted, listed
 from thiele.dsl.source import Span
-from thiele.runtime.diagnosis.guided import GuidedEvaluator, over_its_cover
+from thiele.runtime.collector import collector_paused
+from thiele.runtime.diagnosis.fault_finder import FaultFinder
+from thiele.runtime.diagnosis.guided import over_its_cover
+from thiele.runtime.execution.calculator import Calculator
 from thiele.runtime.inputs.dataset import Dataset
 from thiele.runtime.interpreter.lookups import shown
 from thiele.runtime.interpreter.places import At, Fault
 from thiele.runtime.loading.project import Project
-from thiele.runtime.settings import Compute, Floats, Settings
+from thiele.runtime.settings import Floats, Settings
 
-_PLAIN_BUDGET = 300_000
-"""How many values the plain evaluator may spend on telling the faults of other points apart."""
+# These count values of the plain evaluator. It works out about 50,000 in the time of a small first run.
+_BUDGET_FOR_POINTS = 20_000
+"""For telling the faults of other points apart."""
+_BUDGET_FOR_ALL_POINTS = 100_000
+"""The same, if it is enough for every point: a whole count is worth more."""
+_BUDGET_FOR_OUTPUTS = 30_000
+"""Beyond this, an output is taken to be spoiled by a fault that is reported already, if it rests on that formula."""
 Site = tuple[Span, str]
 
 
@@ -36,25 +45,40 @@ def _site(fault: Fault) -> Site:
 
 
 def raise_faults(
-    project: Project, compute: Compute, outputs: Sequence[Node], arrays: list[Floats], settings: Settings
+    project: Project, calculator: Calculator, outputs: Sequence[Node], arrays: list[Floats], settings: Settings
 ) -> None:
     """If any of the outputs is not finite."""
     faulty = {node: values for node, values in zip(outputs, arrays, strict=True) if not np.isfinite(values).all()}
     if faulty:
-        diagnosis = Diagnosis(project.clock, project.data, settings, compute, list(faulty))
-        for node, values in faulty.items():
-            diagnosis.explain(node, values)
+        with collector_paused():
+            diagnosis = Diagnosis(project.clock, project.data, settings, calculator)
+            diagnosis.explain_all(faulty)
         diagnosis.report.raise_errors()
 
 
 class Diagnosis:
-    def __init__(self, clock: Clock, data: Dataset, settings: Settings, compute: Compute, roots: list[Node]) -> None:
+    def __init__(self, clock: Clock, data: Dataset, settings: Settings, calculator: Calculator) -> None:
         self._data = data
-        self._evaluator = GuidedEvaluator(clock, data, replace(settings, progress=None), compute, roots)
+        self._evaluator = FaultFinder(clock, data, settings, calculator, [])
         self._sites: set[Site] = set()
         self.report = Report()
 
-    def explain(self, output: Node, values: Floats) -> None:
+    def explain_all(self, faulty: dict[Node, Floats]) -> None:
+        """One fault often spoils every output. So the totals of the first are compiled alone, and may be all."""
+        first, *rest = faulty
+        self._evaluator.take_in([first], self._evaluator.settings)
+        self._explain(first, faulty[first])
+        rest = list(filter(self._is_worth_explaining, rest))
+        self._evaluator.take_in(rest, self._evaluator.settings)
+        for output in filter(self._is_worth_explaining, rest):
+            self._explain(output, faulty[output])
+
+    def _is_worth_explaining(self, output: Node) -> bool:
+        if self._evaluator.effort <= _BUDGET_FOR_OUTPUTS:
+            return True
+        return not any((node.span, node.owner) in self._sites for node in post_order([output], inputs))
+
+    def _explain(self, output: Node, values: Floats) -> None:
         """Report the faults behind an output that is not finite everywhere."""
         bad = ~np.isfinite(values)
         first = self._fault(output, self._place(output, np.unravel_index(np.argmax(bad), bad.shape)))
@@ -98,13 +122,12 @@ class Diagnosis:
     def _describe_all(self, first: Fault, others: list[tuple[Node, At]]) -> None:
         found = {_site(first): first}
         repeats: Counter[Site] = Counter()
-        spent = checked = 0
+        before, checked = self._evaluator.work, 0
         for node, at in others:
-            if spent > _PLAIN_BUDGET:
+            spent = self._evaluator.work - before
+            if spent > _BUDGET_FOR_POINTS and spent / checked * len(others) > _BUDGET_FOR_ALL_POINTS:
                 break
-            before = len(self._evaluator.known)
             fault = self._fault(node, at)
-            spent += len(self._evaluator.known) - before + 50
             checked += 1
             # Through a total that feeds back, one point's fault reaches the others.
             if fault and fault.trail[-1][1].point == at.point:

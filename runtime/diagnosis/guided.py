@@ -26,6 +26,7 @@ from thiele.runtime.interpreter.places import At, Rule
 from thiele.runtime.settings import Compute, Floats, Settings
 
 _FEW_MEMBERS = 8
+_ANY_STEP = -1
 OVER_MEMBERS = (fn.TOTAL, fn.MEAN, fn.SD, fn.PERCENTILE, fn.CTE)
 """The functions that read every point, or every scenario."""
 # The same node must give the same output, or its compiled code would not be found again.
@@ -77,25 +78,26 @@ class GuidedEvaluator(Evaluator):
         known[supplied.Trial(trial_of(solve))] = np.full_like(
             self.settings.known.get(supplied.Trial(trial_of(solve)), 0.0), trial.value
         )
-        inner = GuidedEvaluator(
-            self.clock, self.data, replace(self.settings, known=known), self._compute, solve.args[:1]
-        )
+        inner = self._inner(replace(self.settings, known=known), solve.args[:1])
         inner.trials = {**self.trials, trial_of(solve): trial}
         return inner
 
+    def _inner(self, settings: Settings, roots: list[Node]) -> "GuidedEvaluator":
+        return GuidedEvaluator(self.clock, self.data, settings, self._compute, roots)
+
     def members(self, node: Node, at: At) -> Sequence[int]:
-        return (node in self._compiled and self._faulty(node, at.of(node), any_step=False)) or super().members(node, at)
+        return (node in self._compiled and self._faulty(node, at.of(node))) or super().members(node, at)
 
     def suspects(self, total: Node, at: At) -> Sequence[int]:
         """The points of a total that may have a fault at some step."""
-        return (
-            self._faulty(total, at.of(total), any_step=True) if total in self._compiled else super().members(total, at)
-        )
+        if total not in self._compiled:
+            return super().members(total, at)
+        return self._faulty(total, at._replace(step=_ANY_STEP).of(total))
 
-    def _find_faulty(self, node: Node, at: At, any_step: bool) -> list[int]:
+    def _find_faulty(self, node: Node, at: At) -> list[int]:
         place = {_probe_name(dim): np.asarray(float(at.on(dim))) for dim in node.axes.dims}
         settings = replace(self.settings, values={**self.settings.values, **place})
-        (values,) = self._compute((self._probe(node, any_step),), settings)
+        (values,) = self._compute((self._probe(node),), settings)
         return [int(index) for index in np.flatnonzero(~np.isfinite(values))]
 
 
@@ -109,7 +111,7 @@ def over_its_cover(reduction: Node, series: Node) -> Node:
     return summed
 
 
-def _probe(reduction: Node, any_step: bool) -> Node:
+def _probe(reduction: Node) -> Node:
     """What a reduction reduces, along that axis alone: every other axis is held at one place."""
     like, value = reduction.like, reduction.args[0]
 
@@ -118,7 +120,9 @@ def _probe(reduction: Node, any_step: bool) -> Node:
         return like(fn.IF, like(fn.EQUAL, position, wanted), value, like(nd.Number(0.0)))
 
     if reduction.axes.step:
-        value = over_its_cover(reduction, value if any_step else only_at("step", like(nd.Leaf.T)))
+        # One code serves one step and any.
+        is_any = like(fn.EQUAL, like(nd.Assumption(_probe_name("step"))), like(nd.Number(float(_ANY_STEP))))
+        value = over_its_cover(reduction, like(fn.IF, is_any, value, only_at("step", like(nd.Leaf.T))))
     if reduction.axes.points:
         row = like(nd.Leaf.ROW)
         row.axes = Axes(points=reduction.axes.points)

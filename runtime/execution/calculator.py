@@ -22,6 +22,7 @@ from thiele.runtime.settings import Floats, Settings
 
 if TYPE_CHECKING:
     from thiele.runtime.execution.engine import Kept
+    from thiele.runtime.execution.one_case import OneCase
 
 
 class Calculator:
@@ -51,6 +52,12 @@ class Calculator:
         trials = _CompiledTrials(self.engines, self._output_of, settings)
         with np.errstate(all="ignore"):
             return replace(settings, known=solved(outputs, settings.known, trials, with_slopes))
+
+    def one_case(self, outputs: tuple[Node, ...], settings: Settings) -> "OneCase":
+        from thiele.runtime.execution.one_case import OneCase
+
+        plan = self.engines.plan(Request(outputs, settings.scenarios, smooth=settings.smooth))
+        return OneCase(plan, self.engines.input_arrays, self._tuning)
 
     def pure_function(self, output: Node, settings: Settings) -> Callable[[Mapping[str, Any]], Any]:
         from thiele.runtime.execution.pure import pure_function

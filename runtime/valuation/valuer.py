@@ -49,8 +49,8 @@ class Valuer:
         values = [arrays[plan.outputs[node]] for node in outputs]
         # A bad step of entry or expiry spoils the rest, so it is reported alone.
         if bad_steps := tuple(as_output(node) for node, op in plan.checks.items() if not np.isfinite(arrays[op])):
-            raise_faults(self.project, calculator.compute, bad_steps, calculator.compute(bad_steps, settings), settings)
-        raise_faults(self.project, calculator.compute, outputs, values, settings)
+            raise_faults(self.project, calculator, bad_steps, calculator.compute(bad_steps, settings), settings)
+        raise_faults(self.project, calculator, outputs, values, settings)
 
         report, all_equal = Report(), []
         for node, op in plan.alarms.items():
