@@ -8,6 +8,8 @@ class LoopWriter(Writer):
         super().__init__(random, risky)
         self.shape = shape
         self.tables = []
+        self.is_small = shape.steps * shape.points * shape.scenarios ** ("s" in shape.axes) < 250
+        """The plain evaluator has time for a further axis."""
         self.forced = None
         """A term that the next series must have."""
         self.add_product("a", shape.axes | {"a", "t"})
@@ -23,6 +25,7 @@ class LoopWriter(Writer):
         forms += [self.with_a_yield] * self.pick(0, 1)
         forms += [self.coupled] * 2 * ("a" in axes) + [self.across_scenarios] * 3 * ("s" in axes)
         forms += [self.cohorts, self.keyed] * (6 if self.shape.keys > 3 and not self.forced else 1)
+        forms += [self.two_keys, self.over_a_set, self.grouped if "a" in axes else self.two_keys][: 3 * self.is_small]
         text = self.pick(*forms)(name, axes) + "\n"
         self.values.append((name, axes))
         self.forced = name
@@ -165,4 +168,38 @@ class LoopWriter(Writer):
         return (
             f"table {table}[k in 0..{keys - 1}] = {self.pick(earlier, earlier, 'y')} + {self.amount(axes)} / (1 + k)\n"
             f"{name} = {self._read(table, axes)}"
+        )
+
+    def two_keys(self, name, axes):
+        table, rows = f"{name}_grid", self.pick(2, 3, 17)
+        self.tables.append(table)
+        moved = f"(if k == 0 then y * j else {table}[k - 1, j]) + (if k == {rows - 1} then {table}[k, j] else 0)"
+        earlier = self.pick(moved, f"{table}[k, 1 - j]", f"{table}[{rows - 1} - k, ({self.whole(axes)}) mod 2]")
+        cell = self.pick("{}", f"{{}} + {self.amount(axes)} / (1 + k + 2 * j)")
+        read = self.pick(
+            f"sum({table}[k, j] * (1 + j + 0.1 * k) for k in 0..{rows - 1}, j in 0..1)",
+            f"sum({table}[k, k mod 2] for k in 0..{rows - 1})",
+            f"{table}[({self.whole(axes)}) mod {rows}, ({self.whole(axes)}) mod 2]",
+        )
+        return (
+            f"table {table}[k in 0..{rows - 1}, j in 0..1] = {cell.format(f'prev({earlier}, {self.edge(axes)})')}\n"
+            f"{name} = {read} * {self.amount(axes)}"
+        )
+
+    def over_a_set(self, name, axes):
+        """The scenarios of a named set are keys."""
+        statistic = self.pick("mean({})", "cte({}, 0.63)", "percentile({}, x)")
+        inner = self.pick("{} * level", "cumulative({} * noise)").format(self.pick("year", *["a.face"] * ("a" in axes)))
+        return (
+            f"scenarios {name}_set {self.pick(5, 16, 19)} seed 7 {{ y *= 1 + 0.01 * scenario }}\n"
+            f"{name} = ({statistic.format(inner)} under {name}_set) * {self.amount(axes)}"
+        )
+
+    def grouped(self, name, axes):
+        table, amount = f"{name}_groups", self.amount(axes)
+        self.tables.append(table)
+        share = self.pick(amount, f"{amount} + 0.1 * x * prev({name}, 0) / {self.shape.points}")
+        return (
+            f"table {table}[k in 0..{self.pick(5, 5, 17)}] = total({share} by a.age)\n"
+            f"{name} = {table}[{self.pick('a.age', '5 - a.age')}] * a.face"
         )

@@ -68,6 +68,7 @@ def _lanes_of(role):
 
 _has_a_ring = _has(tk.Carry, lambda carry: carry.along)
 _spent = np.minimum(111 - number + t - start, 111)
+_terms = np.minimum(stop - np.arange(1, 22) // 3, 30)
 _policy_year = (t + number) // 12
 
 MECHANISMS = {
@@ -134,6 +135,15 @@ MECHANISMS = {
         _with_points("r = prev(r, size) * (1 + scenario / 100)", "scenarios 21\nr = total(p.r)"),
         np.array([np.sum(covered * size * (1 + s / 100) ** (t - start + 1.0), axis=0) for s in range(1, 22)]),
         lambda nest: nest.stage.products and _lanes_of("scenario")(nest),
+    ),
+    "a horizon by scenario": Mechanism(
+        _with_points(
+            "expire on step stop - scenario // 3; left = next(left, 0) + size; r = sum(left)",
+            "scenarios 21\nr = p.r",
+            has_cover=False,
+        ),
+        (size * _terms * (_terms + 1) / 2).T,
+        _has(tk.Greatest),
     ),
     # The scenarios hold 1 to 21 in a shuffled order.
     "ranks": Mechanism(
