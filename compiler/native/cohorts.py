@@ -1,7 +1,7 @@
 """Moves a state's cohorts up one key at the end of each step.
 
-Mostly they stay where they are, and a window onto them moves. Where the keys fill the lanes, that would split each
-vector between two cache lines. There they move by one lane as they are stored.
+Mostly they stay where they are, and a window onto them moves. Where the keys fill the lanes of the innermost loop,
+that would split each vector between two cache lines. There they move by one lane as they are stored.
 """
 
 from thiele.compiler.native.places import Places

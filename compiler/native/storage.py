@@ -101,11 +101,14 @@ class _Planner:
     def _store_state(self, state: State, timeline: Timeline, path: _Path) -> None:
         outer = [loop for loop in path if isinstance(loop, Loop)]
         own = sorted(state.dimensions.difference(loop.dimension for loop in outer), key=lambda each: each.number)
-        vector = _vector_loop(self._paths[state.writers[0]])
+        around_writer = self._paths[state.writers[0]]
+        vector = _vector_loop(around_writer)
         sizes = self._sizes(own, vector)
         window = None
         if along := state.shifts_along:
-            window = None if vector and vector.dimension is along else along
+            # A lane can be handed on to the next vector only if no inner loop comes between them.
+            moves_by_lanes = vector is around_writer[-1] and vector is not None and vector.dimension is along
+            window = None if moves_by_lanes else along
             sizes[along] += self._step.size if window else self._widest[along]
         array = self.storage.arrays[state] = laid_out("float", sizes, vector.lanes if vector and vector in outer else 1)
         array.window = window
