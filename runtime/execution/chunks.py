@@ -13,6 +13,8 @@ from thiele.runtime.execution.input_arrays import DrawsOnDemand, Input
 _WORK_OF_A_CHUNK = 20_000_000
 """Operations on single numbers. Fewer are not worth handing to another thread."""
 _FEWEST_CHUNKS = 8
+_FEW_BLOCKS = 2
+"""Rounding so few up to whole blocks would leave one core with most of the work."""
 
 
 class Chunk(NamedTuple):
@@ -48,8 +50,10 @@ def chunks_of(tiling: Tiling, points: int, scenarios: int, work: int) -> Chunks:
     if not tiling.blocks:
         return Chunks(range(1), by_scenario)
     (block,), wanted = tiling.points, min(_FEWEST_CHUNKS, 1 + work // _WORK_OF_A_CHUNK)
-    blocks = math.ceil(points / block / math.ceil(wanted / len(by_scenario)))
-    return Chunks(range(0, points, block * min(tiling.blocks, blocks)), by_scenario)
+    share = math.ceil(points / math.ceil(wanted / len(by_scenario)))
+    if share > _FEW_BLOCKS * block:
+        share += -share % block
+    return Chunks(range(0, points, min(share, block * tiling.blocks)), by_scenario)
 
 
 class Cutter:

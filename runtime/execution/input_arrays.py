@@ -18,6 +18,8 @@ from thiele.runtime.inputs.dataset import Dataset
 from thiele.runtime.inputs.draws import fill_with_draws
 from thiele.runtime.settings import Floats, Settings
 
+_BYTES_WORTH_ALIGNING = range(50_000, 20_000_000)
+"""A smaller table is soon copied, and a larger one is not worth holding twice."""
 _COPIES_OF_A_CONSTANT = 4
 """About so many are held at once as JAX and XLA compile it."""
 
@@ -72,6 +74,7 @@ class InputArrays:
     def __init__(self, data: Dataset, clock: Clock, orders: Mapping[str, PointOrder], draws: KeptDraws) -> None:
         self.counts = {product: len(points) for product, points in data.points.items()}
         self._data, self._clock, self._orders, self._draws = data, clock, orders, draws
+        self._aligned: dict[supplied.Source, tuple[AnyArray, AnyArray]] = {}
 
     @staticmethod
     def in_file_order(data: Dataset, clock: Clock) -> "InputArrays":
@@ -87,12 +90,12 @@ class InputArrays:
         assert op.source is not None
         match source := op.source:
             case supplied.Assumption(name):
-                return settings.values[name]
+                return self._on_a_cache_line(source, settings.values[name])
             case supplied.Trial() | supplied.Slope() | supplied.Subsample():
                 known: AnyArray = for_running(settings.known[source], op.axes, self.rows(op.axes))
                 return known
             case supplied.Constants():
-                return source.array
+                return self._on_a_cache_line(source, source.array)
             case supplied.ScenarioNumbers():
                 return np.arange(1, settings.scenarios + 1, dtype=_dtype(op))
             case supplied.Draws():
@@ -104,6 +107,17 @@ class InputArrays:
                 return self._by_point(op, source)
             case _:
                 assert_never(source)
+
+    def _on_a_cache_line(self, source: supplied.Source, given: AnyArray) -> AnyArray:
+        """XLA would copy a table on every call. What is given is never changed, so one copy serves while it does."""
+        if given.nbytes not in _BYTES_WORTH_ALIGNING:
+            return given
+        kept = self._aligned.get(source)
+        if kept is None or kept[0] is not given:
+            copy = aligned_zeros(given.shape, given.dtype)
+            copy[...] = given
+            kept = self._aligned[source] = given, copy
+        return kept[1]
 
     def draws(self, op: Op, settings: Settings, keep: bool, in_parts: bool) -> Floats | DrawsOnDemand:
         """`in_parts` says that the stage takes a few scenarios at a time."""

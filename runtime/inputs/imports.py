@@ -1,5 +1,6 @@
 """Reads a spec with all that it imports, as one."""
 
+from functools import cache
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
@@ -75,4 +76,10 @@ def _imported(statement: st.Import, read: dict[Path | str, Path | None]) -> st.S
         raise fault(f"the library has no part '{statement.target}'", statement.span, *notes)
     text = library[statement.target].read_text(encoding="utf-8")
     fingerprint(f"library/{statement.target}.thiele", text.encode())
-    return parse(Source(f"library/{statement.target}.thiele", text, is_library=True))
+    return _library_part(statement.target, text)
+
+
+@cache
+def _library_part(name: str, text: str) -> st.Spec:
+    """Statements are frozen, so every spec that a program loads can share them."""
+    return parse(Source(f"library/{name}.thiele", text, is_library=True))
