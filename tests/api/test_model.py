@@ -37,6 +37,7 @@ def test_set_does_not_recompile_or_stick(load):
     close(model.run("value")["value"], PAID @ 1.05**-TIMES)
 
 
+@pytest.mark.slow
 def test_function_works_under_every_transformation(load, x64):
     model = load(ANNUITY, p=POINTS)
     value, given = model.function("value"), model.assumptions

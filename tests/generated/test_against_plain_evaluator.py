@@ -10,6 +10,7 @@ from tests.generated.specs import specs
 from tests.helpers import close, plainly
 
 
+@pytest.mark.slow
 @seeded(4, specs())
 def test_values(spec):
     compare_values(noted(spec))

@@ -52,6 +52,7 @@ KINDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::thiele.ThieleWarning")
 @pytest.mark.parametrize("kind", KINDS)
 def test_damaged_data(tmp_path, kind):

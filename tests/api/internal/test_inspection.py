@@ -24,6 +24,7 @@ def test_every_kind_of_syntax_is_listed_whole(spec):
     assert undefined_operands(result.stdout) == []
 
 
+@pytest.mark.slow
 def test_a_term_that_is_shared_or_deep_is_written_once(load):
     doubled = "twice(" * 40 + "x" + ")" * 40
     model = load(f"assume x = 1\nfunction twice(a) = a + a\nresult y = {doubled} + {' + '.join(['x'] * 3000)}")

@@ -92,6 +92,7 @@ def test_derived_tables(expect, load):
     assert "k = 0" in error_of(lambda: model.run("unsafe"))
 
 
+@pytest.mark.slow
 def test_derivatives_pass_through_keys(load):
     spec = """
         timeline annual for 3 years

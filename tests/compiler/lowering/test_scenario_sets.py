@@ -5,6 +5,7 @@ from tests.compiler.transforms.test_derivatives import both_ways
 from tests.helpers import close, error_of, plainly
 
 
+@pytest.mark.slow
 def test_correlated_draws(load):
     spec = """
         scenarios 100_000
@@ -109,6 +110,7 @@ def test_equal_weights_change_nothing_and_a_weight_of_zero_drops_a_scenario(expe
     expect(WEIGHTED.format(2, 2, 2, 0), expected)
 
 
+@pytest.mark.slow
 def test_weights(expect):
     model = expect(WEIGHTED.format(1, 4, 3, 2), {"average": 32.8, "tail": (0.2 * 99 + 0.1 * 30 + 0.15 * 20) / 0.45})
     found, weights = both_ways(model, "all"), model.assumptions["weight"]

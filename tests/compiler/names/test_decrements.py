@@ -22,7 +22,9 @@ result x = sum(total(p.a))
 """
 
 
-@pytest.mark.parametrize("rates", [(0.1, 0.2, 0.3), (1e-7, 0, 2e-7), (0, 0, 0)])
+@pytest.mark.parametrize(
+    "rates", [(0.1, 0.2, 0.3), *(pytest.param(tiny, marks=pytest.mark.slow) for tiny in [(1e-7, 0, 2e-7), (0, 0, 0)])]
+)
 @pytest.mark.parametrize("method", ["by force", "uniformly"])
 def test_competing_decrements(expect, method, rates):
     def leaving(cause):

@@ -67,7 +67,7 @@ USES = {
 
 
 @pytest.mark.parametrize("side", ["after", pytest.param("before", marks=pytest.mark.slow)])
-@pytest.mark.parametrize("key", ["real * scale", "whole"])
+@pytest.mark.parametrize("key", [pytest.param("real * scale", marks=pytest.mark.slow), "whole"])
 @pytest.mark.parametrize("use", USES)
 def test_a_wild_number_spoils_only_its_own_point(tmp_path, monkeypatch, use, key, side):
     body, expected = USES[use]

@@ -96,6 +96,7 @@ def test_at_a_tie_the_derivative_is_the_average_of_both_sides(load):
     assert dict(both_ways(load(spec), "x")) == {"a": 0.5, "b": 1.5, "c": 0, "d": 2.5}
 
 
+@pytest.mark.slow
 def test_derivatives_by_the_level_of_a_statistic(load):
     spec = """
         scenarios 5
@@ -179,6 +180,7 @@ def test_the_smoothed_slope_of_a_percentile_has_an_honest_standard_error(load):
     assert actual_error < np.std([each["a"] for each in found]) / 5
 
 
+@pytest.mark.slow
 def test_ties_among_many_are_shared_equally_in_any_order(load):
     spec = """
         timeline annual for 4 years

@@ -26,7 +26,8 @@ def holds(interval, values):
 @pytest.mark.parametrize("primitive", OF_NUMBERS, ids=str)
 def test_a_rule_holds_every_value_of_its_kernel(x64, primitive):
     values, count = np.array([*VALUES, math.nan]), len(primitive.operands)
-    results = np.asarray(KERNELS[primitive](*np.meshgrid(*[values] * count, indexing="ij")), float)
+    with np.errstate(all="ignore"):
+        results = np.asarray(KERNELS[primitive](*np.meshgrid(*[values] * count, indexing="ij")), float)
     members = {each: holds(each, values) for each in INTERVALS[:: 1 if count == 1 else 3]}
     for args in itertools.product(members, repeat=count):
         assert holds(RULES[primitive](*args), results[np.ix_(*map(members.get, args))]).all(), args

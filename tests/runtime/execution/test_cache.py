@@ -93,6 +93,7 @@ def test_the_least_used_entries_go_first(folder, monkeypatch):
     assert [cache.load(key) is not None for key in "abc"] == [True, False, True]
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_and_a_third_from_their_cache(folder, tmp_path, fresh_run, backend):
     path = write(tmp_path, SPEC, q="plan,v\na,1\nb,5", p="plan,n\n" + "b,1\n" * 40)
     command = [sys.executable, "-m", "thiele", "run", path, "--json"]
@@ -161,6 +162,7 @@ print(len(os.listdir("jax")) > 0)
 """
 
 
+@pytest.mark.slow
 def test_jaxs_own_cache_neither_spoils_ours_nor_is_switched_off(folder, tmp_path):
     write(tmp_path, "assume a = 4\nresult x = sqrt(a) + 1")
     settings = {"JAX_COMPILATION_CACHE_DIR": "jax", "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}

@@ -31,6 +31,7 @@ except thiele.ThieleError as error:
 """
 
 
+@pytest.mark.slow
 def test_neither_an_accelerator_nor_fast_maths_reaches_a_run(tmp_path):
     write(tmp_path, "scenarios 300_000\nassume a = 1\nresult x = mean(if scenario / a > 0 then 1 else 2)")
     settings = {"THIELE_CACHE": str(tmp_path / "cache"), "XLA_FLAGS": "--xla_cpu_enable_fast_math=true"}

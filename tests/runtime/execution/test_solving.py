@@ -67,6 +67,7 @@ def test_a_solved_value_is_locked_unless_it_says_otherwise(expect):
     expect(spec, {"a": 4, "b": 8, "c": 3, "factor": 3}, rel=1e-11)
 
 
+@pytest.mark.slow
 def test_two_unknowns_and_their_derivatives(load, x64):
     """x + y = s and x * y = 2, so x = (s - sqrt(s^2 - 8)) / 2."""
     spec = """

@@ -187,6 +187,7 @@ def second(model):
     return curvature(model._workspace, model._workspace.sensitivities("r"), []).second
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "expected"),
     [
