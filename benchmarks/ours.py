@@ -63,12 +63,31 @@ def derivatives(spec, result, inputs):
     return value
 
 
-def first_run(spec):
-    """Everything is imported here, so that only loading the spec and running it are timed."""
+def _import_everything():
     submodules = [module.name for module in pkgutil.walk_packages(thiele.__path__, "thiele.")]
     for name in [*LATE_IMPORTS, *submodules]:
         if not name.startswith(NOT_IN_A_RUN):
             importlib.import_module(name)
+
+
+def run_or_report(spec, results, inputs):
+    """Its answer is whether the run ends in the report of a missing key."""
+    _import_everything()
+    model = thiele.load(spec, inputs)
+
+    def value():
+        try:
+            model.run(results)
+        except thiele.ThieleError as error:
+            return ["has no value for" in str(error)]
+        return [False]
+
+    return value
+
+
+def first_run(spec):
+    """Only loading the spec and running it are timed."""
+    _import_everything()
 
     def value():
         thiele.load(spec).run()

@@ -28,11 +28,12 @@ class Points:
     def __len__(self) -> int:
         return len(self.sheet) if self.sheet else 1
 
-    def identifiers(self) -> pl.Series | None:
+    def identifiers(self, first: int = 0, count: int | None = None) -> pl.Series | None:
         if sheet := self.sheet:
             for column in (sheet.columns[place] for name in sheet.wanted.naming for place in sheet.places_of(name)):
                 if is_plain(column):
-                    return as_text(column) if sheet.separator else as_text(column).replace(UNCALCULATED, None)
+                    text = as_text(column.slice(first, count))
+                    return text if sheet.separator else text.replace(UNCALCULATED, None)
         return None
 
     def names(self) -> pl.Series:
@@ -44,10 +45,8 @@ class Points:
     def describe(self, row: int) -> str:
         if self.sheet is None:
             return f"the one point of '{self.product}'"
-        identifiers = self.identifiers()
-        return self.sheet.place(row) + (
-            f" ({identifiers[row]})" if identifiers is not None and identifiers[row] else ""
-        )
+        identifiers = self.identifiers(row, 1)
+        return self.sheet.place(row) + (f" ({identifiers[0]})" if identifiers is not None and identifiers[0] else "")
 
 
 def wanted_of(product: str, declared: st.Points) -> Wanted:
