@@ -71,13 +71,12 @@ def _import_everything():
 
 
 def run_or_report(spec, results, inputs):
-    """Its answer is whether the run ends in the report of a missing key."""
+    """Timed as `first_run` is. Its answer is whether the run ends in the report of a missing key."""
     _import_everything()
-    model = thiele.load(spec, inputs)
 
     def value():
         try:
-            model.run(results)
+            thiele.load(spec, inputs).run(results)
         except thiele.ThieleError as error:
             return ["has no value for" in str(error)]
         return [False]

@@ -30,7 +30,7 @@ from thiele.runtime.loading.project import Project
 from thiele.runtime.settings import Floats, Settings
 
 # These count values of the plain evaluator. It works out about 50,000 in the time of a small first run.
-_BUDGET_FOR_POINTS = 20_000
+_BUDGET_FOR_POINTS = 8_000
 """For telling the faults of other points apart."""
 _BUDGET_FOR_ALL_POINTS = 100_000
 """The same, if it is enough for every point: a whole count is worth more."""
