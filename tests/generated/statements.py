@@ -38,7 +38,7 @@ random event = bernoulli(35%) per year
 
 PRODUCT = """
 product {name} {{
-  points from "{name}.csv" {{
+  points from "{name}.csv" include row last {{
     sex: "M" | "F"
     age: int
     face: number
