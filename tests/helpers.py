@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import thiele
+from thiele.compiler.pipeline import Request, make_plan
 from thiele.compiler.tuning import Tuning
 from thiele.internal.workspace import Workspace
 from thiele.runtime.interpreter.dual import Dual
@@ -39,6 +40,13 @@ def workspace_of(model):
 
 def engines_of(model):
     return workspace_of(model).valuer.calculator.engines
+
+
+def plan_of(model, name):
+    workspace = workspace_of(model)
+    project = workspace.project
+    request = Request(tuple(project.graphs.of([name]).outputs.values()), project.defaults.scenarios)
+    return make_plan(request, project.clock, project.data, workspace.tuning)
 
 
 def plainly(model, name, direction=None):

@@ -17,7 +17,7 @@ from thiele.compiler.graph.worlds import margins_of
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.timeline import Clock
 from thiele.compiler.traversal import post_order
-from thiele.dsl.diagnostics import Diagnostic, Report, counted, listed
+from thiele.dsl.diagnostics import Diagnostic, Report, ThieleError, counted, listed
 from thiele.dsl.source import Span
 from thiele.runtime.collector import collector_paused
 from thiele.runtime.diagnosis.fault_finder import FaultFinder
@@ -39,6 +39,10 @@ _BUDGET_FOR_OUTPUTS = 30_000
 Site = tuple[Span, str]
 
 
+class Unexplained(ThieleError):
+    """A compiled result is not finite, but the plain evaluator finds no fault behind it."""
+
+
 def _site(fault: Fault) -> Site:
     """One place in a function or a template serves several formulas."""
     return fault.trail[-1][0].span, fault.trail[-1][0].owner
@@ -53,6 +57,8 @@ def raise_faults(
         with collector_paused():
             diagnosis = Diagnosis(project.clock, project.data, settings, calculator)
             diagnosis.explain_all(faulty)
+        if not diagnosis.has_found_a_cause:
+            raise Unexplained(*diagnosis.report.errors)
         diagnosis.report.raise_errors()
 
 
@@ -62,6 +68,10 @@ class Diagnosis:
         self._evaluator = FaultFinder(clock, data, settings, calculator, [])
         self._sites: set[Site] = set()
         self.report = Report()
+
+    @property
+    def has_found_a_cause(self) -> bool:
+        return bool(self._sites)
 
     def explain_all(self, faulty: dict[Node, Floats]) -> None:
         """One fault often spoils every output. So the totals of the first are compiled alone, and may be all."""

@@ -1,6 +1,8 @@
 """A checked run: every result is finite, or else the cause is raised."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from thiele.compiler.scheduling.plan import Plan
 from thiele.compiler.transforms.doubts import Doubt
 from thiele.compiler.tuning import Tuning
 from thiele.dsl.diagnostics import Diagnostic, Report
-from thiele.runtime.diagnosis.faults import raise_faults
+from thiele.runtime.diagnosis.faults import Unexplained, raise_faults
 from thiele.runtime.diagnosis.rates import warn_of_several_rates
 from thiele.runtime.execution.calculator import Calculator
 from thiele.runtime.execution.solving import Known
@@ -37,13 +39,28 @@ class Outcome(NamedTuple):
 
 class Valuer:
     def __init__(self, project: Project, tuning: Tuning) -> None:
-        self.project = project
+        self.project, self._tuning = project, tuning
         self.calculator = Calculator(project, tuning)
 
     def run(
         self, outputs: Sequence[Node], settings: Settings, wrt: Sequence[str] = (), counters: Sequence[Node] = ()
     ) -> Outcome:
         """The outputs; and with `wrt`, the derivatives of the first. Counters serve warnings, and are not checked."""
+        try:
+            return self._checked(outputs, settings, wrt, counters)
+        except Unexplained:
+            if not self._tuning.factor_counts:
+                raise
+        # A regrouped product can overflow where the spec's does not, as when a count falls to 1e-300.
+        return self._as_written.run(outputs, settings, wrt, counters)
+
+    @cached_property
+    def _as_written(self) -> "Valuer":
+        return Valuer(self.project, replace(self._tuning, factor_counts=False))
+
+    def _checked(
+        self, outputs: Sequence[Node], settings: Settings, wrt: Sequence[str], counters: Sequence[Node]
+    ) -> Outcome:
         calculator = self.calculator
         plan, settings, arrays = self._unchecked(outputs, settings, wrt, counters)
         values = [arrays[plan.outputs[node]] for node in outputs]

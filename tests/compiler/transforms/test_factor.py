@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.helpers import close, error_of, plainly, tuned, workspace_of, write
-from thiele.compiler.pipeline import Request, make_plan
+from tests.helpers import close, error_of, plainly, plan_of, tuned, write
 from thiele.compiler.scheduling.passes import plan_passes
 from thiele.compiler.transforms.costs import Costs, Pace
 
@@ -26,13 +25,6 @@ def product(body, rest=""):
         }}
         {rest}
     """
-
-
-def plan_of(model, name):
-    workspace = workspace_of(model)
-    project = workspace.project
-    request = Request(tuple(project.graphs.of([name]).outputs.values()), project.defaults.scenarios)
-    return make_plan(request, project.clock, project.data, workspace.tuning)
 
 
 def work_on_each_step(model, name):
@@ -173,3 +165,17 @@ def test_derivatives_are_those_of_the_program_as_written(tmp_path, k):
         close(on[name], off[name])
     if 0 < k < 1:
         close(on["k"], plainly(tuned(path), "r", {"k": np.array(1.0)})[1])
+
+
+def test_a_count_that_dwindles_to_nothing_makes_no_overflow(load):
+    body = """
+        decrement deaths rate 0.9 per month
+        fund = prev(fund * 0.1, a * scenario)
+        per_policy = if in_force > 1e-307 then k * 1e9 * b * fund / in_force else 0
+    """
+    spec = product(body, "scenarios 2\nresult r = mean(sum(total(p.per_policy)))").replace("2 years", "30 years")
+    model = load(spec, p=POINTS)
+    steps = np.sum(np.cumprod([1] + [1 - 0.9] * 359) > 1e-307)
+    expected = 1e9 * np.sum(A * B) * 1.5 * steps
+    close(model.run()["r"], expected)
+    close(model.sensitivities("r", wrt=["k"])["k"], expected)
