@@ -73,6 +73,9 @@ class Emitter:
             case opcodes.Total(product):
                 by_point = self.spread(args[0], op.args[0].axes, op.axes._replace(points=product))
                 return jnp.sum(self._without_padding(by_point, op), axis=0)
+            case opcodes.SumInOrder(dim):
+                terms = jnp.moveaxis(args[0].astype(np.float64), _dims(op.args[0].axes).index(dim), 0)
+                return lax.scan(lambda total, term: (total + term, None), jnp.zeros(terms.shape[1:]), terms)[0]
             case opcodes.SumAlong(dim):
                 return jnp.sum(args[0].astype(np.float64), axis=_dims(op.args[0].axes).index(dim))
             case opcodes.SumCells(cells):

@@ -132,6 +132,11 @@ class SumAlong(Along):
 
 
 @dataclass(frozen=True)
+class SumInOrder(SumAlong):
+    """Adds one term after another from the first, which is slower, but gives the same digits in any loops."""
+
+
+@dataclass(frozen=True)
 class Sorting(Along):
     """The order is that of the first argument, by which there is no derivative."""
 

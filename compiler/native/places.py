@@ -1,7 +1,9 @@
 """Where the loops have got to, and the reads and writes of arrays there. None of them can leave its array."""
 
+import operator
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import reduce
 from typing import NamedTuple
 
 from thiele.compiler.native.arithmetic import add
@@ -144,6 +146,12 @@ class Places:
     def add(self, amount: Value, array: Array, positions: Positions, may_fuse: bool) -> None:
         f, (pointer, offset, lanes, _) = self.f, self._address(array, positions)
         is_scattered = any(each.lanes > 1 for each in positions.values())
+        if lanes < self.width and not array.is_partial:
+            # A sum that must keep its order has no partial sums.
+            amount = self.only_live(amount)
+            terms = (amount.lane(number) for number in range(self.width))
+            f.store(reduce(operator.add, terms, f.load(pointer, "float", offset)), pointer, offset)
+            return
         amount = self.only_live(amount) if array.is_partial or is_scattered else amount
         if array.is_partial and offset.lanes == 1:
             amount, lanes = f.sum_of_lanes(amount, array.lanes), array.lanes

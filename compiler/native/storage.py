@@ -131,7 +131,9 @@ class _Planner:
         if vector and vector not in left:
             lanes = vector.lanes
         elif vector and vector not in kept and not any(vector.dimension in at.dimensions for at in task.args[1:]):
-            lanes, is_partial = min(vector.lanes, self._register_lanes) if sizes else vector.lanes, True
+            is_partial = not (isinstance(action, tk.Add) and action.is_in_order)
+            if is_partial:
+                lanes = min(vector.lanes, self._register_lanes) if sizes else vector.lanes
         array = self.storage.arrays[task] = laid_out(task.dtype, sizes, lanes)
         array.is_partial = is_partial
 

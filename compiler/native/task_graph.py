@@ -185,7 +185,8 @@ class TaskGraph:
 
     def _sum(self, op: Op, args: list[Task], over: Axes, spans: tuple[Dimension, ...] = ()) -> Task:
         result = self._frame.of(op.axes)
-        action = tk.Add(result.difference(spans), spans, op in self._stage.as_written)
+        is_in_order = isinstance(op.opcode, opcodes.SumInOrder)
+        action = tk.Add(result.difference(spans), spans, op in self._stage.as_written, is_in_order)
         return self._make.read(self._make.task(action, args, self._frame.of(over)), {}, result)
 
     def _digits(self, cells: Dimension, indexes: tuple[Index, ...]) -> dict[Dimension, Task]:

@@ -95,6 +95,7 @@ class Add:
     kept: Dimensions
     spans: tuple[Dimension, ...] = ()
     is_as_written: bool = False
+    is_in_order: bool = False
 
 
 @dataclass(frozen=True)

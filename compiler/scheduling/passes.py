@@ -66,6 +66,12 @@ def _stored(passes: list[Pass]) -> int:
 class _Planner:
     def __init__(self, stage: Stage) -> None:
         self._stage, self._inside = stage, set(stage.body)
+        self._made_once = {
+            op
+            for op in stage.body
+            if op.is_state or (isinstance(op.opcode, opcodes.SumAlong) and op in stage.as_written)
+        }
+        """No other pass can repeat a state. It might add up a decisive sum in another order."""
         self._turn: dict[Op, int] = {}
         self._usable: dict[Op, int] = {}
         for group in components(stage.body, lambda op: (used for used in sources(op) if used in self._inside)):
@@ -123,7 +129,7 @@ class _Planner:
         """The series that a pass needs, in order, and whether it works each out itself."""
 
         def is_fresh(op: Op) -> bool:
-            is_stored = op in stored or (op.is_state and self._turn.get(op) != number)
+            is_stored = op in stored or (op in self._made_once and self._turn[op] != number)
             return op in self._inside and op.axes.step and not is_stored
 
         ops = sorted(post_order(roots, lambda op: op.args if is_fresh(op) else ()), key=lambda op: op.id)
@@ -132,7 +138,7 @@ class _Planner:
     def _worth_storing(self, roots: list[Op], needed: Iterable[Op], number: int, repeated: set[Op]) -> set[Op]:
         earlier = dict.fromkeys(op for op in needed if op in self.moving and self._turn.get(op, number) < number)
         used = chain(roots, *(op.args for op in needed if self._turn.get(op) == number))
-        return worth_storing(earlier, (op for op in used if op in earlier), repeated.__contains__)
+        return worth_storing(earlier, (op for op in used if op in earlier), repeated.__contains__, self._made_once)
 
 
 def _record(earlier: Pass, op: Op) -> None:

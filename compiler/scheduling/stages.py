@@ -5,7 +5,7 @@ on arrays of at most steps x scenarios. Even levels have no points and odd ones 
 needs a value by point computes it again, so memory never holds points x scenarios x steps.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Literal
 
@@ -85,7 +85,16 @@ def schedule(p: Program, roots: list[Op], decisive: set[Op], cut: bool, hold: bo
         stage.as_written = frozenset(
             op for op in stage.body if op in decisive or (op.opcode is prim.MUL and not op.axes.step)
         )
+    _order_repeated_sums(stages, decisive)
     return stages[::-1]
+
+
+def _order_repeated_sums(stages: list[Stage], decisive: set[Op]) -> None:
+    """Each stage adds in the order that suits its own loops, so two could differ on whether a sum equals itself."""
+    repeats = Counter(op for stage in stages for op in stage.body if op in decisive)
+    for op, count in repeats.items():
+        if count > 1 and isinstance(op.opcode, opcodes.SumAlong):
+            op.opcode = opcodes.SumInOrder(op.opcode.dim)
 
 
 def _inline(ops: list[Op]) -> set[Op]:

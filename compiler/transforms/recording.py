@@ -34,8 +34,10 @@ def storing_cost(op: Op) -> int:
     return _TO_STORE * width(op)
 
 
-def worth_storing(earlier: Collection[Op], wanted: Iterable[Op], is_repeated: Callable[[Op], bool]) -> set[Op]:
-    """`wanted` are some of the `earlier` series, which hold all that lies between those and the states.
+def worth_storing(
+    earlier: Collection[Op], wanted: Iterable[Op], is_repeated: Callable[[Op], bool], made_once: Collection[Op]
+) -> set[Op]:
+    """`wanted` are some of the `earlier` series, which hold all that lies between those and the ones made once.
 
     One that is not repeated is worked out once whichever pass does it, so moving it saves nothing.
     """
@@ -46,8 +48,8 @@ def worth_storing(earlier: Collection[Op], wanted: Iterable[Op], is_repeated: Ca
     for op, node in needed.items():
         capacities[node][node + 1] = storing_cost(op)
         capacities[node + 1] = {needed[arg]: math.inf for arg in op.args if arg in needed}
-        if op.is_state or is_repeated(op):
-            capacities[node + 1][_SINK] = math.inf if op.is_state else working_cost(op)
+        if op in made_once or is_repeated(op):
+            capacities[node + 1][_SINK] = math.inf if op in made_once else working_cost(op)
     later = _source_side(capacities)
     return {op for op, node in needed.items() if node in later and node + 1 not in later}
 

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.helpers import close, error_of, tuned, write
+from tests.helpers import close, error_of, plan_of, tuned, write
+from thiele.compiler.ir import opcodes
+from thiele.compiler.scheduling.passes import plan_passes
 
 MANY = 40
 """More points than are compiled quickly, without the optimisations that fuse."""
@@ -98,3 +100,48 @@ def test_terms_that_cancel_on_each_step_cancel_in_their_sum(expect):
         r = sum(sum(total(p.x / k) - max(total(p.x / k), 0)) == 0 for k in 1..20)
     """
     expect(spec, {"r": 20}, p="a\n" + "".join(f"{0.1 + n / 7}\n" for n in range(MANY)))
+
+
+@pytest.mark.parametrize("native", [True, False])
+@pytest.mark.parametrize(
+    "amount",
+    [
+        "sum(u / (k + 1.3 + t) for k in 0..100)",
+        "mean(sum(u * z))",
+        pytest.param("cte(sum(u * z), 70%)", marks=pytest.mark.slow),
+        pytest.param("irr((if t == 0 then -9 else u / (1 + t / 7)) at start)", marks=pytest.mark.slow),
+    ],
+)
+def test_a_sum_that_two_stages_work_out_equals_itself(tmp_path, amount, native):
+    spec = f"""
+        timeline monthly for 3 years
+        scenarios 100
+        random z = normal(mean: 1, sd: 0.3) per step
+        product a {{
+          points from "p.csv" {{ u: number, alone: int }}
+          decrement deaths rate 0.01 * u per year
+          amount = {amount}
+          more_work = mean(sum(prev(u * z, 0, steps: 3))) * prospective(in_force at end, 3%)
+        }}
+        table pool[g in 0..{MANY - 1}] = total(a.amount by a.alone)
+        result unequal = sum(total(if a.amount == pool[a.alone] then 0 else a.more_work))
+    """
+    points = "u,alone\n" + "".join(f"{1.1 + n / 7},{n}\n" for n in range(MANY))
+    assert tuned(write(tmp_path, spec, p=points), native=native).run()["unequal"] == 0
+
+
+@pytest.mark.parametrize(("use", "passes"), [("amount != last", 1), ("amount * last", 2)])
+def test_a_later_pass_repeats_a_sum_only_if_it_decides_nothing(load, use, passes):
+    spec = f"""
+        timeline monthly for 3 years
+        product a {{
+          points from "p.csv" {{ u: number }}
+          amount = sum(min(u * t, k) for k in 0..1)
+          last = sum(if t == 35 then amount else 0)
+          y = sum({use})
+        }}
+        result r = total(a.y)
+    """
+    plan = plan_of(load(spec, p=rows("u", 1.1)), "r")
+    bodies = (this.body for stage in plan.stages for this in plan_passes(stage))
+    assert sum(isinstance(op.opcode, opcodes.SumAlong) for body in bodies for op in body) == passes
