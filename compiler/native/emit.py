@@ -12,7 +12,8 @@ from thiele.compiler.native import tasks as tk
 from thiele.compiler.native.arithmetic import applied
 from thiele.compiler.native.frame import Frame
 from thiele.compiler.native.function import Function
-from thiele.compiler.native.nesting import Item, Loop, Timeline, nested
+from thiele.compiler.native.masks import kept_wide
+from thiele.compiler.native.nesting import Item, Loop, Timeline, nested, tasks_in
 from thiele.compiler.native.places import Places, Positions
 from thiele.compiler.native.rows import Rows, searched
 from thiele.compiler.native.storage import Array, laid_out, plan_storage
@@ -154,11 +155,17 @@ class _Emitter:
         (stretch, held), at_break = self._time, self._known.maps[0]
         for task in [task for task in at_break if loop.dimension in task.dimensions and task not in held]:
             del at_break[task]
+        used = dict.fromkeys(arg for task in tasks_in(loop.body) for arg in task.operands if arg.dtype == "bool")
+        masks = {task: kept_wide(self._f, self._known[task]) for task in used if task in self._known}
+        lanes = self._places.lanes
+        live = kept_wide(self._f, lanes.live) if lanes and lanes.live is not None else None
         with (
             self._f.loop(stretch.first, stretch.stop) as counted,
             self._places.moved(loop.dimension, stretch.step_of(counted)),
             self._scope(),
+            self._places.with_live(live() if live else None),
         ):
+            self._known.update((task, mask()) for task, mask in masks.items())
             self._is_in_steps = True
             self.items(loop.body)
             self._is_in_steps = False

@@ -42,6 +42,10 @@ class Timeline:
 Item = Task | Loop | Timeline
 
 
+def tasks_in(items: list[Item]) -> list[Task]:
+    return [task for item in items for task in ([item] if isinstance(item, Task) else tasks_in(item.body))]
+
+
 class _Header(NamedTuple):
     """Tasks can share a loop if they agree on this."""
 

@@ -73,6 +73,14 @@ class Places:
             yield
         self.lanes = outer
 
+    @contextmanager
+    def with_live(self, live: Value | None) -> Iterator[None]:
+        """Another form of the same truths."""
+        outer = self.lanes
+        self.lanes = outer and outer._replace(live=live)
+        yield
+        self.lanes = outer
+
     def position(self, dimension: Dimension) -> Value:
         first = self.at[dimension].to("int")
         if self.lanes and self.lanes.dimension is dimension:

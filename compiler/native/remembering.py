@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from thiele.compiler.native import tasks as tk
 from thiele.compiler.native.function import Function
-from thiele.compiler.native.nesting import Item, Loop, Timeline
+from thiele.compiler.native.nesting import Timeline, tasks_in
 from thiele.compiler.native.tasks import Anniversary, Task
 from thiele.compiler.native.values import Value
 
@@ -16,7 +16,7 @@ def by_anniversaries(timeline: Timeline) -> dict[frozenset[Anniversary], list[Ta
     A rate by policy year need not be read again as a projection year starts.
     """
     every = {each for each in timeline.breaks if isinstance(each, Anniversary)}
-    inside = set(_tasks_in(timeline.body))
+    inside = set(tasks_in(timeline.body))
     groups: defaultdict[frozenset[Anniversary], list[Task]] = defaultdict(list)
     moved_by: dict[Task, frozenset[Anniversary]] = {}
     for task in timeline.body if len(every) > 1 else ():
@@ -26,10 +26,6 @@ def by_anniversaries(timeline: Timeline) -> dict[frozenset[Anniversary], list[Ta
                 moved_by[task] = own
                 groups[own].append(task)
     return {own: groups[own] for own in sorted(groups, key=len)}
-
-
-def _tasks_in(items: list[Item]) -> list[Task]:
-    return [task for item in items for task in (_tasks_in(item.body) if isinstance(item, Loop | Timeline) else [item])]
 
 
 def when_due(f: Function, is_due: Value, work_out: Callable[[], list[Value]]) -> list[Value]:

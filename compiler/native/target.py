@@ -25,6 +25,10 @@ class Target(NamedTuple):
         return 8 if self.has("avx512f") else 4 if self.has("avx") else 2
 
     @property
+    def has_mask_registers(self) -> bool:
+        return self.has("avx512f")
+
+    @property
     def has_fma(self) -> bool:
         return self.has("fma") or self.triple.startswith(("aarch64", "arm64"))
 
