@@ -20,6 +20,8 @@ _MANY_KEYS = 96
 """With so many, the cohorts of a vector of points outgrow the processor's first cache. Those of one point do not."""
 # A short step waits on its own last result, unless two registers are under way. A long one would only spill them.
 _LONGEST_IN_TWO_REGISTERS = 500
+# The shortest steps across scenarios still wait, until so many are under way.
+_SHORTEST_STEP, _LANES_OF_THE_SHORTEST = 24, 16
 
 
 class Frame:
@@ -43,6 +45,7 @@ class Frame:
             self._order = _SCENARIOS_IN_STEP if relates_scenarios_by_step(stage) else _STATES_IN_REGISTERS
         self._register_lanes = register_lanes
         self._registers = _registers(passes) if self._order is _STATES_IN_REGISTERS and register_lanes > 1 else 1
+        self._is_short = self._registers > 1 and all(_scenario_work(this) <= _SHORTEST_STEP for this in passes)
         self._takes_keys_in_lanes = register_lanes > 1 and _is_mostly_by_many_keys(passes)
         self.of = cache(lambda axes: frozenset(self.in_memory_order(axes)))
         self.vector_of = cache(self._vector_of)
@@ -79,6 +82,8 @@ class Frame:
         lanes = self._register_lanes * (self._registers if dimension.role in ("point", "scenario") else 1)
         if self._takes_keys_in_lanes and dimension.role == "index":
             lanes *= 2
+        if self._is_short and dimension.role == "scenario":
+            lanes = min(2 * lanes, _LANES_OF_THE_SHORTEST)
         while lanes > self._register_lanes and -dimension.size % lanes > dimension.size / 4:
             lanes //= 2
         while lanes >= 2 * dimension.size:
@@ -93,6 +98,10 @@ def _registers(passes: list[Pass]) -> int:
         return 1
     longest = max(len(this.body) for this in passes)
     return 2 if 0 < longest <= _LONGEST_IN_TWO_REGISTERS else 1
+
+
+def _scenario_work(this: Pass) -> int:
+    return sum(op.axes.scenario for op in this.body)
 
 
 def _is_mostly_by_many_keys(passes: list[Pass]) -> bool:
