@@ -22,6 +22,7 @@ from thiele.compiler.native.target import Target
 from thiele.compiler.native.task_graph import TaskGraph
 from thiele.compiler.native.tasks import Dimension, Task
 from thiele.compiler.native.values import POINTER, Value, select
+from thiele.compiler.operations import primitives as prim
 from thiele.compiler.scheduling.passes import plan_passes
 from thiele.compiler.scheduling.stages import Stage
 from thiele.compiler.scheduling.tiling import Tiling
@@ -208,8 +209,7 @@ class _Emitter:
             case tk.Position(dimension):
                 return places.position(dimension)
             case tk.Apply():
-                is_hot = self._is_in_steps and places.lanes is not None
-                return applied(f, task, action, [self.value(arg) for arg in args], is_hot)
+                return self._applied(task, action)
             case tk.Copy():
                 return self.value(args[0]).to(task.dtype)
             case tk.Read(along):
@@ -247,6 +247,19 @@ class _Emitter:
                 assert_never(action)
         return None
 
+    @property
+    def _is_in_innermost_steps(self) -> bool:
+        return self._is_in_steps and [*self._places.at][-1] is self._frame.step
+
+    def _applied(self, task: Task, action: tk.Apply) -> Value:
+        values, is_hot = [self.value(arg) for arg in task.args], self._is_in_steps and self._places.lanes is not None
+        work_out = partial(applied, self._f, task, action, values, is_hot)
+        converts_a_rate = action.primitive is prim.SURVIVAL and task.args[1].constant not in (None, 1)
+        is_random = any(each.role == "scenario" for each in task.dimensions)
+        if converts_a_rate and not is_random and is_hot and self._is_in_innermost_steps:
+            return remembering.unless_same(self._f, values[0].to("float"), work_out)
+        return work_out()
+
     def _read(self, task: Task, along: tuple[Dimension, ...]) -> Value:
         places, (source, *keys) = self._places, task.args
         array, positions = self._array(source), self._positions(along, keys)
@@ -256,7 +269,7 @@ class _Emitter:
             (place,) = positions.values()
             if tk.counts_along(keys[0], places.lanes.dimension):
                 return places.load_neighbours(array, place)
-            if place.lanes > 1 and self._is_in_steps and [*places.at][-1] is self._frame.step:
+            if place.lanes > 1 and self._is_in_innermost_steps:
                 return remembering.unless_same(self._f, place, lambda: places.load(array, positions))
         return places.load(array, positions)
 

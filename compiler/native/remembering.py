@@ -1,5 +1,6 @@
 """Spares work whose answer cannot have changed since the loop last did it."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 
@@ -36,12 +37,13 @@ def when_due(f: Function, is_due: Value, work_out: Callable[[], list[Value]]) ->
     return [value if value.number is not None else each.get() for value, each in zip(values, variables, strict=True)]
 
 
-def unless_same(f: Function, place: Value, read: Callable[[], Value]) -> Value:
-    """Reading a table lane by lane is slow, and a key that can change on any step seldom does.
+def unless_same(f: Function, argument: Value, work_out: Callable[[], Value]) -> Value:
+    """Reading a table lane by lane is slow, as is a root, and a key or a rate that can change on any step seldom does.
 
-    Only an idle lane can ask for a negative place, and it may be given anything.
+    Only an idle lane can ask for a negative place in a table, and it may be given anything.
     """
-    last = f.variable_from_start(f.constant(-1, place.kind, place.lanes))
-    (value,) = when_due(f, f.across_lanes("or", ~place.equals(last.get())), lambda: [read()])
-    last.set(place)
+    never = math.nan if argument.kind == "float" else -1
+    last = f.variable_from_start(f.constant(never, argument.kind, argument.lanes))
+    (value,) = when_due(f, f.across_lanes("or", ~argument.equals(last.get())), lambda: [work_out()])
+    last.set(argument)
     return f.assign(value.type, f"freeze {value}")

@@ -10,6 +10,7 @@ import numpy as np
 
 from thiele.compiler.native import tasks as tk
 from thiele.compiler.native.nesting import Loop, Timeline
+from thiele.compiler.operations import primitives as prim
 
 
 class Mechanism(NamedTuple):
@@ -116,6 +117,12 @@ MECHANISMS = {
         _with_points("r = next(r, 0) + size ^ (((t + number) // 12) / 3)"),
         covered * np.cumsum((covered * size ** (_policy_year / 3))[:, ::-1], axis=1)[:, ::-1],
         _has(Timeline, lambda timeline: timeline.is_backward and tk.Anniversary in map(type, timeline.breaks)),
+    ),
+    # Neighbours often share the rate, and it moves in one lane while the others stay.
+    "a remembered root": Mechanism(
+        _with_points("decrement deaths rate (if 2 * t mod 11 == number then 0.6 else 0.1) per year; r = deaths.q"),
+        covered * (1 - np.where(2 * t % 11 == number, 0.4, 0.9) ** (1 / 12)),
+        _has(tk.Apply, lambda apply: apply.primitive is prim.SURVIVAL),
     ),
     "scatter": Mechanism(
         _with_points(
