@@ -71,6 +71,14 @@ def race(engines, rounds):
     return engines
 
 
+def race_first_runs(engines, tries):
+    """A process has only one first run, so each try starts them anew. Each engine keeps its best."""
+    times = [[engine.first for engine in race(engines, 0)] for _ in range(tries)]
+    for engine, best in zip(engines, map(min, zip(*times, strict=True)), strict=True):
+        engine.first = best
+    return engines
+
+
 def timed(function):
     started = time.perf_counter()
     value = function()

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import examples
-from benchmarks.engines import OURS, Engine, race
+from benchmarks.engines import OURS, Engine, race_first_runs
 from benchmarks.release import COMMIT
 from benchmarks.targets import at_least, require_agreement
 
@@ -32,7 +32,9 @@ def example(track, name):
 
 def first_run(track, name):
     function = "benchmarks.ours:first_run"
-    ours, released = race([Engine("thiele", function, (SPECS / PLACES[name],)), _released(track, function, name)], 0)
+    engines = [Engine("thiele", function, (SPECS / PLACES[name],)), _released(track, function, name)]
+    # A study is long enough to even out the machine's moods.
+    ours, released = race_first_runs(engines, 1 if name in STUDIES else 3)
     unit = f"times as fast as {COMMIT} ({ours.first:.2f} s against {released.first:.2f} s)"
     yield at_least(f"A first run of `{PLACES[name]}`", released.first / ours.first, unit, 3)
 

@@ -5,7 +5,7 @@ import sys
 import polars as pl
 
 from benchmarks.disability import project as disability_project
-from benchmarks.engines import Engine, race
+from benchmarks.engines import Engine, race_first_runs
 from benchmarks.targets import at_most
 from benchmarks.universal_life import project as universal_life_project
 
@@ -39,7 +39,7 @@ def _with_one_age(policies, age):
 
 def _timed(work, spec, result, name, *files):
     engines = [Engine("thiele", "benchmarks.ours:run_or_report", (spec, [result], {name: file})) for file in files]
-    sound, faulty = race(engines, 0)
+    sound, faulty = race_first_runs(engines, 3)
     if (sound.answer, faulty.answer) != ([False], [True]):
         sys.exit(f"{work}: only the spoiled file should lack a key")
     report = faulty.first - sound.first
