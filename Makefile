@@ -7,7 +7,9 @@ EXAMPLE := specs/examples/term/term.thiele
 
 # A strict editable install links each file, so it is repeated when a file comes or goes.
 FILES := $(shell find api cli compiler dsl runtime specs -type f -not -name '*.pyc' | sort | cksum | cut -d' ' -f1)
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict -e
+# Most of what is installed is never imported, so pip need not compile it.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check \
+	--config-settings editable_mode=strict -e
 
 .PHONY: demo test test-all lint bench clean
 
