@@ -1,5 +1,6 @@
 """Compiles a serialised stage by either back end, and packs what they make for the cache."""
 
+import importlib
 import math
 import pickle
 import threading
@@ -51,6 +52,7 @@ class Code:
         self.function, self._machine_code = function, machine_code
         self._leading: tuple[AnyArray, ...] = ()
         if machine_code:
+            require_llvm()
             from thiele.compiler.native.machine_code import Loaded
 
             self._loaded = Loaded(machine_code)
@@ -105,8 +107,18 @@ class _Native(NamedTuple):
     call_bytes: int
 
 
+_importing = threading.Lock()
+
+
+def require_llvm() -> None:
+    """A thread that waits on another's failing import is handed the broken module, and not the error."""
+    with _importing:
+        importlib.import_module("llvmlite.binding")
+
+
 @lru_cache(maxsize=64)
 def _nested(serialised: SerialisedStage) -> _Native:
+    require_llvm()
     from thiele.compiler.native import target
     from thiele.compiler.native.emit import LoopNest
 
@@ -121,6 +133,7 @@ def native_call_bytes(serialised: SerialisedStage) -> int:
 
 
 def natively(serialised: SerialisedStage) -> Code:
+    require_llvm()
     from thiele.compiler.codegen.foreign_call import foreign_function
     from thiele.compiler.native import target
     from thiele.compiler.native.emit import written

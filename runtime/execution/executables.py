@@ -109,6 +109,7 @@ def _machine() -> str:
 def _target() -> object:
     """LLVM makes its own survey of the processor, and tunes the code to its model."""
     try:
+        compiling.require_llvm()
         from thiele.compiler.native.target import host
 
         return host()

@@ -84,7 +84,8 @@ def test_without_llvmlite(tmp_path, file, error):
     broken = tmp_path / "packages" / "llvmlite"
     broken.mkdir(parents=True)
     (broken / "__init__.py").write_text("__version__ = '0'")
-    (broken / file).write_text(f"raise {error}")
+    # It fails slowly, so that other threads come to wait on it.
+    (broken / file).write_text(f"import time; time.sleep(0.05); raise {error}")
     command = [sys.executable, "-m", "thiele", "run", "spec.thiele"]
     environment = os.environ | {"PYTHONPATH": str(broken.parent)}
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True)
