@@ -68,7 +68,7 @@ def _exact_derivatives(
 
         def sweep_at(moved: Mapping[str, Floats]) -> Sweep | None:
             there = replace(settings, values={**settings.values, **moved}, progress=None)
-            return valuer.sweep(output, there, wrt, counters)
+            return outcome.valuer.sweep(output, there, wrt, counters)
 
         # The slope of one that is flagged for a jump must still be right between jumps.
         tested = [name for name in outcome.gradients if isinstance(name, str) and np.isfinite(found.slopes[name]).all()]

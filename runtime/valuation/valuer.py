@@ -35,6 +35,8 @@ class Outcome(NamedTuple):
     figures: dict[Node, Floats]
     """The value of each counter."""
     known: Known
+    valuer: "Valuer"
+    """The one whose code gave it."""
 
 
 class Valuer:
@@ -78,7 +80,7 @@ class Valuer:
         figures = {counter: arrays[plan.outputs[counter]] for counter in counters}
         gradients = {name: arrays[op] for name, op in plan.gradients.items()}
         doubts = {doubt for doubt, op in plan.doubts.items() if arrays[op] != 0}
-        return Outcome(values, gradients, report.warnings, all_equal, doubts, figures, settings.known)
+        return Outcome(values, gradients, report.warnings, all_equal, doubts, figures, settings.known, self)
 
     def sweep(self, output: Node, settings: Settings, wrt: Sequence[str], counters: Sequence[Node]) -> Sweep | None:
         """By the code that `run` compiled for the same arguments. None if the output is at fault."""

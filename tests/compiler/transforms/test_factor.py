@@ -179,3 +179,15 @@ def test_a_count_that_dwindles_to_nothing_makes_no_overflow(load):
     expected = 1e9 * np.sum(A * B) * 1.5 * steps
     close(model.run()["r"], expected)
     close(model.sensitivities("r", wrt=["k"])["k"], expected)
+
+
+def test_ties_are_still_settled_after_such_an_overflow(load):
+    body = """
+        decrement deaths rate 0.9 per month
+        fund = prev(fund * 0.1, a * scenario)
+        per_policy = if in_force > 1e-307 then 1e9 * b * fund / in_force else 0
+    """
+    # The nested ties come to 0 on both sides of k = 1.
+    rest = "scenarios 2\nresult r = mean(sum(total(p.per_policy))) * (1 + max(0 - max(k - 1, 0), 0))"
+    model = load(product(body, rest).replace("2 years", "30 years"), p=POINTS)
+    assert model.sensitivities("r", wrt=["k"])["k"] == 0
