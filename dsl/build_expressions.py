@@ -32,6 +32,20 @@ def of(items: Items, kind: type[Node]) -> tuple[Node, ...]:
     return tuple(item for item in items if isinstance(item, kind))
 
 
+def after(items: Items, keyword: str) -> Any:
+    """What follows a keyword, or None if it is absent."""
+    found = [index for index, item in enumerate(items[:-1]) if isinstance(item, Token) and item.type == keyword]
+    return items[found[0] + 1] if found else None
+
+
+def has(items: Items, keyword: str) -> bool:
+    return any(isinstance(item, Token) and item.type == keyword for item in items)
+
+
+def text_of(token: Token | None) -> str | None:
+    return None if token is None else token[1:-1]
+
+
 class ExpressionBuilder(Transformer_NonRecursive[Token, st.Spec]):
     """One method for each rule of the grammar."""
 
@@ -69,6 +83,9 @@ class ExpressionBuilder(Transformer_NonRecursive[Token, st.Spec]):
                 self._report.error(message, where)
             raise Refused from None
 
+    def _define(self, kind: type[Node], items: Items, **fields: Any) -> Node:
+        return self._make(kind, self._span(items[1]), name=items[1], **fields)
+
     def _refuse(self, message: str, span: Span, *notes: str) -> Refused:
         self._report.error(message, span, *notes)
         return Refused()
@@ -91,6 +108,9 @@ class ExpressionBuilder(Transformer_NonRecursive[Token, st.Spec]):
 
     def signed(self, items: Items) -> ex.Number:
         return ex.Number(span=self._span(*items), value=self._value(items[-1]) * (-1 if items[0] == "-" else 1))
+
+    def truth(self, items: Items) -> ex.Number:
+        return ex.Number(span=self._span(*items), value=float(items[0] == "true"))
 
     def label(self, items: Items) -> ex.Label:
         return ex.Label(span=self._span(*items), text=items[0][1:-1])
@@ -122,9 +142,19 @@ class ExpressionBuilder(Transformer_NonRecursive[Token, st.Spec]):
         return self._compound(ex.Over, items, function=self._name(items[0]), binders=items[4])
 
     def grouped(self, items: Items) -> ex.Grouped:
-        if items[0] != "total":
-            raise self._refuse("only 'total' can be taken by a group", self._span(items[0]))
-        return self._compound(ex.Grouped, items)
+        if items[0] not in ("total", "sum"):
+            raise self._refuse("only 'total' and 'sum' can be taken by a group", self._span(items[0]))
+        return self._compound(ex.Grouped, items, function=items[0])
+
+    def among(self, items: Items) -> ex.Operation:
+        """`x in [a, b]` is `x == a or x == b`."""
+        (value, *choices), span = of(items, ex.Expr), self._span(*items)
+        tests = [ex.Operation(span=span, operator="==", args=(value, choice)) for choice in choices]
+        # Joined in pairs, so that a long list makes no deep tree.
+        while len(tests) > 1:
+            pairs = (tuple(tests[first : first + 2]) for first in range(0, len(tests), 2))
+            tests = [ex.Operation(span=span, operator="or", args=pair) if pair[1:] else pair[0] for pair in pairs]
+        return ex.Operation(span=span, operator="not", args=(tests[0],)) if items[1] == "not" else tests[0]
 
     def argument(self, items: Items) -> Argument:
         return (self._name(items[0]) if len(items) > 1 else None, items[-1])

@@ -72,7 +72,9 @@ class Over(Compound):
 
 
 class Grouped(Compound):
-    """`total(x by group, ...)`"""
+    """`total(x by group, ...)` over points, or `sum(x by group, ...)` over steps."""
+
+    function: Literal["total", "sum"]
 
 
 class Lookup(Compound):

@@ -74,7 +74,8 @@ def _parts(statement: st.Statement) -> dict[Hashable, st.Statement]:
     if isinstance(statement, st.Definition):
         return {f"left.{statement.name}" if word_for(statement) == "leaves" else statement.name: statement}
     if isinstance(statement, st.Change):
-        return {statement.target.name: statement}
+        cells = ", ".join(key.text if key else ".." for key in statement.cells)
+        return {statement.target.name + (f"[{cells}]" if cells else ""): statement}
     return {type(statement) if isinstance(statement, ONCE) else id(statement): statement}
 
 

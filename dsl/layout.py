@@ -12,12 +12,13 @@ _CLAUSES = {
     *("sheet", "column", "across", "numbered", "interpolate", "carry", "as", "from", "rate"),
     *("range", "decimal", "dates", "part", "select", "ultimate", "identified"),
     *("encoding", "widths", "century", "dash", "skip", "include", "closed"),
+    *("otherwise", "summed", "bands", "contractual", "unit"),
 }
 
 
 def follows_a_name(token: Token) -> bool:
     """Whether the word before this token, at the start of a line, is a name and not a keyword."""
-    return token.type in ("EQUALS", "CHANGES", "DOT", "COLON")
+    return token.type in ("EQUALS", "CHANGES", "DOT", "COLON", "LSQB")
 
 
 def unclosed_brackets(tokens: list[Token]) -> list[Token]:

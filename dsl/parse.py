@@ -1,5 +1,7 @@
 """Parses the text of a spec, and reports every statement that breaks the grammar."""
 
+from collections.abc import Container
+
 from lark import Token, Tree, UnexpectedToken
 
 from thiele.dsl.build_expressions import span_of
@@ -11,7 +13,7 @@ from thiele.dsl.source import Source
 from thiele.dsl.statements import Spec
 from thiele.dsl.syntax_errors import KEYWORDS, explain
 
-_BEFORE = {"on": "step", "in": "state", "soa": "("}
+_BEFORE = {"on": ("step", "date"), "in": ("state",), "soa": ("(",)}
 
 
 def lex(text: str) -> list[Token]:
@@ -54,7 +56,9 @@ def _attempt(tokens: list[Token]) -> Tree[Token] | tuple[int, set[str]]:
     index = 0
     try:
         for index, token in enumerate(tokens):
-            if token.type == "NAME" and _is_keyword(tokens, index, set(parser.choices())):
+            if token.type == "NAME" and _tests_a_list(tokens, index, parser.choices()):
+                token = token.update(type="AMONG")
+            elif token.type == "NAME" and _is_keyword(tokens, index, set(parser.choices())):
                 token = token.update(type=token.upper())
             parser.feed_token(token)
         index = len(tokens)
@@ -62,6 +66,10 @@ def _attempt(tokens: list[Token]) -> Tree[Token] | tuple[int, set[str]]:
     except UnexpectedToken as error:
         return index, set(error.expected)
     return tree
+
+
+def _tests_a_list(tokens: list[Token], index: int, fitting: Container[str]) -> bool:
+    return tokens[index] == "in" and "AMONG" in fitting and "NAME" not in fitting and tokens[index + 1].type == "LSQB"
 
 
 def _is_keyword(tokens: list[Token], index: int, fitting: set[str]) -> bool:
@@ -73,7 +81,7 @@ def _is_keyword(tokens: list[Token], index: int, fitting: set[str]) -> bool:
     # Where a name would fit too, the next word decides.
     following = tokens[index + 1]
     if word in _BEFORE:
-        return str(following) == _BEFORE[word]
+        return str(following) in _BEFORE[word]
     return not follows_a_name(following)
 
 

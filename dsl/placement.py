@@ -6,8 +6,8 @@ from thiele.dsl.diagnostics import Report, first_at, listed
 
 _VALUE_HOMES = (st.Spec, st.Product, st.Treaty, st.Namespace)
 _HOMES: dict[type, tuple[type, ...]] = {
-    **dict.fromkeys((st.Timeline, st.Scenarios, st.Import, st.Function, st.Block, st.Show), (st.Spec,)),
-    **dict.fromkeys((st.Points, st.Enter, st.Expire, st.Issue), (st.Product,)),
+    **dict.fromkeys((st.Timeline, st.Title, st.Scenarios, st.Import, st.Function, st.Block, st.Show), (st.Spec,)),
+    **dict.fromkeys((st.Points, st.Keep, st.Enter, st.Expire, st.Issue), (st.Product,)),
     **dict.fromkeys((st.State, st.Life, st.Decrement, st.Competing), (st.Product,)),
     st.Assume: (*_VALUE_HOMES, st.Margin),
     st.Needs: (st.Template,),
@@ -22,7 +22,7 @@ _HOME_NAMES: dict[type, str] = {
     st.Margin: "in a margin",
     st.Template: "in a template",
 }
-ONCE = (st.Timeline, st.Scenarios, st.Points, st.Enter, st.Expire, st.Issue)
+ONCE = (st.Timeline, st.Title, st.Scenarios, st.Points, st.Enter, st.Expire, st.Issue)
 
 
 def word_for(statement: st.Statement) -> str:
@@ -59,7 +59,10 @@ def place(body: tuple[st.Statement, ...], block: type, report: Report) -> tuple[
 
 def _as_formula(change: st.Change, report: Report) -> list[st.Formula]:
     name = change.target.name
-    if change.operator != "=" or "." in name:
+    if change.cells:
+        advice = f"a table is defined as in: table {name}[age] {{ 45: 1% }}"
+        report.error(f"this changes some cells of '{name}', so it belongs in a margin", change.span, advice)
+    elif change.operator != "=" or "." in name:
         report.error(f"'{name} {change.operator} ...' changes a value, so it belongs in a margin", change.span)
     elif name in st.BUILT_IN_NAMES:
         report.error(f"'{name}' is a built-in name, and cannot be defined", change.span)

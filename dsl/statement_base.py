@@ -1,12 +1,15 @@
 """What all statements share."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator
 
 from thiele.dsl.expressions import Syntax
 
 BUILT_IN_NAMES = ("t", "dt", "time", "year", "scenario")
+
+Unit = Literal["per year", "per month", "years", "months", "per 100", "per 1_000", "spot"]
+"""What a number measures. It changes no value, and serves only to warn of slips."""
 
 
 def not_built_in(name: str) -> str:

@@ -10,7 +10,9 @@ from thiele.dsl.expressions import Binder, Expr, Name, Syntax
 from thiele.dsl.statement_base import BUILT_IN_NAMES as BUILT_IN_NAMES
 from thiele.dsl.statement_base import Definition as Definition
 from thiele.dsl.statement_base import Statement as Statement
+from thiele.dsl.statement_base import Unit as Unit
 from thiele.dsl.statement_base import not_built_in
+from thiele.dsl.table_statements import ChosenTable as ChosenTable
 from thiele.dsl.table_statements import FileTable as FileTable
 from thiele.dsl.table_statements import FirstYear
 from thiele.dsl.table_statements import InlineTable as InlineTable
@@ -19,6 +21,7 @@ from thiele.dsl.table_statements import KeyedTable as KeyedTable
 from thiele.dsl.table_statements import Row as Row
 from thiele.dsl.table_statements import RowName as RowName
 from thiele.dsl.table_statements import SoaTable as SoaTable
+from thiele.dsl.table_statements import SourceRow as SourceRow
 from thiele.dsl.table_statements import Table as Table
 from thiele.dsl.table_statements import TableOptions as TableOptions
 
@@ -87,6 +90,10 @@ class Scenarios(Statement):
         return self
 
 
+class Title(Statement):
+    text: str
+
+
 class Import(Statement):
     target: str
     from_library: bool
@@ -149,6 +156,7 @@ class Alias(Definition):
 
 class Assume(Definition):
     value: FiniteFloat
+    unit: Unit | None = None
 
 
 class Random(Definition):
@@ -185,6 +193,10 @@ class Column(Definition):
     header: str
     century: FirstYear | None = None
     default: FiniteFloat | str | None = None
+    """For a file that lacks the column."""
+    if_empty: FiniteFloat | str | None = None
+    """For each empty cell."""
+    unit: Unit | None = None
 
     @model_validator(mode="after")
     def _default_fits(self) -> Self:
@@ -192,9 +204,12 @@ class Column(Definition):
             raise ValueError(f"column '{self.name}' lists a label twice")
         if self.century and self.type != "date":
             raise ValueError(f"'century' is for dates, and column '{self.name}' holds {self.wanted}")
-        if self.default is not None and not self._can_hold(self.default):
-            spelling = ' written as "2026-12-31"' if self.type == "date" else ""
-            raise ValueError(f"the default of column '{self.name}' must be {self.wanted}{spelling}")
+        if self.unit and self.type not in ("number", "int"):
+            raise ValueError(f"'unit' is for numbers, and column '{self.name}' holds {self.wanted}")
+        for what, value in (("the default", self.default), ("the value for an empty cell", self.if_empty)):
+            if value is not None and not self._can_hold(value):
+                spelling = ' written as "2026-12-31"' if self.type == "date" else ""
+                raise ValueError(f"{what} of column '{self.name}' must be {self.wanted}{spelling}")
         return self
 
     @property
@@ -223,18 +238,29 @@ class Points(Statement):
     columns: tuple[Column, ...]
 
 
+class Keep(Statement):
+    condition: Expr
+
+
+class Moment(Syntax):
+    """`on step s` or `on date d`."""
+
+    expr: Expr
+    is_date: bool
+
+
 class Enter(Statement):
     count: Expr | None
     state: Expr | None
-    step: Expr | None
+    moment: Moment | None
 
 
 class Expire(Statement):
-    step: Expr
+    moment: Moment
 
 
 class Issue(Statement):
-    step: Expr
+    moment: Moment
 
 
 class State(Definition):
@@ -283,6 +309,8 @@ class Change(Statement):
     target: Name
     operator: Literal["=", "+=", "-=", "*=", "/="]
     expr: Expr
+    cells: tuple[Key | None, ...] = ()
+    """If it changes only some cells of a table, the keys that read them. None stands for every value of its key."""
 
 
 class Block(Statement):

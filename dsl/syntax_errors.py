@@ -9,6 +9,7 @@ from thiele.dsl.source import Source
 RESERVED = ("if", "then", "else", "and", "or", "not", "mod", "under", "at", "per")
 _FORMS = {
     "timeline": "timeline monthly for 30 years",
+    "title": 'title "Valuation of the term block"',
     "scenarios": "scenarios 1_000 seed 1",
     "assume": "assume interest = 4.5% (one number: a calculation is a formula)",
     "result": "result reserve = ...",
@@ -16,8 +17,9 @@ _FORMS = {
     "table": 'table q[age] { ... }, table q[age] from "q.csv" or table q = soa(3265)',
     "product": "product term { ... }",
     "points": 'points from "policies.csv" { ... }',
+    "keep": 'keep where status in ["Active", "Waiver"]',
     "enter": "enter count on step 0",
-    "expire": "expire on step 120",
+    "expire": "expire on step 120, or expire on date maturity",
     "decrement": "decrement deaths rate 1% per year",
     "income": "income premiums = ... at start",
     "outgo": "outgo claims = ... at end",
@@ -33,7 +35,7 @@ _FORMS = {
     "solve": "solve premium in 0..1_000 where irr(profit) == 9%",
     "unlocked": "unlocked solve multiple in 1..50 where expectancy == 25",
     "check": 'check "Table 1": reserve == 1_234 within 1',
-    "issue": "issue on step -months_in_force",
+    "issue": "issue on date issued, or issue on step -months_in_force",
     "state": "state sick with months in 0..48",
     "life": "life spouse rate 1% per year",
     "competing": "competing by force { ... }",
@@ -45,6 +47,7 @@ KEYWORDS = {
     *("with", "starting", "to", "rate", "uniformly", "anniversary", "death", "of", "force"),
     *("range", "decimal", "dates", "part", "select", "ultimate", "identified"),
     *("encoding", "widths", "century", "dash", "skip", "include", "row", "closed"),
+    *("date", "otherwise", "summed", "bands", "below", "loglinear", "contractual", "unit", "true", "false"),
 }
 _SIGNS = {
     "LPAR": "(",
@@ -103,6 +106,10 @@ def _what_follows_a_value(before: list[Token]) -> str:
 
 def _hint(found: Token, before: list[Token], expected: set[str]) -> str | None:
     last = before[-1].type if before else ""
+    if found == "where" and before and before[0] in ("points", "}"):
+        return 'to leave rows out, give the product a line of its own: keep where status == "Active"'
+    if found == "in" and "AMONG" in expected and "solve" not in before[:2]:
+        return 'a list takes square brackets: status in ["Active", "Waiver"]'
     if expected == {"COLON"} and before[0] == before[-1] and found.type in ("NAME", "LPAR", "NUMBER"):
         return 'a name is one word: write date_of_birth: date, or born: date from "Date of Birth"'
     if len(before) and found.type in ("PLUS", "MINUS", "STAR", "SLASHES") and "CHANGES" in expected:

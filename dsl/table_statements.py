@@ -9,7 +9,7 @@ from pydantic import AfterValidator, FiniteFloat, PositiveInt, model_validator
 
 from thiele.dsl.diagnostics import counted, plain_number
 from thiele.dsl.expressions import Syntax
-from thiele.dsl.statement_base import Definition
+from thiele.dsl.statement_base import Definition, Unit
 
 _NOT_CODE_PAGES = ("idna", "punycode", "undefined", "unicode-escape", "raw-unicode-escape", "charmap")
 
@@ -79,8 +79,17 @@ class TableOptions(Syntax):
     numbered: tuple[int, int] | None = None
     per: float = 1
     interpolate: tuple[str, ...] = ()
+    loglinear: tuple[str, ...] = ()
+    """Those of the interpolated keys along which it is the logarithm that is linear."""
     carry: tuple[str, ...] = ()
+    carry_below: tuple[str, ...] = ()
+    bands: tuple[str, ...] = ()
+    otherwise: FiniteFloat | str | None = None
+    summed: bool = False
     closed: bool = False
+    contractual: bool = False
+    """It holds terms of the contracts, and no assumption about the future."""
+    unit: Unit | None = None
     type: Literal["number", "text", "bool"] = "number"
 
     @property
@@ -169,9 +178,7 @@ class InlineTable(KeyedTable):
                 )
             if isinstance(row.value, str) != isinstance(self.rows[0].value, str):
                 raise ValueError(f"table '{self.name}' mixes labels and numbers as values, on line {row.span.line}")
-            for name, key, first in zip(self.keys, row.keys, self.rows[0].keys, strict=True):
-                if (key.label is None) != (first.label is None):
-                    raise ValueError(f"key '{name}' mixes labels and numbers, on line {row.span.line}")
+        _refuse_mixed_keys(self.keys, self.rows)
         return self
 
 
@@ -179,6 +186,8 @@ class FileTable(KeyedTable):
     path: str
     headers: tuple[str, ...]
     """That of each key's column."""
+    group: str | None = None
+    """For one of several that a statement reads from one file: the statement's name, with which its own begins."""
 
     @model_validator(mode="after")
     def _headers_are_of_columns(self) -> Self:
@@ -192,3 +201,34 @@ class FileTable(KeyedTable):
 class SoaTable(Table):
     identity: int | str
     """A number at mort.soa.org, or the path of a file from there."""
+
+
+class SourceRow(Syntax):
+    """The first keys of a table, and where the cells beneath them are."""
+
+    keys: tuple[Key, ...]
+    source: SoaTable | FileTable
+
+
+class ChosenTable(KeyedTable):
+    """Several tables as one, whose first keys choose among them."""
+
+    rows: tuple[SourceRow, ...]
+
+    @model_validator(mode="after")
+    def _rows_leave_keys(self) -> Self:
+        for row in self.rows:
+            if len(row.keys) != len(self.rows[0].keys):
+                raise ValueError(f"the row on line {row.span.line} has another number of keys than the first")
+            if len(row.keys) >= len(self.keys):
+                example = f"{self.name}[{', '.join(self.keys[: len(row.keys)])}, age]"
+                raise ValueError(f"table '{self.name}' must also name the keys of the tables in it, as in {example}")
+        _refuse_mixed_keys(self.keys, self.rows)
+        return self
+
+
+def _refuse_mixed_keys(names: tuple[str, ...], rows: tuple[Row, ...] | tuple[SourceRow, ...]) -> None:
+    for row in rows:
+        for name, key, first in zip(names, row.keys, rows[0].keys, strict=False):
+            if (key.label is None) != (first.label is None):
+                raise ValueError(f"key '{name}' mixes labels and numbers, on line {row.span.line}")

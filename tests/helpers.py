@@ -12,7 +12,7 @@ from thiele.internal.workspace import Workspace
 from thiele.runtime.interpreter.dual import Dual
 from thiele.runtime.interpreter.evaluator import Evaluator
 from thiele.runtime.interpreter.places import At
-from thiele.runtime.loading.project import load_project
+from thiele.runtime.valuation.opening import open_project
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE = ROOT / "specs" / "examples" / "term" / "term.thiele"
@@ -31,7 +31,7 @@ def write(folder, spec, **files):
 
 
 def tuned(path, inputs=None, **tuning):
-    return thiele.Model(Workspace(load_project(path, inputs or {}), Tuning(**tuning)))
+    return thiele.Model(Workspace(open_project(path, inputs or {}), Tuning(**tuning)))
 
 
 def workspace_of(model):

@@ -18,7 +18,8 @@ from thiele.dsl.syntax_errors import KEYWORDS, RESERVED
 from thiele.runtime.inputs.imports import MOST_BYTES
 from thiele.runtime.inputs.readers.decoding import decode
 from thiele.runtime.inputs.readers.files import read_bytes
-from thiele.runtime.loading.project import Project, load_project
+from thiele.runtime.loading.project import Project
+from thiele.runtime.valuation.opening import open_project
 
 __all__ = ["Diagnostic", "Document", "Span", "laid_out", "path_of", "read_text"]
 
@@ -97,7 +98,7 @@ class Document:
 
     def check(self, text: str) -> list[Diagnostic]:
         try:
-            self._project = load_project(self._path, {}, text=text)
+            self._project = open_project(self._path, {}, text=text)
         except ThieleError as error:
             return list(error.args)
         return self._project.warnings

@@ -34,11 +34,12 @@ from thiele.runtime.diagnosis.run_warnings import RunWarnings
 from thiele.runtime.execution import stand_ins
 from thiele.runtime.execution.budget import REMEDY
 from thiele.runtime.loading.graphs import CheckedGraph
-from thiele.runtime.loading.project import Project, load_project
+from thiele.runtime.loading.project import Project
 from thiele.runtime.memory import exhaustion_explained
 from thiele.runtime.settings import Progress, Settings
 from thiele.runtime.valuation.audit import Basis
 from thiele.runtime.valuation.derivatives import differentiate, off_the_chain_rule
+from thiele.runtime.valuation.opening import open_project
 from thiele.runtime.valuation.valuer import Outcome, Valuer
 
 _LEVEL = 3
@@ -103,7 +104,7 @@ class Workspace:
     ) -> "Workspace":
         tuning = tuning_for(backend)
         with exhaustion_explained("reading this spec and its data", "split the points among several runs"):
-            project = load_project(Path(spec), inputs or {})
+            project = open_project(Path(spec), inputs or {})
         _warn(project.warnings)
         return Workspace(project, tuning)
 

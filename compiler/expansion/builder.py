@@ -94,7 +94,8 @@ class GraphBuilder:
     def is_own_target(self, entry: Entry, context: Context) -> bool:
         """Whether a name is changed by the line of a margin that reads it. One line may change several copies."""
         lines = self.names.margins.get(context.scope.margin or "", {})
-        return entry.name in lines and lines[entry.name] is lines.get(context.owner)
+        own, read = lines.get(context.owner), lines.get(entry.name)
+        return own is not None and read is not None and own.changes[0] is read.changes[0]
 
     def own_margin(self, entry: Entry, context: Context, span: Span) -> str | None:
         """If a name is the target of the line that reads it, that line's margin."""

@@ -48,7 +48,7 @@ class Definitions:
 
     def _changed(self, node: Node, entry: Entry, margin: str, context: Context) -> Node:
         builder, span = self._builder, node.span
-        change, scope = builder.names.margins[margin][entry.name]
+        (change,), scope = builder.names.margins[margin][entry.name]
         node.span = change.span
         context = replace(context, scope=scope, local={}, line_world=context.world)
         value = builder.later(change.expr, context)

@@ -105,7 +105,7 @@ class _Declaration:
         leaves = isinstance(statement, st.Formula) and statement.role == "leaves"
         name = scope.prefixes[0] + ("left." if leaves else "") + statement.name
         entry = self.names.entries.setdefault(name, Entry(name, role, statement, scope.of(statement)))
-        if entry.statement is statement or not statement.name.isidentifier():
+        if entry.statement is statement or not (statement.name.isidentifier() or role == "table"):
             return
         earlier, later = sorted((entry.statement.span, statement.span), key=lambda span: span.start)
         if statement.name in _BUILT_IN and entry.role == "derived":
@@ -192,8 +192,8 @@ class _Declaration:
     def _lines(self, margin: st.Margin, scope: Scope) -> dict[str, Line]:
         lines: dict[str, Line] = {}
         for change in margin.all(st.Change):
-            name, line = change.target.name, Line(change, scope.of(change))
-            entry = self.names.find(name, line.scope)
+            name, line = change.target.name, Line((change,), scope.of(change))
+            entry = self.names.find(name, line.scope, table=bool(change.cells))
             if entry is None:
                 notes = (*self.names.suggest(name, scope), "a margin changes what is defined elsewhere")
                 self._report.error(f"there is no '{name}' for this margin to change", change.span, *notes)
@@ -202,9 +202,15 @@ class _Declaration:
             for target in self.names.copies(entry) or [entry]:
                 if target.role in ("column", "derived"):
                     self._report.error(f"a margin cannot change '{name}'", change.span, *self._instead(target))
-                elif (first := lines.setdefault(target.name, line)) is not line:
+                elif change.cells and not target.takes_keys:
+                    self._report.error(f"'{name}' is not a table, so it takes no keys", change.span)
+                elif (first := lines.setdefault(target.name, line)) is line:
+                    continue
+                elif change.cells and first.changes[0].cells and first.scope == line.scope:
+                    lines[target.name] = first._replace(changes=(*first.changes, change))
+                else:
                     message = f"margin '{margin.name}' changes '{name}' twice"
-                    self._report.error(message, change.span, first_at(first.change.span, change.span))
+                    self._report.error(message, change.span, first_at(first.changes[0].span, change.span))
         return lines
 
     def _instead(self, entry: Entry) -> list[str]:

@@ -57,11 +57,13 @@ class ProductFormulas:
         product, write = self._product, Writer(self._product.span)
         enter, expire, issue = product.first(st.Enter), product.first(st.Expire), product.first(st.Issue)
         entering, expiring, issuing = (Writer((statement or product).span) for statement in (enter, expire, issue))
-        yield entering.formula(ENTER_STEP, entering.apply(fn.FIRST_STEP, (enter and enter.step) or 0))
-        yield expiring.formula(
-            EXPIRE_STEP, expiring.apply(fn.WHOLE_STEP, expire.step if expire else self._clock.steps + 1)
+        yield entering.formula(
+            ENTER_STEP, entering.apply(fn.FIRST_STEP, enter.moment.expr if enter and enter.moment else 0)
         )
-        issued = issuing.apply(fn.WHOLE_STEP, issue.step) if issue else ENTER_STEP
+        yield expiring.formula(
+            EXPIRE_STEP, expiring.apply(fn.WHOLE_STEP, expire.moment.expr if expire else self._clock.steps + 1)
+        )
+        issued = issuing.apply(fn.WHOLE_STEP, issue.moment.expr) if issue else ENTER_STEP
         yield issuing.formula(_STEP_OF_YEAR, (issuing("t") - issued).apply(fn.MOD, self._clock.per_year))
 
         for life in product.all(st.Life):

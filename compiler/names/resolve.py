@@ -104,9 +104,8 @@ class Resolution:
                 place = place.binding(statement.keys)
             yield from ((expr, place) for expr in _expressions(statement) if expr)
         for lines in names.margins.values():
-            yield from (
-                (line.change.expr, _Place(line.scope, target=names.entries[name])) for name, line in lines.items()
-            )
+            for name, line in lines.items():
+                yield from ((change.expr, _Place(line.scope, target=names.entries[name])) for change in line.changes)
         for function in (function for functions in names.functions.values() for function in functions.values()):
             place = _Place(Scope().of(function), function=function)
             yield from ((default, place) for default in function.defaults if default)

@@ -55,7 +55,10 @@ class Entry:
 
 
 class Line(NamedTuple):
-    change: st.Change
+    """How one margin changes one target."""
+
+    changes: tuple[st.Change, ...]
+    """There are several only if each is of some cells of a table."""
     scope: Scope
 
 

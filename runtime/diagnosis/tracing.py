@@ -185,8 +185,8 @@ class Tracer:
         """The formula of a value, and its source if that is not the place of the formula."""
         names, formula, body = self._project.names, _formula(node), _body(node)
         entry, margin = names.entries[formula.name], formula.margin or ""
-        if change := names.margins.get(margin, {}).get(formula.name):
-            return f"{change.change.operator} {change.change.expr.span.text}", None
+        if line := names.margins.get(margin, {}).get(formula.name):
+            return f"{line.changes[0].operator} {line.changes[0].expr.span.text}", None
         if margin.endswith(GIVEN):
             return f"= {body.span.text}", _line_of(body)
         if margin:

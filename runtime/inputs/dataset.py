@@ -43,7 +43,7 @@ class Dataset:
             name: str(Path(given)) for name, given in inputs.items() if isinstance(given, str | PathLike)
         }
         self.frames = [name for name in inputs if name not in self.replacements]
-        self._inputs, self._report, self._spellings = inputs, report, Spellings(names.spec.quoted)
+        self._inputs, self._report, self.spellings = inputs, report, Spellings(names.spec.quoted)
         self._columns = names.declared(st.Column)
         self._codes: dict[str, int] = {}
         self._coding = threading.Lock()
@@ -68,11 +68,18 @@ class Dataset:
                     points = files[name]
                     source = self._source(name, points.span, points.path)
                     with self._sheet(source, wanted_of(name, points), points.path) as sheet:
-                        self.points[name] = read_points(name, points, sheet, self._spellings, report)
+                        self.points[name] = read_points(names.products[name], sheet, self.spellings, report)
                 else:
                     self.points[name] = Points(name)
             except ThieleError as error:
                 report.absorb(error)
+
+    def replace_points(self, points: Points) -> None:
+        """Before any run, since compiled code keeps the columns that it has laid out."""
+        self.points[points.product] = points
+        self._numbers = {
+            name: kept for name, kept in self._numbers.items() if not name.startswith(f"{points.product}.")
+        }
 
     def add_table(self, name: str, table: Table) -> None:
         self.tables[name], self.shapes[name] = table, table.shape
@@ -89,7 +96,7 @@ class Dataset:
     def _sheet(self, source: Any, wanted: Wanted, written: str) -> Iterator[Sheet]:
         if wanted.name in self._inputs:
             wanted = wanted._replace(replaces=written)
-        sheet = read_sheet(source, wanted, self._spellings)
+        sheet = read_sheet(source, wanted, self.spellings)
         yield sheet
         for notice in sheet.notices:
             self._report.add(notice)
@@ -100,7 +107,7 @@ class Dataset:
         down = [header for key, header in zip(keys, headers, strict=True) if key != options.across]
         wanted = Wanted(name, statement.span, options, [*headers, options.column] if options.column else headers, down)
         with self._sheet(source, wanted, written) as sheet:
-            return sheet_table(name, statement, keys, sheet, self._spellings)
+            return sheet_table(name, statement, keys, sheet, self.spellings)
 
     def _table(self, name: str, statement: st.Table) -> Table:
         options, span = statement.options, statement.span

@@ -1,6 +1,7 @@
 """The points of one product: its policy file, as typed columns."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -17,6 +18,15 @@ Column = NDArray[np.float64] | pl.Series
 """Numbers (a date is its day since 1970), or labels."""
 
 
+class LeftOut(NamedTuple):
+    """The rows that one `keep where` leaves out, of those that the earlier ones kept."""
+
+    condition: str
+    count_of_rows: int
+    totals: dict[str, float]
+    """Of each `number` column whose cells could all be read, or were empty."""
+
+
 @dataclass
 class Points:
     product: str
@@ -24,6 +34,7 @@ class Points:
     columns: dict[str, Column] = field(default_factory=dict)
     defaulted: set[str] = field(default_factory=set)
     """The columns that the file lacks."""
+    left_out: list[LeftOut] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.sheet) if self.sheet else 1
@@ -61,8 +72,9 @@ def wanted_of(product: str, declared: st.Points) -> Wanted:
     )
 
 
-def read_points(product: str, declared: st.Points, sheet: Sheet, spellings: Spellings, report: Report) -> Points:
-    points, marked = Points(product, sheet), declared.options.identified
+def read_points(product: st.Product, sheet: Sheet, spellings: Spellings, report: Report) -> Points:
+    (declared,) = product.all(st.Points)
+    points, marked = Points(product.name, sheet), declared.options.identified
     if marked and points.identifiers() is None:
         report.error(f"{sheet.name} has no column '{marked}' to identify its points", declared.span, sheet.contents)
     _check_identifiers(points, report)

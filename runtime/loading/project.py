@@ -14,7 +14,7 @@ from thiele.compiler.names.declare import declare
 from thiele.compiler.names.symbols import Names
 from thiele.compiler.timeline import Clock
 from thiele.dsl import statements as st
-from thiele.dsl.diagnostics import Diagnostic, Report
+from thiele.dsl.diagnostics import Diagnostic, Report, wrong_call
 from thiele.runtime.collector import collector_paused
 from thiele.runtime.inputs.dataset import Dataset
 from thiele.runtime.inputs.imports import read_spec
@@ -47,13 +47,20 @@ class Project:
         return self.graphs.building
 
 
+def _dated(spec: st.Spec, date: str) -> st.Spec:
+    if (timeline := spec.first(st.Timeline)) is None:
+        raise wrong_call("a valuation date needs a timeline, and the spec has none")
+    body = (each.model_copy(update={"start": date}) if each is timeline else each for each in spec.body)
+    return spec.model_copy(update={"body": tuple(body)})
+
+
 @collector_paused()
-def load_project(path: Path, inputs: Mapping[str, Any], text: str | None = None) -> Project:
-    """`text` stands in for the spec's file, while it is being edited."""
+def load_project(path: Path, inputs: Mapping[str, Any], text: str | None = None, date: str | None = None) -> Project:
+    """`text` stands in for the spec's file, while it is being edited. `date` replaces its valuation date."""
     report = Report()
     with fingerprints() as hashes:
         spec, spec_files = read_spec(path, text)
-        names, newcomers = declare(spec, report)
+        names, newcomers = declare(_dated(spec, date) if date else spec, report)
         data = Dataset(names, inputs, report)
     data_checks = check_spec(names, newcomers, data, report)
     stated, scenarios = spec.first(st.Scenarios), 1

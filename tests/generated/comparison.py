@@ -19,14 +19,14 @@ from thiele.internal.workspace import Workspace
 from thiele.runtime.execution import compiling, specialising
 from thiele.runtime.interpreter.evaluator import Evaluator
 from thiele.runtime.interpreter.places import At, Fault
-from thiele.runtime.loading.project import load_project
+from thiele.runtime.valuation.opening import open_project
 
 
 @contextmanager
 def project_of(spec):
     # No generated spec is heavy enough to have its guards dropped otherwise.
     with tempfile.TemporaryDirectory() as folder, patch.object(specialising, "LEAST_WORK", 0):
-        yield load_project(write(Path(folder), spec.text, **spec.files), {})
+        yield open_project(write(Path(folder), spec.text, **spec.files), {})
 
 
 def model_of(project, tuning):
