@@ -1,9 +1,11 @@
 """Results as JSON. These shapes are a promise: keys may be added, but none changed."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from thiele.internal.changes import Change
 from thiele.internal.curvature import Curvature
 from thiele.internal.results import RunResults, SensitivityResults
 
@@ -63,3 +65,8 @@ def of_sensitivities(found: SensitivityResults, bends: Curvature | None) -> dict
         }
         document["kinked"] = bends.kinked
     return document
+
+
+def of_change(found: Change) -> dict[str, Any]:
+    left_out = ["audit"] if found.movement else ["audit", "movement", "dates", "counts"]
+    return {key: value for key, value in asdict(found).items() if key not in left_out}

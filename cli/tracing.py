@@ -1,12 +1,12 @@
 """The commands that account for a number: `explain` and `change`."""
 
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from thiele.cli import documents
 from thiele.cli.options import (
     Backend,
     Document,
@@ -123,10 +123,11 @@ def change(
         try:
             if out:
                 inputs = [file for workspace in workspaces for file in workspace.project.files]
-                save_document(out, asdict(found), partial(workbook.of_change, found), inputs)
+                document = documents.of_change(found) | {"audit": found.audit}
+                save_document(out, document, partial(workbook.of_change, found), inputs)
         finally:
             if as_json:
-                print_json({key: value for key, value in asdict(found).items() if key != "audit"})
+                print_json(documents.of_change(found))
             else:
                 names, values = zip(*change_rows(found), strict=True)
                 print_table(("", "value"), (names, formatted(values)), labels=1, footer="\n".join(change_notes(found)))

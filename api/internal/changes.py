@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -39,6 +39,12 @@ class Change:
     unsplit: list[str]
     """The tables with other keys or labels, whose effect may be in `other`."""
     audit: dict[str, Any]
+    movement: dict[str, float] | None = None
+    """In order: cash_flows, unwind, exits, data and new_business. With these, `parts` are those of the closing book."""
+    dates: tuple[str, str] | None = None
+    """The old and new valuation dates of a movement."""
+    counts: dict[str, int] = field(default_factory=dict)
+    """The rows of a movement: opening, exits, new_business and closing."""
 
 
 class _Path:
