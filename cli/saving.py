@@ -17,6 +17,7 @@ from thiele.cli.interrupts import scratch, uninterrupted
 from thiele.cli.reports import workbook
 from thiele.cli.reports.chart_library import import_matplotlib
 from thiele.errors import fault, warn, wrong_call
+from thiele.internal.changes import Change
 from thiele.internal.results import RunResults
 from thiele.internal.workspace import Workspace
 
@@ -32,11 +33,11 @@ def check_destination(path: Path) -> None:
         raise wrong_call(f"--out cannot write a {path.suffix} file", choices)
 
 
-def check_document(path: Path | None) -> None:
+def check_document(path: Path | None, has_page: bool = False) -> None:
     if path:
         _check_name(path)
-        if path.suffix.lower() not in (".json", ".xlsx"):
-            raise wrong_call("here --out takes a .xlsx or .json file")
+        if path.suffix.lower() not in (".json", ".xlsx", *[".html"] * has_page):
+            raise wrong_call(f"here --out takes a {'.html, ' * has_page}.xlsx or .json file")
 
 
 def _check_name(path: Path) -> None:
@@ -49,6 +50,10 @@ def save_document(path: Path, document: dict[str, Any], book: Callable[[], bytes
     write_whole(
         path, {path: partial(_write_json, document) if is_json else lambda file: file.write_bytes(book())}, inputs
     )
+
+
+def save_change(change: Change, document: dict[str, Any], path: Path, inputs: list[Path]) -> None:
+    save_document(path, document, partial(workbook.of_change, change), inputs)
 
 
 def save(workspace: Workspace, run: RunResults, path: Path, of: str | None) -> None:

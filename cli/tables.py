@@ -9,13 +9,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from thiele.cli.reports.effects import ranked_rows, starred
+from thiele.cli.reports.effects import change_notes, change_rows, ranked_rows, starred
 from thiele.cli.reports.figures import formatted, texts_of
 from thiele.cli.reports.layout import alike
 from thiele.cli.reports.spread import Spread, summary
 from thiele.errors import printable
 from thiele.internal import overview
 from thiele.internal.catalogue import Listing
+from thiele.internal.changes import Change
 from thiele.internal.curvature import Curvature
 from thiele.internal.results import RunResults, SensitivityResults
 from thiele.internal.workspace import Workspace
@@ -97,6 +98,11 @@ def print_sensitivities(found: SensitivityResults, by_cell: bool) -> None:
     if found.flags:
         notes.append("* Flagged: see the warning on it.")
     print_table(list(columns), list(columns.values()), labels=1, footer="\n".join(notes))
+
+
+def print_change(change: Change) -> None:
+    names, values = zip(*change_rows(change), strict=True)
+    print_table(("", "value"), (names, formatted(values)), labels=1, footer="\n".join(change_notes(change)))
 
 
 def print_curvature(bends: Curvature) -> None:
