@@ -4,19 +4,26 @@ from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import Any
 
-from thiele.internal.arguments import NameOrNames
+from thiele.internal.arguments import DateOrText, NameOrNames
 from thiele.internal.workspace import Workspace
 from thiele.results import Run, Sensitivities
 from thiele.runtime.settings import Floats, Progress
 
 
-def load(spec: str | PathLike[str], inputs: Mapping[str, Any] | None = None, *, backend: str | None = None) -> "Model":
+def load(
+    spec: str | PathLike[str],
+    inputs: Mapping[str, Any] | None = None,
+    *,
+    backend: str | None = None,
+    date: DateOrText | None = None,
+) -> "Model":
     """Read and check a spec and its data.
 
     `inputs` replaces a product's points or a table's rows by a path, or a pandas, Polars or Arrow table.
     `backend` is "native" or "jax": whose code runs the model. The default is THIELE_BACKEND, or else "native".
+    `date` replaces the spec's valuation date. It is a date, or text such as "2026-12-31".
     """
-    return Model(Workspace.load(spec, inputs, backend))
+    return Model(Workspace.load(spec, inputs, backend, date))
 
 
 class Model:
@@ -46,9 +53,10 @@ class Model:
         checks: bool = True,
         cluster: Any = None,
         progress: Progress | None = None,
+        date: DateOrText | None = None,
     ) -> Run:
         """Work out the spec's results and all its checks; or any named values, and the checks on the data."""
-        found = self._workspace.run(
+        found = self._workspace.at(date).run(
             results,
             set=set,
             under=under,
@@ -72,9 +80,10 @@ class Model:
         checks: bool = True,
         cluster: Any = None,
         progress: Progress | None = None,
+        date: DateOrText | None = None,
     ) -> Sensitivities:
         """The derivative of a single number by every assumption and table, or by those and the columns in `wrt`."""
-        found = self._workspace.sensitivities(
+        found = self._workspace.at(date).sensitivities(
             of,
             wrt,
             set=set,
@@ -88,7 +97,13 @@ class Model:
         return Sensitivities(found)
 
     def function(
-        self, result: str, *, under: NameOrNames = (), scenarios: int | None = None, seed: int | None = None
+        self,
+        result: str,
+        *,
+        under: NameOrNames = (),
+        scenarios: int | None = None,
+        seed: int | None = None,
+        date: DateOrText | None = None,
     ) -> Callable[[Mapping[str, Any]], Any]:
         """A pure JAX function from a dict like `assumptions` to a result. A fault gives NaN; `run` explains it."""
-        return self._workspace.function(result, under=under, scenarios=scenarios, seed=seed)
+        return self._workspace.at(date).function(result, under=under, scenarios=scenarios, seed=seed)

@@ -68,5 +68,11 @@ def of_sensitivities(found: SensitivityResults, bends: Curvature | None) -> dict
 
 
 def of_change(found: Change) -> dict[str, Any]:
-    left_out = ["audit"] if found.movement else ["audit", "movement", "dates", "counts"]
+    left_out = [
+        "audit",
+        "title",
+        "unit",
+        "heading",
+        *([] if found.movement else ["movement", "dates", "counts", "notes"]),
+    ]
     return {key: value for key, value in asdict(found).items() if key not in left_out}

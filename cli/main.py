@@ -16,6 +16,7 @@ from thiele.cli.interrupts import run_interruptibly
 from thiele.cli.options import (
     Backend,
     Cluster,
+    Date,
     Document,
     Input,
     Json,
@@ -66,12 +67,13 @@ def _options(
 def check(
     spec: Spec,
     inputs: Input = None,
+    date: Date = None,
     plan: Annotated[bool, typer.Option("--plan", help="Show axes, passes and costly work.")] = False,
     ir: Annotated[bool, typer.Option("--ir", help="Show the graph and the program after each pass.")] = False,
 ) -> None:
     """Check a spec and its data, without running it."""
     with reporting():
-        workspace = Workspace.load(spec, pairs("--input", inputs))
+        workspace = Workspace.load(spec, pairs("--input", inputs), date=date)
         print(f"{spec}: no errors found without running it. Results: {', '.join(workspace.result_names) or 'none'}")
         if plan:
             print("", *plan_lines(workspace), sep="\n")
@@ -88,6 +90,7 @@ def run(
     changes: Set = None,
     under: Under = None,
     inputs: Input = None,
+    date: Date = None,
     scenarios: Scenarios = None,
     seed: Seed = None,
     no_checks: NoChecks = False,
@@ -106,7 +109,7 @@ def run(
             check_destination(out)
         if of and not (out and out.suffix.lower() == ".html"):
             raise wrong_call("--of chooses the sensitivities of a report, so it needs --out with a .html file")
-        workspace = Workspace.load(spec, files, backend)
+        workspace = Workspace.load(spec, files, backend, date)
         with progress_bar() as progress:
             found = workspace.run(
                 result,
@@ -143,6 +146,7 @@ def sens(
     changes: Set = None,
     under: Under = None,
     inputs: Input = None,
+    date: Date = None,
     scenarios: Scenarios = None,
     seed: Seed = None,
     no_checks: NoChecks = False,
@@ -155,7 +159,7 @@ def sens(
     with reporting():
         check_document(out)
         values = pairs("--set", changes)
-        workspace = Workspace.load(spec, pairs("--input", inputs), backend)
+        workspace = Workspace.load(spec, pairs("--input", inputs), backend, date)
         with progress_bar() as progress:
             found = workspace.sensitivities(
                 of,

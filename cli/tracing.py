@@ -1,6 +1,5 @@
 """The commands that account for a number: `explain` and `change`."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +8,7 @@ import typer
 from thiele.cli import documents
 from thiele.cli.options import (
     Backend,
-    Document,
+    Date,
     Input,
     Json,
     Scenarios,
@@ -22,10 +21,9 @@ from thiele.cli.options import (
     reporting,
 )
 from thiele.cli.reports import workbook
-from thiele.cli.reports.effects import change_notes, change_rows
 from thiele.cli.reports.figures import formatted
-from thiele.cli.saving import check_document, save_document, write_whole
-from thiele.cli.tables import COLUMNS_TOGETHER, print_table
+from thiele.cli.saving import check_document, save_change, write_whole
+from thiele.cli.tables import COLUMNS_TOGETHER, print_change, print_table
 from thiele.errors import printable, wrong_call
 from thiele.internal.changes import explain_change
 from thiele.internal.explaining import NO_VALUE, Explanation, Line, Projection
@@ -42,6 +40,7 @@ def explain(
     under: Under = None,
     changes: Set = None,
     inputs: Input = None,
+    date: Date = None,
     scenarios: Scenarios = None,
     seed: Seed = None,
     backend: Backend = None,
@@ -51,7 +50,7 @@ def explain(
     with reporting():
         if out and (out.suffix.lower() != ".xlsx" or step is not None):
             raise wrong_call("--out saves a whole projection as a workbook: give a .xlsx file, and no --step")
-        workspace = Workspace.load(spec, pairs("--input", inputs), backend)
+        workspace = Workspace.load(spec, pairs("--input", inputs), backend, date)
         found = Explanation(
             workspace,
             name,
@@ -106,28 +105,33 @@ def _print_projection(title: str, found: Projection) -> None:
 
 def change(
     old: Annotated[Path, typer.Argument(metavar="OLD", help="The spec as it was.")],
-    new: Annotated[Path, typer.Argument(metavar="NEW", help="The spec as it is.")],
+    new: Annotated[Path, typer.Argument(metavar="NEW", help="The spec as it is. It may be the same file.")],
     of: Annotated[str, typer.Option(metavar="RESULT", help="The single number that moved.")],
+    old_date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="As --date, for OLD.")] = None,
+    new_date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="As --date, for NEW.")] = None,
+    old_input: Annotated[list[str] | None, typer.Option(metavar="NAME=FILE", help="As --input, for OLD.")] = None,
+    new_input: Annotated[list[str] | None, typer.Option(metavar="NAME=FILE", help="As --input, for NEW.")] = None,
     under: Under = None,
     scenarios: Scenarios = None,
     seed: Seed = None,
     backend: Backend = None,
     as_json: Json = False,
-    out: Document = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save as .html, .xlsx or .json.")] = None,
 ) -> None:
     """Split the move in a result among the assumptions and tables that changed."""
     with reporting():
-        check_document(out)
-        workspaces = Workspace.load(old, backend=backend), Workspace.load(new, backend=backend)
-        found = explain_change(*workspaces, of, under or [], scenarios, seed)
+        check_document(out, has_page=True)
+        before = Workspace.load(old, pairs("--old-input", old_input), backend, old_date)
+        after = Workspace.load(new, pairs("--new-input", new_input), backend, new_date)
+        found = explain_change(before, after, of, under or [], scenarios, seed)
+        document = documents.of_change(found)
         try:
             if out:
-                inputs = [file for workspace in workspaces for file in workspace.project.files]
-                document = documents.of_change(found) | {"audit": found.audit}
-                save_document(out, document, partial(workbook.of_change, found), inputs)
+                save_change(
+                    found, document | {"audit": found.audit}, out, [*before.project.files, *after.project.files]
+                )
         finally:
             if as_json:
-                print_json(documents.of_change(found))
+                print_json(document)
             else:
-                names, values = zip(*change_rows(found), strict=True)
-                print_table(("", "value"), (names, formatted(values)), labels=1, footer="\n".join(change_notes(found)))
+                print_change(found)

@@ -1,7 +1,10 @@
 """Checks the names and values that a caller gives."""
 
+import datetime
 import os
+import re
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
@@ -16,6 +19,7 @@ from thiele.runtime.loading.project import Project
 from thiele.runtime.settings import Progress, Settings
 
 NameOrNames = str | Sequence[str]
+DateOrText = str | datetime.date
 
 
 def distinct_names(names: NameOrNames) -> list[str]:
@@ -41,6 +45,22 @@ def tuning_for(backend: object) -> Tuning:
     if not isinstance(backend, str) or backend.lower() not in ("native", "jax"):
         raise wrong_call(f"{what} must be 'native' or 'jax', not {backend!r}")
     return Tuning(native=backend.lower() == "native")
+
+
+def date_text(date: object) -> str | None:
+    """A valuation date as a spec writes one. A time of day is refused, since nothing would use it."""
+    if date is None:
+        return None
+    given = date.astype("datetime64[us]").item() if isinstance(date, np.datetime64) else date
+    with suppress(ValueError):
+        if isinstance(given, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", given.strip()):
+            given = datetime.date.fromisoformat(given.strip())
+        if isinstance(given, datetime.datetime):
+            if given.time() == datetime.time():
+                return given.date().isoformat()
+        elif isinstance(given, datetime.date):
+            return given.isoformat()
+    raise wrong_call(f"the valuation date must be a day of the calendar, written as 2026-12-31, not {date!r}")
 
 
 def require_name(project: Project, name: str, known: Collection[str], what: str) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from thiele.compiler.analysis.jumps import inputs_of, jumps_moved
 from thiele.compiler.graph.nodes import Node
+from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import ThieleError
 from thiele.internal.arguments import settings_for
 from thiele.internal.workspace import Workspace
@@ -45,6 +46,12 @@ class Change:
     """The old and new valuation dates of a movement."""
     counts: dict[str, int] = field(default_factory=dict)
     """The rows of a movement: opening, exits, new_business and closing."""
+    notes: list[str] = field(default_factory=list)
+    """Sentences on what a movement's lines hold, where that is not plain from their names."""
+    title: str = ""
+    unit: str = ""
+    heading: str = ""
+    """The new spec's own title."""
 
 
 class _Path:
@@ -176,4 +183,7 @@ def explain_change(
         jumps=[name for name in jumps if name in parts],
         unsplit=[name for name in orders if name not in parts or not np.isclose(last, reached, rtol=1e-9, atol=0)],
         audit={side: run.audit for side, run in runs.items()},
+        title=runs["new"].caption(of)[0],
+        unit=runs["new"].caption(of)[1],
+        heading=heading.text if (heading := new.project.names.spec.first(st.Title)) else "",
     )

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,8 +20,10 @@ from thiele.compiler.tuning import Tuning
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic, Report, ThieleWarning, did_you_mean, listed, wrong_call
 from thiele.internal.arguments import (
+    DateOrText,
     NameOrNames,
     check_shape,
+    date_text,
     distinct_names,
     margin_names,
     require_name,
@@ -44,6 +46,8 @@ from thiele.runtime.valuation.valuer import Outcome, Valuer
 
 _LEVEL = 3
 """The `stacklevel` of the user's own line, from a method of the workspace: between them is the public function."""
+_MOST_OTHER_DATES = 4
+"""Each holds its own copy of the data."""
 
 
 def _warn(diagnostics: Iterable[Diagnostic]) -> None:
@@ -77,6 +81,11 @@ def _on(cluster: Any, settings: Settings) -> Iterator[Settings]:
                 yield replace(settings, executor=executor)
 
 
+def _opened(spec: Path, inputs: Mapping[str, Any], date: str | None) -> Project:
+    with exhaustion_explained("reading this spec and its data", "split the points among several runs"):
+        return open_project(spec, inputs, date=date)
+
+
 def _require_x64() -> None:
     import jax
 
@@ -87,8 +96,9 @@ def _require_x64() -> None:
 
 
 class Workspace:
-    def __init__(self, project: Project, tuning: Tuning) -> None:
-        self.project, self.tuning = project, tuning
+    def __init__(self, project: Project, tuning: Tuning, inputs: Mapping[str, Any] | None = None) -> None:
+        self.project, self.tuning, self._inputs = project, tuning, dict(inputs or {})
+        self._reloaded = lru_cache(_MOST_OTHER_DATES)(self._reload)
         self.valuer = Valuer(project, tuning)
         self.result_names = project.names.results
         self.value_names = dict.fromkeys(name for name, entry in project.names.entries.items() if _is_value(entry))
@@ -100,13 +110,31 @@ class Workspace:
 
     @staticmethod
     def load(
-        spec: str | PathLike[str], inputs: Mapping[str, Any] | None = None, backend: str | None = None
+        spec: str | PathLike[str],
+        inputs: Mapping[str, Any] | None = None,
+        backend: str | None = None,
+        date: DateOrText | None = None,
     ) -> "Workspace":
         tuning = tuning_for(backend)
-        with exhaustion_explained("reading this spec and its data", "split the points among several runs"):
-            project = open_project(Path(spec), inputs or {})
+        project = _opened(Path(spec), inputs or {}, date_text(date))
         _warn(project.warnings)
-        return Workspace(project, tuning)
+        return Workspace(project, tuning, inputs)
+
+    def at(self, date: DateOrText | None) -> "Workspace":
+        """The same spec and data at another valuation date. It is loaded again, as the date can choose the rows."""
+        if (text := date_text(date)) in (None, self.project.names.timeline and self.project.names.timeline.start):
+            return self
+        other = self._reloaded(text)
+        known = set(map(str, self.project.warnings))
+        _warn(warning for warning in other.project.warnings if str(warning) not in known)
+        return other
+
+    def _reload(self, date: str | None) -> "Workspace":
+        project = _opened(self.project.files[0], self._inputs, date)
+        if changed := [path for path, digest in self.project.hashes.items() if project.hashes.get(path) != digest]:
+            message = f"another date needs the files read again, but {listed(changed)} changed after it was loaded"
+            raise wrong_call(message, "load the model again")
+        return Workspace(project, self.tuning)
 
     def run(
         self,

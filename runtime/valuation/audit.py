@@ -32,6 +32,7 @@ def audit_record(project: Project, basis: Basis, results: list[str]) -> dict[str
         "format": FORMAT,
         "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
         "results": results,
+        "valuation_date": project.names.timeline.start if project.names.timeline else None,
         "seed": settings.seed,
         "scenarios": settings.scenarios,
         "set": {name: settings.values[name].tolist() for name in basis.changed},

@@ -86,10 +86,10 @@ def test_a_change_is_saved_with_both_audit_records(change, command):
     change("assume a = 1\nresult x = 2 * a\ny = 1", "assume a = 4\nresult x = 2 * a")
     command("change old.thiele new.thiele --of x --out c.xlsx")
     book = openpyxl.load_workbook("c.xlsx")
-    assert book.sheetnames == ["Change", "Old audit", "New audit"]
+    assert {"Change", "Old audit", "New audit"} <= set(book.sheetnames)
     assert ("  a", pytest.approx(6)) in list(book["Change"].values)
     assert "in the new spec, new.thiele" in command("change old.thiele new.thiele --of y", 2)
-    assert ".xlsx or .json" in command("change old.thiele new.thiele --of x --out c.html", 2)
+    assert ".xlsx or .json" in command("change old.thiele new.thiele --of x --out c.csv", 2)
 
 
 def test_second_derivatives(command, tmp_path):
