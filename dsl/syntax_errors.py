@@ -108,7 +108,7 @@ def _hint(found: Token, before: list[Token], expected: set[str]) -> str | None:
     last = before[-1].type if before else ""
     if found == "where" and before and before[0] in ("points", "}"):
         return 'to leave rows out, give the product a line of its own: keep where status == "Active"'
-    if found == "in" and "AMONG" in expected and "solve" not in before[:2]:
+    if found == "in" and any(token.type == "EQUALS" or token in ("keep", "check") for token in before):
         return 'a list takes square brackets: status in ["Active", "Waiver"]'
     if expected == {"COLON"} and before[0] == before[-1] and found.type in ("NAME", "LPAR", "NUMBER"):
         return 'a name is one word: write date_of_birth: date, or born: date from "Date of Birth"'

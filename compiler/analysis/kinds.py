@@ -14,6 +14,8 @@ from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Report, listed
 
 _COLUMN_KINDS: dict[str, Kind] = {"text": "label", "date": "date"}
+_DATE_FORM = 'a date is written date("2026-12-31")'
+_SUMS = (prim.ADD, prim.SUB)
 
 
 def infer_kinds(graph: Graph, names: Names, catalogue: Catalogue, report: Report) -> None:
@@ -70,6 +72,11 @@ def _kind_of(node: Node, columns: dict[str, st.Column], catalogue: Catalogue) ->
 
 
 def _check_operands(node: Node, report: Report) -> None:
+    if node.op is prim.SUB and all(arg.kind == "date" for arg in node.args):
+        later, earlier = (arg.span.text for arg in node.args)
+        remedy = f"write days_between({earlier}, {later}), or months_between, age_last or age_nearest likewise"
+        report.error("one date cannot be subtracted from another", node.span, remedy)
+        return
     wanted: list[tuple[Node, Kind]] = [(arg, "number") for arg in node.args]
     if node.axis_rule is AxisRule.DELAY:
         _alike(node, node.args[:2], f"the two values of '{node.op}'", report)
@@ -87,14 +94,26 @@ def _check_operands(node: Node, report: Report) -> None:
         wanted = []
     for arg, kind in wanted:
         if arg.kind not in (kind, "unknown"):
-            advice = ['a date is written date("2026-12-31")'] if (kind, arg.kind) == ("date", "label") else []
-            report.error(f"expected a {kind}, but this is a {arg.kind}", arg.span, *advice)
+            report.error(f"expected a {kind}, but this is a {arg.kind}", arg.span, *_remedy(node, kind, arg.kind))
+
+
+def _remedy(node: Node, wanted: Kind, found: Kind) -> list[str]:
+    if (wanted, found) == ("date", "label"):
+        return [_DATE_FORM]
+    if (wanted, found) == ("date", "number"):
+        return ["a column of dates is declared as in: issued: date"] if node.op is fn.STEP_OF else []
+    if (wanted, found) != ("number", "date"):
+        return []
+    if node.op in (fn.WHOLE_STEP, fn.FIRST_STEP):
+        return ["for a date, write 'on date' in place of 'on step'"]
+    return ["to move a date, write add_months(day, n); for its year, year_of(day)"] if node.op in _SUMS else []
 
 
 def _alike(node: Node, pair: list[Node], what: str, report: Report) -> bool:
     one, other = (each.kind for each in pair)
     if one != other and "unknown" not in (one, other):
-        report.error(f"{what} must be alike, but one is a {one} and the other a {other}", node.span)
+        advice = [_DATE_FORM] if {one, other} == {"date", "label"} else []
+        report.error(f"{what} must be alike, but one is a {one} and the other a {other}", node.span, *advice)
     return one == other
 
 

@@ -10,7 +10,7 @@ from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node, World
 from thiele.compiler.graph.structure import Graph
 from thiele.compiler.names.catalogue import Catalogue
-from thiele.compiler.names.products import ENTER_STEP, EXPIRE_STEP
+from thiele.compiler.names.dated import ENTER_STEP, EXPIRE_STEP
 from thiele.compiler.names.symbols import Entry, Names
 from thiele.dsl.diagnostics import Report, ThieleError, fault
 

@@ -2,33 +2,35 @@
 
 import datetime
 from dataclasses import replace
-from functools import reduce
 
 from thiele.compiler.expansion.builder import GraphBuilder
 from thiele.compiler.expansion.context import Argument, Context, behind_arguments
+from thiele.compiler.expansion.groups import share_of_cell
+from thiele.compiler.expansion.keys import unreadable
 from thiele.compiler.expansion.lookups import Lookups
+from thiele.compiler.expansion.times import TIME_NAMES, Times
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Dim, Index
 from thiele.compiler.graph.nodes import Node, World
-from thiele.compiler.graph.worlds import stacked, unlocked
+from thiele.compiler.graph.worlds import locked_in_place, stacked
 from thiele.compiler.names.optional import chosen, is_optional
 from thiele.compiler.names.resolve import misread, misread_bare
 from thiele.compiler.names.signatures import Signature, bind
-from thiele.compiler.names.symbols import DATE_NAMES, WEIGHT, Entry, Scope
+from thiele.compiler.names.symbols import OWN_STEP, TRUTHS, WEIGHT, Entry, Scope
 from thiele.compiler.names.terms import Implied
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.entries import AxisRule, Function
-from thiele.compiler.timeline import day_number, step_dates
+from thiele.compiler.timeline import day_number
 from thiele.dsl import expressions as ex
 from thiele.dsl import statements as st
-from thiele.dsl.diagnostics import counted, fault
+from thiele.dsl.diagnostics import fault
 
 
 class Expressions:
     def __init__(self, builder: GraphBuilder) -> None:
         self._builder = builder
-        self._lookups = Lookups(builder)
+        self._lookups, self._times = Lookups(builder), Times(builder)
 
     def fill(self, node: Node, expr: ex.Expr, context: Context) -> None:
         match expr:
@@ -93,10 +95,12 @@ class Expressions:
         return nd.Name(is_covered=any(entry.name == prefix + name for prefix in covered))
 
     def _built_in(self, node: Node, name: str, context: Context) -> None:
-        timeline = self._builder.names.timeline
-        if name in DATE_NAMES and timeline and timeline.start:
-            days = step_dates(datetime.date.fromisoformat(timeline.start), self._builder.names.clock)
-            node.become(nd.Day(days[0]) if name == "valuation_date" else nd.StepDates(days))
+        if name in TIME_NAMES:
+            self._times.name(node, name)
+        elif name == OWN_STEP:
+            node.become(nd.Leaf.T)
+        elif name in TRUTHS:
+            node.become(nd.Number(TRUTHS[name]))
         elif name == "scenario" and (named := self._builder.keys.scenario_set(context.world)):
             node.become(nd.Formula(name, margin=named.name), node.like(nd.Key(named)))
         elif name in st.BUILT_IN_NAMES:
@@ -106,7 +110,8 @@ class Expressions:
             product = context.visible(self._builder.names).covered.removesuffix(".")
             node.become(nd.Error(f"'{name}' is not defined for product '{product}'"))
 
-    def _lookup(self, node: Node, lookup: ex.Lookup, context: Context) -> None:
+    def _lookup(self, node: Node, lookup: ex.Lookup, context: Context, function: Function | None = None) -> None:
+        """With a function, that of the cell: whether there is one, or the nearest."""
         builder = self._builder
         name, there = behind_arguments(lookup.table.name, context)
         entry = None if name in there.local else there.find(name, builder.names, table=True)
@@ -115,7 +120,21 @@ class Expressions:
         if problem := misread(entry, name, len(lookup.args), builder.catalogue):
             raise fault(problem[0], node.span, *problem[1:])
         keys = tuple(builder.node(nd.Name(), node.span, context, builder.later(key, context)) for key in lookup.args)
-        node.become(self._use_of(entry, name, there), self._lookups.read(entry, keys, node.span, there))
+        if function is fn.FLAT:
+            keys = (self._within_ends(entry, keys[0]),)
+        read = self._lookups.has if function is fn.HAS else self._lookups.read  # type: ignore[attr-defined]
+        node.become(self._use_of(entry, name, there), read(entry, keys, node.span, there))
+
+    def _within_ends(self, entry: Entry, key: Node) -> Node:
+        if entry.is_keyed:
+            values = self._builder.keys.of_entry(entry, key.world)[0].values
+        elif entry.name in self._builder.catalogue.shapes:
+            values = self._builder.catalogue.shapes[entry.name].keys[0].values or ()
+        else:
+            raise unreadable()
+        if not (numbers := [value for value in values if not isinstance(value, str)]):
+            return key
+        return key.like(fn.CLAMP, key, key.like(nd.Number(min(numbers))), key.like(nd.Number(max(numbers))))
 
     def _optional(self, node: Node, call: ex.Call, context: Context) -> None:
         builder = self._builder
@@ -129,10 +148,9 @@ class Expressions:
     def _call(self, node: Node, call: ex.Call, context: Context) -> None:
         if defined := self._builder.names.function(call.function.name, context.scope):
             return self._inline(node, call, defined, context)
-        function, world, margin = fn.built_in()[call.function.name], context.world, context.scope.margin
-        if function is fn.BEFORE:
-            without = tuple(applied for applied in world if applied.margin != margin)
-            return self._switch(node, nd.Switch("before", margin), call.args[0], context, without)
+        function = fn.built_in()[call.function.name]
+        if function in (fn.HAS, fn.FLAT) and isinstance(call.args[0], ex.Lookup):
+            return self._lookup(node, call.args[0], context, function)
         if function is fn.DATE and len(call.args) == 1 and isinstance(call.args[0], ex.Label):
             return node.become(nd.Day(day_number(datetime.date.fromisoformat(call.args[0].text))))
         return self._apply(node, function, tuple(bind(call, Signature.of(function)).values()), context)
@@ -150,8 +168,21 @@ class Expressions:
         if function is fn.ERROR and isinstance(args[0], ex.Label):
             node.become(nd.Error(args[0].text))
         elif function is fn.LOCKED:
-            world = unlocked(context.world, context.scope.margin)
+            world = locked_in_place(context.world, context.scope.margin)
             self._switch(node, nd.Switch("locked", None), args[0], context, world)
+        elif function is fn.BEFORE:
+            without = tuple(applied for applied in context.world if applied.margin != context.scope.margin)
+            self._switch(node, nd.Switch("before", context.scope.margin), args[0], context, without)
+        elif function is fn.FROM_ISSUE:
+            margin, world = self._times.from_issue(args[0], node.span, context)
+            self._switch(node, nd.Switch("under", margin), args[0], context, world)
+        elif function is fn.STEP_OF:
+            self._times.step_of(node, builder.later(args[0], context))
+        elif function is fn.DUE:
+            self._times.due(node, builder.later(args[0], context), context)
+        elif function is fn.ON_STEP and (shift := self._times.shift(context.world)):
+            series, step = (builder.later(arg, context) for arg in args)
+            node.become(function, series, node.like(prim.SUB, step, shift))
         elif function is fn.SAME_FOR_ALL:
             node.become(function, *(builder.later(args[0], each) for each in self._members(context)))
         elif function.axes is AxisRule.OVER_POINTS:
@@ -205,20 +236,7 @@ class Expressions:
         return node.become(fn.IF, like(fn.MORE, count, like(nd.Number(0.0))), value, nothing)
 
     def _grouped(self, node: Node, grouped: ex.Grouped, context: Context) -> None:
-        value, *groups = grouped.args
-        keys = [(key, key.op.index) for key in context.keys if isinstance(key.op, nd.Key)]
-        if context.scope.margin or len(groups) != len(keys):
-            example = "table claims_by[plan in term.plan] = total(term.claims by term.plan)"
-            raise fault(
-                f"this belongs in a table with {counted(len(groups), 'key')}", node.span, f"for example: {example}"
-            )
-
-        def for_member(member: Context) -> Node:
-            matches = (
-                node.like(nd.InGroup(index), self._builder.later(group, member), key)
-                for group, (key, index) in zip(groups, keys, strict=True)
-            )
-            belongs = reduce(lambda a, b: node.like(fn.AND, a, b), matches)
-            return node.like(fn.IF, belongs, self._builder.later(value, member), node.like(nd.Number(0.0)))
-
-        self._total(node, fn.TOTAL, [for_member(member) for member in self._members(context)])
+        if grouped.function == "sum":
+            return node.become(fn.SUM, share_of_cell(self._builder, node, grouped, context))
+        shares = [share_of_cell(self._builder, node, grouped, member) for member in self._members(context)]
+        return self._total(node, fn.TOTAL, shares)

@@ -230,10 +230,11 @@ class Knot(Structural):
 
 @dataclass(frozen=True)
 class InGroup(Structural):
-    """Whether a point's group is the key of a cell: a fault if it is no cell's."""
+    """Whether the group of a point, or of a step, is the key of a cell: a fault if it is no cell's."""
 
     symbol = "in group"
     index: Index
+    member: Literal["point", "step"] = "point"
 
 
 @dataclass(frozen=True)

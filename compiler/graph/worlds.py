@@ -6,6 +6,8 @@ SOLVING = "solving "
 """Begins the name of the stand-in for a margin by which an unknown takes a trial value."""
 GIVEN = " given"
 """Ends the name of the one that holds the arguments of a margin."""
+FROM_ISSUE = " from issue"
+"""Follows a product's name, in that of the stand-in by which its points are projected from their issue."""
 
 
 def stacked(world: World, margin: str, given: tuple[tuple[str, Node], ...] = ()) -> World:
@@ -19,6 +21,12 @@ def stacked(world: World, margin: str, given: tuple[tuple[str, Node], ...] = ())
 def unlocked(world: World, inside: str | None) -> World:
     """What `locked` leaves: no margin, but any trial value, and the arguments of the margin that it is written in."""
     return tuple(each for each in world if each.margin.startswith(SOLVING) or each.margin == f"{inside}{GIVEN}")
+
+
+def locked_in_place(world: World, inside: str | None) -> World:
+    """The same, for a value whose steps must line up with those around it."""
+    kept = unlocked(world, inside)
+    return tuple(each for each in world if each in kept or each.margin.endswith(FROM_ISSUE))
 
 
 def margins_of(world: World) -> list[str]:

@@ -1,5 +1,6 @@
 """Lowers the date functions. The compiled code does its own calendar arithmetic, on whole numbers."""
 
+import datetime
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -9,7 +10,7 @@ from thiele.compiler.ir.program import Program
 from thiele.compiler.lowering import faults
 from thiele.compiler.lowering.arithmetic import floor_divide, guarded, remainder
 from thiele.compiler.operations import primitives as prim
-from thiele.compiler.timeline import DAYS_IN_400_YEARS, FIRST_DAY, LAST_DAY
+from thiele.compiler.timeline import DAYS_IN_400_YEARS, EPOCH, FIRST_DAY, LAST_DAY
 
 # Years are counted from 1 March of year 0, so that a leap day is the last of its year.
 _DAYS_TO_EPOCH = 719_468
@@ -87,6 +88,16 @@ def add_months(p: Program, start: Op, months: Op) -> Op:
     whole = _all_whole(p, start, months)
     day = _add_months(_Whole(p, start), _Whole(p, months)).op
     return faults.fails_unless(p, p(prim.AND, whole, faults.within(p, day, FIRST_DAY, LAST_DAY)), day)
+
+
+def step_of(p: Program, day: Op, first_day: Op, months_per_step: Op) -> Op:
+    assert first_day.constant is not None
+    assert months_per_step.constant is not None
+    # Steps that begin inside a month end on the same day of each, where a short month has it.
+    lag = int((EPOCH + datetime.timedelta(first_day.constant)).day != 1)
+    start, end = _Whole(p, first_day) - lag, _Whole(p, day) - lag
+    months = _months_between(start, end) if lag else _month_of(end) - _month_of(start)
+    return faults.fails_unless(p, _all_whole(p, day), (months // int(months_per_step.constant)).op)
 
 
 def _of_days(answer: Callable[..., _Whole], in_order: bool = False) -> Callable[..., Op]:

@@ -40,6 +40,7 @@ ELEMENTWISE: dict[Function, Callable[..., Op]] = {
     fn.MONTHS_BETWEEN: dates.months_between,
     fn.AGE_LAST: dates.age_last,
     fn.AGE_NEAREST: dates.age_nearest,
+    fn.STEP_OF: dates.step_of,
     fn.NORMAL: stochastic.normal,
     fn.LOGNORMAL: stochastic.lognormal,
     fn.BERNOULLI: stochastic.bernoulli,

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import TypeVar
 
+from thiele.compiler.names.dated import durations
 from thiele.compiler.names.products import ProductFormulas
 from thiele.compiler.names.symbols import DETERMINISTIC, WEIGHT, Entry, Line, Names, Role, Scope
 from thiele.compiler.names.terms import Writer, cash_flow
@@ -83,6 +84,9 @@ class _Declaration:
             self.names.scenario_sets[block.name] = block.scenarios
             self._weight(block.scenarios, scope)
         self._values(block, scope)
+        for formula in durations(block, self.names.clock) if isinstance(block, st.Product) else ():
+            name = f"{block.name}.{formula.name}"
+            self.names.entries.setdefault(name, Entry(name, "derived", formula, scope.of(formula), gives_way=True))
         return [replace(scope, margin=block.name) if isinstance(block, st.Margin) else scope]
 
     def _weight(self, scenarios: st.Scenarios | None, scope: Scope) -> None:

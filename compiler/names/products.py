@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import reduce
 
 from thiele.compiler.names.competition import shares_leaving
+from thiele.compiler.names.dated import EXPIRE_STEP, boundaries, start_of_policy_years
+from thiele.compiler.names.symbols import OWN_STEP
 from thiele.compiler.names.terms import Operand, Term, Writer, cash_flow
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
@@ -14,8 +16,6 @@ from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Report, did_you_mean, listed
 
 # A space in a name keeps it out of a spec's reach.
-ENTER_STEP = "enter step"
-EXPIRE_STEP = "expire step"
 EXPOSED_TO = "exposed to "
 UNFINISHED = ("points that outlast the timeline", "policies that outlast it", "policies that enter")
 SPARED = "in place of all"
@@ -55,16 +55,11 @@ class ProductFormulas:
 
     def __iter__(self) -> Iterator[st.Formula]:
         product, write = self._product, Writer(self._product.span)
-        enter, expire, issue = product.first(st.Enter), product.first(st.Expire), product.first(st.Issue)
-        entering, expiring, issuing = (Writer((statement or product).span) for statement in (enter, expire, issue))
-        yield entering.formula(
-            ENTER_STEP, entering.apply(fn.FIRST_STEP, enter.moment.expr if enter and enter.moment else 0)
-        )
-        yield expiring.formula(
-            EXPIRE_STEP, expiring.apply(fn.WHOLE_STEP, expire.moment.expr if expire else self._clock.steps + 1)
-        )
-        issued = issuing.apply(fn.WHOLE_STEP, issue.moment.expr) if issue else ENTER_STEP
-        yield issuing.formula(_STEP_OF_YEAR, (issuing("t") - issued).apply(fn.MOD, self._clock.per_year))
+        enter, issue = product.first(st.Enter), product.first(st.Issue)
+        entering, issuing = (Writer((statement or product).span) for statement in (enter, issue))
+        yield from boundaries(product, self._clock)
+        since_issue = issuing("t") - start_of_policy_years(product)
+        yield issuing.formula(_STEP_OF_YEAR, since_issue.apply(fn.MOD, self._clock.per_year))
 
         for life in product.all(st.Life):
             yield from self._life(life)
@@ -84,7 +79,7 @@ class ProductFormulas:
                 self._report.error(f"product '{product.name}' has no states to enter in", enter.state.span)
             yield write.formula("in_force", write.apply(fn.PREV, "survivors", count))
             yield write.formula("survivors", self._pools["in_force"].left)
-        yield write.formula("expiries", write("t").test(fn.EQUAL, write(EXPIRE_STEP) - 1).choose("survivors", 0))
+        yield write.formula("expiries", write(OWN_STEP).test(fn.EQUAL, write(EXPIRE_STEP) - 1).choose("survivors", 0))
         left = write(EXPIRE_STEP).test(fn.MORE, self._clock.steps).choose(write.apply(fn.FINAL, "survivors"), 0)
         entered = write.apply(fn.GREATEST, write.apply(prim.ABS, "in_force"))
         for name, value in zip(UNFINISHED, (left.test(fn.UNEQUAL, 0), left, entered), strict=True):

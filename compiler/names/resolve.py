@@ -6,7 +6,7 @@ from typing import NamedTuple
 from thiele.compiler.names.catalogue import Catalogue
 from thiele.compiler.names.optional import alternatives, chosen, is_optional, warn_of_outgo
 from thiele.compiler.names.signatures import Mismatch, Signature, bind
-from thiele.compiler.names.symbols import DATE_NAMES, Entry, Names, Scope
+from thiele.compiler.names.symbols import DATE_NAMES, OWN_STEP, TRUTHS, Entry, Names, Scope
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.traversal import components
 from thiele.dsl import expressions as ex
@@ -36,6 +36,10 @@ class _Place(NamedTuple):
 
     def binding(self, binders: tuple[ex.Binder, ...]) -> "_Place":
         return self._replace(local=self.local | {binder.name for binder in binders})
+
+
+def needs_a_date(what: str) -> tuple[str, str]:
+    return f"'{what}' needs a valuation date", 'give one: timeline monthly for 30 years from "2026-12-31"'
 
 
 def key_names(entry: Entry, catalogue: Catalogue) -> list[str] | None:
@@ -147,10 +151,13 @@ class Resolution:
         entry = self._names.find(name, place.scope, table=keys > 0)
         if entry is None and keys:
             return self._no_table(name, place.scope)
-        if entry is None and name in DATE_NAMES and not (self._names.timeline and self._names.timeline.start):
-            return (f"'{name}' needs a valuation date", 'give one: timeline monthly for 30 years from "2026-12-31"')
+        if entry is None and name in DATE_NAMES and not self._names.calendar:
+            return needs_a_date(name)
+        if entry is None and name.rpartition(".")[2] in ("policy_year", "policy_month"):
+            defined_by = "a product defines it if it says when its points are issued, as in: issue on date issued"
+            return (f"'{name}' is not defined", *(self._names.suggest(name, place.scope)[:1]), defined_by)
         if entry is None:
-            is_built_in = name in (*st.BUILT_IN_NAMES, *DATE_NAMES)
+            is_built_in = name in (*st.BUILT_IN_NAMES, *DATE_NAMES, *TRUTHS, OWN_STEP)
             return () if is_built_in else (f"'{name}' is not defined", *self._names.suggest(name, place.scope))
         if not keys and entry.takes_keys:
             return misread_bare(entry, name, place.target, self._catalogue)
@@ -174,13 +181,10 @@ class Resolution:
         function = self._names.function(name, scope)
         if function and place.function:
             self._calls.append((place.function, function, call, scope))
-        called = function or fn.built_in().get(name)
+        called = function or (fn.built_in().get(name) if scope.in_library or name[0] != "_" else None)
         if called is None:
-            known = [
-                *fn.built_in(),
-                *self._names.functions[False],
-                *(f for f in self._names.functions[True] if f[0] != "_"),
-            ]
+            public = (each for each in (*fn.built_in(), *self._names.functions[True]) if each[0] != "_")
+            known = [*public, *self._names.functions[False]]
             notes = did_you_mean(_OTHER_NAMES.get(name.lower(), name), known)
             if (entry := self._names.find(name, scope, table=True)) and entry.takes_keys:
                 notes = (f"a table is read with square brackets: {name}[...]",)
@@ -197,6 +201,8 @@ class Resolution:
             return mismatch.args
         if called is fn.BEFORE and scope.margin is None:
             return ("'before' means 'without this margin', so it belongs in a margin",)
+        if called is fn.HAS and not isinstance(call.args[0], ex.Lookup):
+            return ("'has' tests for a cell of a table, as in has(q[age])",)
         if called is fn.ERROR and not isinstance(call.args[0], ex.Label):
             return ("'error' takes its message in quotes",)
         return ()

@@ -4,14 +4,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeVar
 
-from thiele.compiler.timeline import Clock
+from thiele.compiler.timeline import Calendar, Clock
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import did_you_mean
 
 DETERMINISTIC = "deterministic"
 WEIGHT = "scenario weight"
-DATE_NAMES = ("valuation_date", "step_date")
-"""Built in, but hidden by a definition of the same name."""
+DATE_NAMES = ("valuation_date", "step_date", "calendar_year")
+TRUTHS = {"true": 1.0, "false": 0.0}
+"""These and the names of dates are built in, but hidden by a definition of the same name."""
+OWN_STEP = "own step"
+"""The step of the projection. It is `t`, but where points are projected from their issue."""
 
 Role = Literal["formula", "assumption", "table", "random", "column", "solve", "alias", "check", "derived"]
 D = TypeVar("D", bound=st.Statement)
@@ -43,6 +46,8 @@ class Entry:
     role: Role
     statement: st.Definition | st.Check
     scope: Scope
+    gives_way: bool = False
+    """It is implied, and any definition in reach hides it, even one further out."""
 
     @property
     def is_keyed(self) -> bool:
@@ -67,6 +72,7 @@ class Names:
         self.spec = spec
         self.timeline = spec.first(st.Timeline)
         self.clock = Clock(self.timeline.steps, self.timeline.steps_per_year) if self.timeline else Clock(1, 1)
+        self.calendar = Calendar(self.timeline.start, self.clock) if self.timeline and self.timeline.start else None
         self.entries: dict[str, Entry] = {}
         self.products: dict[str, st.Product] = {}
         self.margins: dict[str, dict[str, Line]] = {DETERMINISTIC: {}}
@@ -95,8 +101,8 @@ class Names:
         hidden = scope.in_library and name.partition(".")[0] not in scope.needs
         full_names = (prefix + name for prefix in scope.prefixes if prefix or not hidden)
         found = [self.entries[full] for full in full_names if full in self.entries]
-        if table:
-            found.sort(key=lambda entry: not (entry.takes_keys or entry.role == "alias"))
+        if len(found) > 1:
+            found.sort(key=lambda entry: (table and not (entry.takes_keys or entry.role == "alias"), entry.gives_way))
         return found[0] if found else None
 
     def copies(self, entry: Entry) -> list[Entry]:

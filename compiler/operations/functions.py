@@ -75,6 +75,8 @@ DAYS_BETWEEN = _of_dates("days_between", "number", earlier="date", later="date")
 MONTHS_BETWEEN = _of_dates("months_between", "number", earlier="date", later="date")
 AGE_LAST = _of_dates("age_last", "number", birth="date", day="date")
 AGE_NEAREST = _of_dates("age_nearest", "number", birth="date", day="date")
+STEP_OF = _of_dates("step_of", "number", day="date")
+"""In the graph, the first day of step 0 and the months in a step follow the day."""
 
 # Across steps.
 
@@ -118,6 +120,11 @@ OVER_KEYS = {"sum": SUM_FOR, "mean": MEAN_FOR, "product": PRODUCT_FOR, "greatest
 BEFORE = Function("before", ("x",), is_sugar=True)
 LOCKED = Function("locked", ("x",), is_sugar=True)
 ERROR = Function("error", ("message",), is_sugar=True)
+DUE = Function("due", ("n",), is_sugar=True)
+FROM_ISSUE = Function("from_issue", ("x",), is_sugar=True)
+HAS = Function("has", ("cell",), is_sugar=True)
+FLAT = Function("_flat", ("cell",), is_sugar=True)
+"""The library's own: reads a table of one key, which is held flat beyond both ends."""
 
 # What statements imply. A distribution takes a draw, and then its parameters.
 

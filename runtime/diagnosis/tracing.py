@@ -185,6 +185,8 @@ class Tracer:
         """The formula of a value, and its source if that is not the place of the formula."""
         names, formula, body = self._project.names, _formula(node), _body(node)
         entry, margin = names.entries[formula.name], formula.margin or ""
+        if entry.role == "derived":
+            return f"= {written(body)}", f"implied by {_line_of(node)}"
         if line := names.margins.get(margin, {}).get(formula.name):
             return f"{line.changes[0].operator} {line.changes[0].expr.span.text}", None
         if margin.endswith(GIVEN):
@@ -200,8 +202,6 @@ class Tracer:
             if points.sheet and formula.name.rpartition(".")[2] not in points.defaulted:
                 return "", points.sheet.place(at.on("point"))
             return "", f"the default, {_line_of(node)}"
-        if entry.role == "derived":
-            return f"= {written(body)}", f"implied by {_line_of(node)}"
         if isinstance(entry.statement, st.Formula):
             return f"= {entry.statement.expr.span.text}", None
         return entry.statement.span.whole_line if entry.role in ("random", "solve") else "", None

@@ -48,7 +48,7 @@ def written(node: Node, nested: bool = False, levels: int = 30) -> str:
     if not node.args or not levels:
         return "..." if node.args else str(op)
     is_sign = not str(op)[0].isalpha()
-    parts = [written(arg, is_sign, levels - 1) for arg in node.args]
+    parts = [written(arg, is_sign, levels - 1) for arg in (node.args[:1] if op is fn.STEP_OF else node.args)]
     if isinstance(op, nd.DerivedLookup):
         return f"{parts[0]}[{', '.join(parts[1:])}]"
     if isinstance(op, nd.OverKeys):

@@ -45,6 +45,13 @@ def _months_old(birth: Dual, day: Dual) -> int:
     return _months_between(birth, day)
 
 
+def _step_of(day: Dual, first_day: Dual, months_per_step: Dual) -> int:
+    date, first = as_date(day), as_date(first_day)
+    months = 12 * (date.year - first.year) + date.month - first.month
+    last_of_step = min(first.day - 1, calendar.monthrange(date.year, date.month)[1])
+    return (months - (date.day <= last_of_step)) // int(months_per_step.value)
+
+
 DATE_FUNCTIONS: dict[Function, Callable[..., float]] = {
     fn.DATE: lambda *parts: day_number(_date(*map(_whole, parts))),
     fn.ADD_MONTHS: lambda day, months: day_number(_add_months(as_date(day), _whole(months))),
@@ -53,6 +60,7 @@ DATE_FUNCTIONS: dict[Function, Callable[..., float]] = {
     fn.DAY_OF: lambda day: as_date(day).day,
     fn.DAYS_BETWEEN: lambda earlier, later: later.value - earlier.value,
     fn.MONTHS_BETWEEN: _months_between,
+    fn.STEP_OF: _step_of,
     fn.AGE_LAST: lambda birth, day: _months_old(birth, day) // 12,
     fn.AGE_NEAREST: lambda birth, day: (_months_old(birth, day) + 6) // 12,
 }

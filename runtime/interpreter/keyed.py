@@ -55,7 +55,7 @@ def derived_cell(node: Node, op: nd.DerivedLookup, at: At) -> Rule:
 
 
 def in_group(op: nd.InGroup, group: Dual | str, at: At) -> Dual:
-    position = _position(op.index, group, "this point would be left out: the table has no group for")
+    position = _position(op.index, group, f"this {op.member} would be left out: the table has no group for")
     return Dual(float(position == at.on(op.index)))
 
 

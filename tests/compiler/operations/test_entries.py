@@ -78,7 +78,8 @@ def test_all_that_the_parser_accepts_has_an_entry():
 
 def test_the_manual_names_every_built_in_function():
     manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
-    assert [name for name in fn.built_in() if f"`{name}`" not in manual and f"`{name}(" not in manual] == []
+    public = [name for name in fn.built_in() if not name.startswith("_")]
+    assert [name for name in public if f"`{name}`" not in manual and f"`{name}(" not in manual] == []
 
 
 @pytest.mark.parametrize("function", MATH, ids=str)
