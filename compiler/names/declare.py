@@ -80,6 +80,7 @@ class _Declaration:
                 self._add(formula, "formula" if formula.name.endswith(".rate") else "derived", scope)
             for column in points.columns if (points := block.first(st.Points)) else ():
                 self._add(column, "column", scope)
+            self._keeps(block, scope)
         elif isinstance(block, st.Margin) and block.scenarios:
             self.names.scenario_sets[block.name] = block.scenarios
             self._weight(block.scenarios, scope)
@@ -88,6 +89,14 @@ class _Declaration:
             name = f"{block.name}.{formula.name}"
             self.names.entries.setdefault(name, Entry(name, "derived", formula, scope.of(formula), gives_way=True))
         return [replace(scope, margin=block.name) if isinstance(block, st.Margin) else scope]
+
+    def _keeps(self, product: st.Product, scope: Scope) -> None:
+        for number, keep in enumerate(product.all(st.Keep), start=1):
+            if not product.first(st.Points):
+                self._report.error(f"product '{product.name}' has no points to keep", keep.span)
+            write, name = Writer(keep.condition.span), f"keep where ({number})" if number > 1 else "keep where"
+            self._add(write.formula(name, write(keep.condition).choose(1, 0)), "formula", scope)
+            self.names.keeps.setdefault(product.name, []).append(f"{product.name}.{name}")
 
     def _weight(self, scenarios: st.Scenarios | None, scope: Scope) -> None:
         if scenarios and scenarios.weight:

@@ -75,6 +75,8 @@ class Names:
         self.calendar = Calendar(self.timeline.start, self.clock) if self.timeline and self.timeline.start else None
         self.entries: dict[str, Entry] = {}
         self.products: dict[str, st.Product] = {}
+        self.keeps: dict[str, list[str]] = {}
+        """For each product that leaves rows out, the full names of its conditions."""
         self.margins: dict[str, dict[str, Line]] = {DETERMINISTIC: {}}
         """Each margin's lines, by the full name of their target."""
         self.scenario_sets: dict[str, st.Scenarios] = {}

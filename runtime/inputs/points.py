@@ -1,6 +1,6 @@
 """The points of one product: its policy file, as typed columns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +8,15 @@ import polars as pl
 from numpy.typing import NDArray
 
 from thiele.dsl import statements as st
-from thiele.dsl.diagnostics import Diagnostic, Report, ThieleError, did_you_mean, fault, plain_number
+from thiele.dsl.diagnostics import Report, counted, fault, listed
+from thiele.runtime.inputs.columns import Column as Column
+from thiele.runtime.inputs.columns import attempt_column, gathered, read_column, series_of
 from thiele.runtime.inputs.readers.cells import Cells
-from thiele.runtime.inputs.readers.grids import UNCALCULATED, Wanted, plain_header
+from thiele.runtime.inputs.readers.grids import UNCALCULATED, Wanted
 from thiele.runtime.inputs.readers.sheets import MOST_PLACES_SHOWN, Sheet, as_text, is_plain, more_rows
 from thiele.runtime.inputs.readers.spellings import Spellings
 
-Column = NDArray[np.float64] | pl.Series
-"""Numbers (a date is its day since 1970), or labels."""
+Mask = NDArray[np.bool_]
 
 
 class LeftOut(NamedTuple):
@@ -34,10 +35,27 @@ class Points:
     columns: dict[str, Column] = field(default_factory=dict)
     defaulted: set[str] = field(default_factory=set)
     """The columns that the file lacks."""
+    unfit: dict[str, Mask] = field(default_factory=dict)
+    """Until it is known which rows are kept: the cells of each column that do not fit it, and so read as empty."""
     left_out: list[LeftOut] = field(default_factory=list)
+    identifiers_left_out: pl.Series | None = None
+    labels_in_file: dict[str, set[str]] = field(default_factory=dict)
+    """If only some rows are kept: the labels of each column in all of them."""
 
     def __len__(self) -> int:
         return len(self.sheet) if self.sheet else 1
+
+    def take(self, rows: NDArray[np.intp]) -> "Points":
+        """These rows alone, each with its place in the file."""
+        assert self.sheet is not None
+        sheet = replace(
+            self.sheet,
+            columns=[column.gather(rows) for column in self.sheet.columns],
+            row_numbers=self.sheet.row_numbers[rows],
+            notices=list(self.sheet.notices),
+        )
+        columns = {name: gathered(column, rows) for name, column in self.columns.items()}
+        return replace(self, sheet=sheet, columns=columns, unfit={})
 
     def identifiers(self, first: int = 0, count: int | None = None) -> pl.Series | None:
         if sheet := self.sheet:
@@ -73,19 +91,70 @@ def wanted_of(product: str, declared: st.Points) -> Wanted:
 
 
 def read_points(product: st.Product, sheet: Sheet, spellings: Spellings, report: Report) -> Points:
+    """If the product keeps only some rows, a bad cell is no error until `sifted` finds it in one of those."""
     (declared,) = product.all(st.Points)
-    points, marked = Points(product.name, sheet), declared.options.identified
+    points, marked, is_final = Points(product.name, sheet), declared.options.identified, not product.first(st.Keep)
     if marked and points.identifiers() is None:
         report.error(f"{sheet.name} has no column '{marked}' to identify its points", declared.span, sheet.contents)
-    _check_identifiers(points, report)
+    if is_final:
+        _check_identifiers(points, report)
     for column in declared.columns:
-        try:
-            points.columns[column.name] = _read_column(column, declared, sheet, spellings, report)
+        with report.absorbing():
+            series = series_of(column, declared, sheet, report)
+            if is_final:
+                points.columns[column.name] = read_column(column, series, sheet, spellings)
+            else:
+                points.columns[column.name], points.unfit[column.name] = attempt_column(
+                    column, series, sheet, spellings
+                )
             if sheet.column(column.header) is None:
                 points.defaulted.add(column.name)
-        except ThieleError as error:
-            report.absorb(error)
     return points
+
+
+def sifted(
+    every: Points, declared: st.Points, failing: list[tuple[str, Mask]], spellings: Spellings, report: Report
+) -> Points:
+    """The points that are kept, from each condition's text and the rows where it does not hold."""
+    kept, left_out = np.ones(len(every), bool), []
+    for condition, fails in failing:
+        left_out.append(LeftOut(condition, int((kept & fails).sum()), _totals(every, declared, kept & fails)))
+        kept &= ~fails
+    points = every.take(np.flatnonzero(kept))
+    assert points.sheet is not None
+    if not kept.any():
+        counts = [f"{counted(each.count_of_rows, 'row')} left out by: {each.condition}" for each in left_out]
+        labels = (
+            f"its {name} is {listed(list(map(repr, found)), 'or')}"
+            for name, column in every.columns.items()
+            if isinstance(column, pl.Series) and 0 < len(found := column.drop_nulls().unique().sort()) <= 12
+        )
+        raise fault(f"no row of {points.sheet.name} is kept", declared.span, *counts, *labels)
+    points.left_out, identifiers = left_out, every.identifiers()
+    points.identifiers_left_out = None if identifiers is None else identifiers.filter(~kept)
+    points.labels_in_file = {
+        name: set(column.drop_nulls().unique())
+        for name, column in every.columns.items()
+        if isinstance(column, pl.Series)
+    }
+    _check_identifiers(points, report)
+    for column in (column for column in declared.columns if every.unfit[column.name][kept].any()):
+        with report.absorbing():
+            series = series_of(column, declared, points.sheet, report)
+            points.columns[column.name] = read_column(column, series, points.sheet, spellings)
+    for notice in points.sheet.notices:
+        report.add(notice)
+    return points
+
+
+def _totals(points: Points, declared: st.Points, rows: Mask) -> dict[str, float]:
+    assert points.sheet is not None
+    totals = {}
+    for column in (column for column in declared.columns if column.type == "number"):
+        series, unfit = points.sheet.column(column.header), np.flatnonzero(rows & points.unfit[column.name])
+        if series is None or as_text(series.gather(unfit)).is_null().all():
+            totals[column.name] = float(np.nansum(np.asarray(points.columns[column.name])[rows]))
+    return totals
 
 
 def _check_identifiers(points: Points, report: Report) -> None:
@@ -98,28 +167,3 @@ def _check_identifiers(points: Points, report: Report) -> None:
         if places:
             message = f"some rows of {points.sheet.name} repeat an earlier row's identifier, and every one counts"
             report.warn(message, points.sheet.wanted.span, *places, *more_rows(len(rows)))
-
-
-def _read_column(column: st.Column, declared: st.Points, sheet: Sheet, spellings: Spellings, report: Report) -> Column:
-    series = sheet.column(column.header)
-    if series is None:
-        taken = {plain_header(other.header) for other in declared.columns}
-        unused = [header for header in sheet.headers if plain_header(header) not in taken]
-        missing, guess = f"{sheet.name} has no column '{column.header}'", did_you_mean(column.header, unused)
-        if column.default is None:
-            kind = " | ".join(f'"{label}"' for label in column.labels) or column.type
-            notes = list(guess or [sheet.contents])
-            if unused:
-                notes.append(f'to read it from another column, write: {column.name}: {kind} from "its header"')
-            raise fault(missing, column.span, *notes)
-        shown = f'"{column.default}"' if isinstance(column.default, str) else plain_number(column.default)
-        report.add(Diagnostic(f"{missing}, so every point takes the default, {shown}", column.span, guess, "note"))
-        series = pl.repeat(column.default, len(sheet), eager=True)
-    cells = Cells(sheet, column.header, series, column.span)
-    if column.type == "text":
-        return cells.labels(column.wanted, spellings, column.labels, column.may_be_empty)
-    if column.type == "date":
-        return cells.days(column.wanted, column.may_be_empty, column.century)
-    if column.type == "bool":
-        return cells.truths(column.wanted, column.may_be_empty)
-    return cells.numbers(column.wanted, column.type == "int", column.may_be_empty)

@@ -15,7 +15,6 @@ from thiele.compiler.names.symbols import Names
 from thiele.compiler.timeline import Clock
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic, Report, wrong_call
-from thiele.runtime.collector import collector_paused
 from thiele.runtime.inputs.dataset import Dataset
 from thiele.runtime.inputs.imports import read_spec
 from thiele.runtime.inputs.readers.files import fingerprints
@@ -54,23 +53,27 @@ def _dated(spec: st.Spec, date: str) -> st.Spec:
     return spec.model_copy(update={"body": tuple(body)})
 
 
-@collector_paused()
-def load_project(path: Path, inputs: Mapping[str, Any], text: str | None = None, date: str | None = None) -> Project:
-    """`text` stands in for the spec's file, while it is being edited. `date` replaces its valuation date."""
-    report = Report()
-    with fingerprints() as hashes:
-        spec, spec_files = read_spec(path, text)
-        names, newcomers = declare(_dated(spec, date) if date else spec, report)
-        data = Dataset(names, inputs, report)
-    data_checks = check_spec(names, newcomers, data, report)
-    stated, scenarios = spec.first(st.Scenarios), 1
-    if stated:
-        with report.absorbing():
-            scenarios = scenario_count(stated, names, data)
-    report.raise_errors()
+class Draft:
+    """A spec and its data as they are read, before any row is left out and before the spec is checked."""
 
-    values = {name: np.asarray(assume.value) for name, assume in names.declared(st.Assume).items()}
-    values |= {name: table.values for name, table in data.tables.items() if table.is_assumption}
-    defaults = Settings(values, scenarios, int(stated.seed or 0) if stated else 0)
-    files = [*spec_files, *data.files]
-    return Project(names, data, GraphCache(names, data), defaults, data_checks, report.warnings, files, hashes)
+    def __init__(self, path: Path, inputs: Mapping[str, Any], text: str | None, date: str | None) -> None:
+        self.report = Report()
+        with fingerprints() as self._hashes:
+            spec, self._spec_files = read_spec(path, text)
+            self.names, self._newcomers = declare(_dated(spec, date) if date else spec, self.report)
+            self.data = Dataset(self.names, inputs, self.report)
+
+    def checked(self) -> Project:
+        names, data, report = self.names, self.data, self.report
+        data_checks = check_spec(names, self._newcomers, data, report)
+        stated, scenarios = names.spec.first(st.Scenarios), 1
+        if stated:
+            with report.absorbing():
+                scenarios = scenario_count(stated, names, data)
+        report.raise_errors()
+
+        values = {name: np.asarray(assume.value) for name, assume in names.declared(st.Assume).items()}
+        values |= {name: table.values for name, table in data.tables.items() if table.is_assumption}
+        defaults = Settings(values, scenarios, int(stated.seed or 0) if stated else 0)
+        files, graphs = [*self._spec_files, *data.files], GraphCache(names, data)
+        return Project(names, data, graphs, defaults, data_checks, report.warnings, files, self._hashes)

@@ -30,8 +30,9 @@ _ERRORS = ("#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!", "
 
 
 class Cells:
-    def __init__(self, sheet: Sheet, name: str, series: pl.Series, span: Span | None) -> None:
-        self._sheet, self._name, self._series, self._span = sheet, name, series, span
+    def __init__(self, sheet: Sheet, name: str, series: pl.Series, span: Span | None, if_empty: str = "") -> None:
+        """`if_empty` is the remedy for an empty cell."""
+        self._sheet, self._name, self._series, self._span, self._if_empty = sheet, name, series, span, if_empty
         self._options = sheet.wanted.options
         if not is_plain(series):
             raise fault(f"column '{name}' of {sheet.name} holds {series.dtype}, not plain values", span)
@@ -171,7 +172,7 @@ class Cells:
         return days.to_numpy()
 
     def refuse(self, bad: NDArray[np.bool_], wanted: str, may_be_empty: bool = False, *remedies: str) -> None:
-        rows = np.flatnonzero(bad & self.text().is_not_null().to_numpy() if may_be_empty and bad.any() else bad)
+        rows = self._bad_rows(bad, may_be_empty)
         if not len(rows):
             return
         text = self.text()
@@ -181,12 +182,30 @@ class Cells:
             for row, cell in found
         ]
         notes += [*more_rows(len(rows)), *(remedies or self._how_to_skip(rows))]
+        if self._if_empty and text.gather(rows).has_nulls():
+            notes.append(self._if_empty)
         raise fault(f"column '{self._name}' must hold {wanted} in every row", self._span, *notes)
+
+    def _bad_rows(self, bad: NDArray[np.bool_], may_be_empty: bool) -> NDArray[np.intp]:
+        return np.flatnonzero(bad & self.text().is_not_null().to_numpy() if may_be_empty and bad.any() else bad)
 
     def _how_to_skip(self, rows: NDArray[np.intp]) -> list[str]:
         """Not for a row with figures in other cells, which is data with a mistake in it."""
         others = [cell for cell in self._sheet.cells(rows[0])[1:] if cell != self.text()[int(rows[0])]]
         return [] if any(cell and is_numeral(cell) for cell in others) else self._sheet.how_to_skip(rows)
+
+
+class TolerantCells(Cells):
+    """Notes the cells that do not fit, since their rows may turn out not to be needed."""
+
+    def __init__(self, sheet: Sheet, name: str, series: pl.Series, span: Span | None) -> None:
+        self.unfit = np.zeros(len(series), bool)
+        if series.dtype == pl.String and (is_uncalculated := (series == UNCALCULATED).fill_null(False)).any():
+            self.unfit, series = is_uncalculated.to_numpy().copy(), series.set(is_uncalculated, None)
+        super().__init__(sheet, name, series, span)
+
+    def refuse(self, bad: NDArray[np.bool_], wanted: str, may_be_empty: bool = False, *remedies: str) -> None:
+        self.unfit[self._bad_rows(bad, may_be_empty)] = True
 
 
 def calendar_of(sheet: Sheet, century: int | None = None) -> Calendar:
