@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import Any
 
+import polars as pl
+
 from thiele.internal.arguments import DateOrText, NameOrNames
 from thiele.internal.workspace import Workspace
 from thiele.results import Run, Sensitivities
@@ -41,6 +43,10 @@ class Model:
     def assumptions(self) -> dict[str, Floats]:
         """A fresh copy of each assumption, and of the cells of each table, as arrays."""
         return {name: value.copy() for name, value in self._workspace.project.defaults.values.items()}
+
+    def table(self, name: str) -> pl.DataFrame:
+        """A table's cells, with a column for each key and then `value`. Such a frame can be given to `set`."""
+        return self._workspace.table(name)
 
     def run(
         self,

@@ -69,6 +69,10 @@ class Sensitivities(NamedValues):
         """What it takes to repeat the run: versions, settings, and a hash of each input."""
         return self._results.audit
 
+    def frame(self, name: str) -> pl.DataFrame:
+        """A column for each key of a table, or `point` for a column of points; then `value` and `derivative`."""
+        return self._results.frame(name)
+
     def cells(self, table: str) -> list[dict[str, Any]]:
         """The key, value and derivative of each cell of a table."""
         return self._results.cells(table)

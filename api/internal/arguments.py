@@ -15,6 +15,8 @@ from thiele.compiler.tuning import Tuning
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import wrong_call
 from thiele.dsl.numbers import EXAMPLES, read_number
+from thiele.internal.labelled import entries_of
+from thiele.internal.table_values import with_entries, with_traced_entries
 from thiele.runtime.loading.project import Project
 from thiele.runtime.settings import Progress, Settings
 
@@ -70,10 +72,33 @@ def require_name(project: Project, name: str, known: Collection[str], what: str)
 
 def check_shape(project: Project, name: str, shape: tuple[int, ...]) -> None:
     defaults = project.defaults.values
-    require_name(project, name, defaults.keys(), "an assumption or a table")
     if shape != defaults[name].shape:
-        wanted = f"an array of its {defaults[name].size:,} cells" if defaults[name].ndim else "one number"
+        wanted = (
+            f"an array of its {defaults[name].size:,} cells, or to values with labels"
+            if defaults[name].ndim
+            else "one number"
+        )
         raise wrong_call(f"'{name}' must be set to {wanted}")
+
+
+def by_name(changes: Any) -> dict[str, Any]:
+    """A dict, or a Series whose labels are names."""
+    try:
+        found = {} if changes is None else dict(changes)
+    except (TypeError, ValueError):
+        raise wrong_call("assumptions are set with a dict of their names and values, like model.assumptions") from None
+    if hasattr(changes, "reset_index") and len(found) < len(changes.keys()):
+        raise wrong_call(f"'{changes.keys()[changes.keys().duplicated()][0]}' is set twice")
+    return found
+
+
+def in_cell_order(project: Project, name: str, given: Any, may_be_traced: bool = False) -> Any:
+    """Labelled values for a table, as an array of all its cells. Anything else is left as it is."""
+    require_name(project, name, project.defaults.values.keys(), "an assumption or a table")
+    table = project.data.tables.get(name)
+    if table is None or (entries := entries_of(table, given)) is None:
+        return given
+    return (with_traced_entries if may_be_traced else with_entries)(table, entries)
 
 
 def settings_for(
@@ -85,7 +110,8 @@ def settings_for(
 ) -> Settings:
     defaults = project.defaults
     values = dict(defaults.values)
-    for name, given in dict(changes or {}).items():
+    for name, given in by_name(changes).items():
+        given = in_cell_order(project, name, given)
         try:
             values[name] = np.array(read_number(given.strip()) if isinstance(given, str) else given, dtype=np.float64)
         except (TypeError, ValueError):

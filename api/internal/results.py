@@ -11,6 +11,8 @@ from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import OUTPUT_SHIFTS
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import CallError, Diagnostic, did_you_mean, listed
+from thiele.internal.labelled import DERIVATIVE, VALUE
+from thiele.internal.table_values import table_frame
 from thiele.runtime import memory
 from thiele.runtime.execution.budget import REMEDY
 from thiele.runtime.loading.project import Project
@@ -177,6 +179,16 @@ class SensitivityResults(NamedValues):
             {"key": key, "value": value, "derivative": slope}
             for key, value, slope in zip(keys, values.tolist(), slopes.tolist(), strict=True)
         ]
+
+    def frame(self, name: str) -> pl.DataFrame:
+        slopes, values, data = np.atleast_1d(self[name]), self.input_values(name), self._project.data
+        if self.is_table(name):
+            inputs = table_frame(data.tables[name], values)
+        elif values.ndim:
+            inputs = pl.DataFrame({"point": data.points[name.rpartition(".")[0]].names(), VALUE: values + 0.0})
+        else:
+            inputs = pl.DataFrame({VALUE: [float(values)]})
+        return inputs.with_columns(pl.Series(DERIVATIVE, slopes.copy()))
 
     def input_values(self, name: str) -> Floats:
         return (

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from thiele.compiler.analysis.jumps import inputs_of, jumps_moved
 from thiele.compiler.analysis.reach import idle_treaties
@@ -22,9 +23,11 @@ from thiele.dsl.diagnostics import Diagnostic, Report, ThieleWarning, did_you_me
 from thiele.internal.arguments import (
     DateOrText,
     NameOrNames,
+    by_name,
     check_shape,
     date_text,
     distinct_names,
+    in_cell_order,
     margin_names,
     require_name,
     settings_for,
@@ -32,6 +35,7 @@ from thiele.internal.arguments import (
     wants_checks,
 )
 from thiele.internal.results import RunResults, SensitivityResults
+from thiele.internal.table_values import table_frame
 from thiele.runtime.diagnosis.run_warnings import RunWarnings
 from thiele.runtime.execution import stand_ins
 from thiele.runtime.execution.budget import REMEDY
@@ -66,7 +70,7 @@ def _basis(
     checks: list[str],
     found: list[Diagnostic],
 ) -> Basis:
-    return Basis(replace(settings, progress=None), list(changes or ()), margin_names(under), checks, found)
+    return Basis(replace(settings, progress=None), list(by_name(changes)), margin_names(under), checks, found)
 
 
 @contextmanager
@@ -225,7 +229,10 @@ class Workspace:
         def function(assumptions: Mapping[str, Any]) -> Any:
             _require_x64()
             try:
-                given = {name: jax.numpy.asarray(value, np.float64) for name, value in assumptions.items()}
+                given = {
+                    name: jax.numpy.asarray(in_cell_order(self.project, name, value, may_be_traced=True), np.float64)
+                    for name, value in assumptions.items()
+                }
             except (AttributeError, TypeError, ValueError):
                 raise wrong_call("the function takes a dict of numbers and arrays, like model.assumptions") from None
             for name, value in given.items():
@@ -233,6 +240,13 @@ class Workspace:
             return compiled({**settings.values, **given})
 
         return function
+
+    def table(self, name: str) -> pl.DataFrame:
+        tables, entry = self.project.data.tables, self.project.names.entries.get(name)
+        if entry and entry.is_keyed:
+            raise wrong_call(f"'{name}' is worked out by a formula", f'ask for model.run("{name}").frame("{name}")')
+        require_name(self.project, name, tables, "a table")
+        return table_frame(tables[name], tables[name].values)
 
     def outputs(self, names: list[str], under: NameOrNames | None, checks: Sequence[str] = ()) -> CheckedGraph:
         if not names and not checks:
@@ -279,7 +293,7 @@ class Workspace:
         """Those of rates, and the others."""
         found = [
             Diagnostic(f"'{name}' is set, but nothing that was asked for uses it", severity="warning")
-            for name in dict(changes or {})
+            for name in by_name(changes)
             if not any(name in self._inputs_of(output) for output in outputs)
         ]
         if not checks:
