@@ -164,10 +164,13 @@ class TableBuilder(ExpressionBuilder):
         for column in items[-1]:
             if column.type in ("int", "date") or column.labels or column.default is not None:
                 raise self._refuse("the values of a table are number, text or bool, with no default", column.span)
+            if column.may_be_empty or column.century:
+                remedy = "with no 'or empty' or 'century': an empty cell is a fault only where it is read"
+                raise self._refuse(f"the values of a table are number, text or bool, {remedy}", column.span)
             own = {"column": column.header, "type": column.type, "otherwise": column.if_empty, "unit": column.unit}
             given = shared | {field: value for field, value in own.items() if value is not None}
             fields = _file_fields(items[3], items[6]) | {"options": self._make(st.TableOptions, column.span, **given)}
-            name = f"{items[1]}.{column.name}"
+            name, fields["group_span"] = f"{items[1]}.{column.name}", self._span(items[1])
             tables.append(self._make(st.FileTable, column.span, name=name, group=items[1], **fields))
         if not tables:
             raise self._refuse(f"table '{items[1]}' lists no column of values", self._span(items[1]))

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, FiniteFloat, PositiveInt, model_validator
 
 from thiele.dsl.diagnostics import counted, plain_number
 from thiele.dsl.expressions import Syntax
+from thiele.dsl.source import Span
 from thiele.dsl.statement_base import Definition, Unit
 
 _NOT_CODE_PAGES = ("idna", "punycode", "undefined", "unicode-escape", "raw-unicode-escape", "charmap")
@@ -93,6 +94,11 @@ class TableOptions(Syntax):
     type: Literal["number", "text", "bool"] = "number"
 
     @property
+    def extended(self) -> tuple[str, ...]:
+        """The keys along which a value holds beyond the key that it is given for."""
+        return (*self.carry, *self.carry_below, *self.bands)
+
+    @property
     def corners(self) -> Corners | None:
         """The range may run to the last row, as in "B5:F"."""
         match = re.fullmatch(
@@ -119,6 +125,16 @@ class TableOptions(Syntax):
             raise ValueError(f"'closed' is for rates, not {self.type}")
         if self.type != "number" and (self.per != 1 or self.interpolate):
             raise ValueError(f"'per' and 'interpolate' are for numbers, not {self.type}")
+        if self.type != "number" and self.summed:
+            raise ValueError(f"'summed' is for numbers, not {self.type}")
+        for key in self.bands:
+            if key in self.interpolate:
+                raise ValueError(f"'bands' holds a value level along '{key}', and 'interpolate' does not: give one")
+            if key in self.carry:
+                raise ValueError(f"the last band of '{key}' is open already, so leave out 'carry {key}'")
+        for key in self.loglinear:
+            if self.interpolate.count(key) > self.loglinear.count(key):
+                raise ValueError(f"'{key}' is interpolated in two ways: give one")
         return self
 
 
@@ -188,6 +204,7 @@ class FileTable(KeyedTable):
     """That of each key's column."""
     group: str | None = None
     """For one of several that a statement reads from one file: the statement's name, with which its own begins."""
+    group_span: Span | None = None
 
     @model_validator(mode="after")
     def _headers_are_of_columns(self) -> Self:

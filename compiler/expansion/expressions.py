@@ -122,7 +122,7 @@ class Expressions:
         keys = tuple(builder.node(nd.Name(), node.span, context, builder.later(key, context)) for key in lookup.args)
         if function is fn.FLAT:
             keys = (self._within_ends(entry, keys[0]),)
-        read = self._lookups.has if function is fn.HAS else self._lookups.read  # type: ignore[attr-defined]
+        read = self._lookups.has if function is fn.HAS else self._lookups.read
         node.become(self._use_of(entry, name, there), read(entry, keys, node.span, there))
 
     def _within_ends(self, entry: Entry, key: Node) -> Node:

@@ -1,4 +1,7 @@
-"""The graph of a read from a table, between its keys if the table allows that."""
+"""The graph of a read from a table, between or beyond its keys if the table allows that, and of a test for a key."""
+
+from functools import reduce
+from itertools import product
 
 from thiele.compiler.expansion.builder import GraphBuilder
 from thiele.compiler.expansion.context import Context
@@ -6,8 +9,10 @@ from thiele.compiler.expansion.keys import unreadable
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Index
 from thiele.compiler.graph.nodes import Node
+from thiele.compiler.names.catalogue import Listing, Marks, Presence, Question
 from thiele.compiler.names.resolve import key_names
 from thiele.compiler.names.symbols import Entry
+from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import fault
@@ -28,25 +33,83 @@ class Lookups:
         return builder.node(lookup, span, context, whole, *keys)
 
     def read(self, entry: Entry, keys: tuple[Node, ...], span: Span, context: Context) -> Node:
-        options = entry.statement.options if isinstance(entry.statement, st.Table | st.Formula) else None
-        if options is None:
-            return self.cell(entry, keys, span, context)
-        # A table of data carries its own last values on, row by row, as it is loaded.
-        special = [*options.interpolate, *options.carry] if entry.is_keyed else options.interpolate
+        options = _options(entry, span)
+        held, between = self._held(entry, keys, options)
+        starts = tuple(self._band_start(entry, place, key, options) for place, key in enumerate(held))
+        value = self._interpolated(entry, starts, between, span, context)
+        if options.otherwise is None or not (entry.is_keyed or between):
+            return value
+        like = keys[0].like
+        if entry.is_keyed:
+            default = (
+                nd.Label(options.otherwise) if isinstance(options.otherwise, str) else nd.Number(options.otherwise)
+            )
+            return like(fn.IF, self.has(entry, keys, span, context), value, like(default))
+        # Where there is nothing to interpolate between, the keys as they are lead to the cell of `otherwise`.
+        found = [self._answer(Presence(entry.name), corner) for corner in _corners(held, between, is_sparing=False)]
+        has_any = like(fn.MORE, reduce(lambda a, b: like(prim.ADD, a, b), found), like(nd.Number(0.0)))
+        is_between = _all([has_any, *self._are_inside(held, between, options)])
+        return like(fn.IF, is_between, value, self.cell(entry, held, span, context))
+
+    def has(self, entry: Entry, keys: tuple[Node, ...], span: Span, context: Context) -> Node:
+        """Whether the table has a value of its own. A key that is at fault is still a fault."""
+        options = _options(entry, span)
+        held, between = self._held(entry, keys, options)
+        tests = self._are_inside(held, between, options)
+        if not entry.is_keyed:
+            corners = _corners(held, between, is_sparing=options.otherwise is not None)
+            return _all([*tests, *(self._answer(Presence(entry.name), corner) for corner in corners)])
+        for place, (index, key) in enumerate(zip(self._builder.keys.of_entry(entry, ()), held, strict=True)):
+            if index.name in options.bands or place in between:
+                tests.append(key.like(fn.AT_LEAST, key, key.like(nd.Number(float(index.numbers.min())))))
+            else:
+                tests.append(self._answer(Listing(entry.name, index.name, index.values, options.span), (key,)))
+        return _all(tests)
+
+    def marks(self, entry: Entry, cells: tuple[st.Key | None, ...], keys: tuple[Node, ...]) -> Node:
+        """Whether the keys of a cell of a table of data lead to one of those that a margin's line names."""
+        return self._answer(Marks(entry.name, cells), keys)
+
+    def _answer(self, question: Question, keys: tuple[Node, ...]) -> Node:
+        if not isinstance(question, Listing) and question.table not in self._builder.catalogue.shapes:
+            raise unreadable()
+        return keys[0].like(nd.Lookup(self._builder.catalogue.answer(question)), *keys)
+
+    def _held(
+        self, entry: Entry, keys: tuple[Node, ...], options: st.TableOptions
+    ) -> tuple[tuple[Node, ...], dict[int, Index]]:
+        """The keys, held to the ends that are carried; and by its place, the knots of each that is interpolated."""
+        # A table of data makes its own bands and carries its own ends, row by row, as it is loaded.
+        special = [*options.interpolate, *options.extended] if entry.is_keyed else options.interpolate
         if not special:
-            return self.cell(entry, keys, span, context)
+            return keys, {}
         names = key_names(entry, self._builder.catalogue)
         if names is None:
             raise unreadable()
-        knots = {name: self._knots(entry, name, options) for name in special}
-        keys = tuple(
-            key.like(prim.MIN, key, key.like(nd.Number(float(knots[name].values[-1]))))
-            if name in knots and name in options.carry
-            else key
-            for name, key in zip(names, keys, strict=True)
-        )
-        between = {names.index(name): knots[name] for name in options.interpolate}
-        return self._interpolated(entry, keys, between, span, context)
+        knots, held = {name: self._knots(entry, name, options) for name in special}, []
+        for name, key in zip(names, keys, strict=True):
+            for carried, bound, end in ((options.carry, prim.MIN, -1), (options.carry_below, prim.MAX, 0)):
+                if name in knots and name in carried:
+                    key = key.like(bound, key, key.like(nd.Number(float(knots[name].values[end]))))
+            held.append(key)
+        return tuple(held), {names.index(name): knots[name] for name in options.interpolate}
+
+    def _band_start(self, entry: Entry, place: int, key: Node, options: st.TableOptions) -> Node:
+        if not (entry.is_keyed and options.bands):
+            return key
+        name = self._builder.keys.of_entry(entry, ())[place].name
+        if name not in options.bands:
+            return key
+        starts = self._knots(entry, name, options).values
+        return self._answer(Listing(entry.name, name, starts, options.span, gives_bands=True), (key,))
+
+    def _are_inside(self, keys: tuple[Node, ...], between: dict[int, Index], options: st.TableOptions) -> list[Node]:
+        return [
+            keys[place].like(test, keys[place], keys[place].like(nd.Number(float(knots.values[end]))))
+            for place, knots in between.items()
+            for carried, test, end in ((options.carry, fn.AT_MOST, -1), (options.carry_below, fn.AT_LEAST, 0))
+            if knots.name not in carried
+        ]
 
     def _knots(self, entry: Entry, key: str, options: st.TableOptions) -> Index:
         values = self._builder.keys.of_table(entry, key, options)
@@ -71,6 +134,10 @@ class Lookups:
                 for end in (low, high)
             )
             share = like(prim.DIV, like(prim.SUB, key, low), like(prim.SUB, high, low))
+            if knots.name in _options(entry, span).loglinear:
+                first, second = (_positive(entry, knots, each, keys[place]) for each in (first, second))
+                growth = like(prim.LOG, like(prim.DIV, second, first))
+                return like(prim.MUL, first, like(prim.EXP, like(prim.MUL, share, growth)))
             return like(
                 prim.ADD,
                 like(prim.MUL, first, like(prim.SUB, like(nd.Number(1.0)), share)),
@@ -79,3 +146,33 @@ class Lookups:
 
         # The two sides differ only at a key, where they give one value and the average of their slopes.
         return like(prim.MUL, like(prim.ADD, along(0), along(1)), like(nd.Number(0.5)))
+
+
+def _options(entry: Entry, span: Span) -> st.TableOptions:
+    options = entry.statement.options if isinstance(entry.statement, st.Table | st.Formula) else None
+    return options or st.TableOptions(span=span)
+
+
+def _all(tests: list[Node]) -> Node:
+    """By a product, since `and` would hide a fault in a later key."""
+    return reduce(lambda a, b: a.like(prim.MUL, a, b), tests)
+
+
+def _positive(entry: Entry, knots: Index, value: Node, site: Node) -> Node:
+    is_positive = site.like(fn.MORE, value, site.like(nd.Number(0.0)))
+    is_positive.seamless = True
+    message = f"table '{entry.name}' is loglinear in {knots.name}, so the values on both sides must be above 0"
+    return site.like(fn.IF, is_positive, value, site.like(nd.Error(message)))
+
+
+def _corners(keys: tuple[Node, ...], between: dict[int, Index], is_sparing: bool) -> list[tuple[Node, ...]]:
+    """The keys of the cells that an interpolation reads. `is_sparing` leaves out those that have no weight."""
+    choices = [[key] for key in keys]
+    for place, knots in between.items():
+        key, like = keys[place], keys[place].like
+        ends = [like(nd.Knot(knots, side, end), key) for side in (0, 1) for end in (0, 1)]
+        if is_sparing:
+            is_at_knot = like(fn.OR, like(fn.EQUAL, key, ends[0]), like(fn.EQUAL, key, ends[1]))
+            ends = [like(fn.IF, is_at_knot, key, end) for end in ends[:2]]
+        choices[place] = ends
+    return list(product(*choices))

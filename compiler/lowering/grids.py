@@ -11,7 +11,7 @@ from thiele.compiler.graph.axes import Axes
 from thiele.compiler.ir import supplied
 from thiele.compiler.ir.ops import Op
 from thiele.compiler.ir.program import Program
-from thiele.compiler.lowering.faults import fails_unless
+from thiele.compiler.lowering.faults import all_finite, fails_unless
 from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.bounds import FINITE, Bounds
 
@@ -22,7 +22,7 @@ _WIDEST_GAPS = 1024
 
 @dataclass(frozen=True, eq=False)
 class Dimension:
-    """Sorts keys into positions. Position 0 lies below every key of the table, so it is never filled.
+    """Sorts keys into positions. Position 0 lies below every key of the table, so no row fills it.
 
     With `per_unit` 1 there is a position for each whole number, and with 2 also one between each pair.
     With 0 the keys are too sparse for that: each break has a position, and so has each gap.
@@ -95,6 +95,8 @@ class LookupGrid:
     cell_count: int
     fixed: NDArray[np.float64] | None = None
     """The cells of a table of labels or truths. Those of any other are assumptions."""
+    has_fallback: bool = False
+    """Whether every position has a cell, even the one at which a key that is at fault is put."""
 
     def read(self, p: Program, table: str, keys: list[Op]) -> Op:
         flat = p.value(0)
@@ -106,6 +108,8 @@ class LookupGrid:
             else constant(p, self.fixed)
         )
         cells = constant(p, self.cells)
+        if self.has_fallback:
+            return fails_unless(p, all_finite(p, *keys), p(prim.GATHER, p(prim.GATHER, values, cells), flat))
         filled = fails_unless(p, p(prim.LE, 0, cells), p(prim.GATHER, values, p(prim.MAX, cells, 0)))
         return p(prim.GATHER, filled, flat)
 

@@ -106,4 +106,8 @@ class Ranges:
         rows = table.cells >= 0
         for key, (low, high) in zip(table.keys, keys, strict=True):
             rows = rows & ~((key.high < low) | (key.low > high))[key.entries]
-        return np.unique(table.cells[rows])
+        is_read = np.zeros(len(table.values), bool)
+        is_read[table.cells[rows]] = True
+        if table.fallback >= 0:
+            is_read[table.fallback] = True
+        return np.flatnonzero(is_read)

@@ -1,8 +1,9 @@
 """All the points and tables of a spec."""
 
+import copy
 import threading
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from itertools import repeat
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,22 +13,19 @@ import polars as pl
 from numpy.typing import NDArray
 
 from thiele.compiler.lowering.grids import KeyType, LookupGrid
-from thiele.compiler.names.catalogue import KeyValues, TableShape
+from thiele.compiler.names.catalogue import KeyValues, Question, TableShape
 from thiele.compiler.names.symbols import Names
 from thiele.compiler.operations.bounds import FINITE, TRUTH, Bounds
 from thiele.dsl import statements as st
-from thiele.dsl.diagnostics import Report, ThieleError, did_you_mean, fault, listed, plain_number, wrong_call
-from thiele.dsl.source import Span
-from thiele.runtime.inputs.imports import beside
-from thiele.runtime.inputs.layout import check_overlaps, make_grid
+from thiele.dsl.diagnostics import Report, ThieleError, did_you_mean, listed, wrong_call
+from thiele.runtime.inputs.keys import numbered
+from thiele.runtime.inputs.layout import make_grid
 from thiele.runtime.inputs.points import Column, Points, read_points, wanted_of
-from thiele.runtime.inputs.readers.grids import Wanted
-from thiele.runtime.inputs.readers.sheets import Sheet
-from thiele.runtime.inputs.readers.soa_files import is_soa_file
-from thiele.runtime.inputs.readers.sources import read_sheet
+from thiele.runtime.inputs.questions import Tables, answer
 from thiele.runtime.inputs.readers.spellings import Spellings
-from thiele.runtime.inputs.soa import installed_path, soa_table
-from thiele.runtime.inputs.tables import Table, carry_on, inline_table, sheet_table
+from thiele.runtime.inputs.reading import Reader
+from thiele.runtime.inputs.table_loading import TableLoader, group_of
+from thiele.runtime.inputs.tables import Table
 
 # Bounds come in a few wide sizes, so that the compiled code does not follow the data.
 _WHOLE_LIMITS = (2**11, 2**20, 2**53)
@@ -35,15 +33,14 @@ _WHOLE_LIMITS = (2**11, 2**20, 2**53)
 
 class Dataset:
     def __init__(self, names: Names, inputs: Mapping[str, Any], report: Report) -> None:
-        self.tables: dict[str, Table] = {}
+        self.tables = Tables()
         self.shapes: dict[str, TableShape] = {}
         self.points: dict[str, Points] = {}
-        self.files: list[Path] = []
+        self.spellings = Spellings(names.spec.quoted)
         self.replacements = {
             name: str(Path(given)) for name, given in inputs.items() if isinstance(given, str | PathLike)
         }
-        self.frames = [name for name in inputs if name not in self.replacements]
-        self._inputs, self._report, self.spellings = inputs, report, Spellings(names.spec.quoted)
+        self._answers: dict[Question, str] = {}
         self._columns = names.declared(st.Column)
         self._codes: dict[str, int] = {}
         self._coding = threading.Lock()
@@ -55,19 +52,25 @@ class Dataset:
 
         tables = names.declared(st.Table)
         files = {name: own for name, product in names.products.items() if (own := product.first(st.Points))}
-        known = [*files, *tables]
+        groups = {name: group for name, table in tables.items() if (group := group_of(name, table))}
+        known = list(dict.fromkeys([*files, *groups.values(), *tables]))
         for name in inputs:
             if name not in known:
                 notes = did_you_mean(str(name), known) or (f"its inputs are {listed(known) or 'none'}",)
                 raise wrong_call(f"the spec has no points or table '{name}' to replace", *notes)
+        given = {name: name if name in inputs else groups.get(name) for name in (*files, *tables)}
+        self.frames = [name for name, its in given.items() if its in inputs and its not in self.replacements]
+        reader = Reader(inputs, self.spellings, report)
+        self.files = reader.files
+        loader = TableLoader(tables, reader, report)
         for name in [*names.products, *tables]:
             try:
                 if name in tables:
-                    self.add_table(name, self._table(name, tables[name]))
+                    self.add_table(name, loader.load(name))
                 elif name in files:
                     points = files[name]
-                    source = self._source(name, points.span, points.path)
-                    with self._sheet(source, wanted_of(name, points), points.path) as sheet:
+                    source = reader.source(name, points.span, points.path)
+                    with reader.sheet(source, wanted_of(name, points), points.path) as sheet:
                         self.points[name] = read_points(names.products[name], sheet, self.spellings, report)
                 else:
                     self.points[name] = Points(name)
@@ -81,73 +84,31 @@ class Dataset:
             name: kept for name, kept in self._numbers.items() if not name.startswith(f"{points.product}.")
         }
 
+    def copy(self) -> "Dataset":
+        """One whose points and tables can be replaced, leaving this as it is."""
+        other = copy.copy(self)
+        vars(other).update({name: each.copy() for name, each in vars(self).items() if isinstance(each, dict)})
+        return other
+
     def add_table(self, name: str, table: Table) -> None:
+        """It may replace one of that name, before any run."""
         self.tables[name], self.shapes[name] = table, table.shape
-        for label in (*(table.labels or ()), *(text for key in table.keys if not key.is_numeric for text in key.texts)):
-            self.label_code(label)
+        stale = {name, *(its for question, its in self._answers.items() if question.table == name)}
+        self._grids = {read: grid for read, grid in self._grids.items() if read[0] not in stale}
+        for question in (question for question in self._answers if question.table == name):
+            self._find_answer(question)
+        for texts in (table.labels or (), *(key.texts for key in table.keys if not key.is_numeric)):
+            self.label_codes(texts)
 
-    def _source(self, name: str, span: Span, written: str) -> Any:
-        source = self._inputs[name] if name in self._inputs else beside(span, written)
-        if isinstance(source, str | PathLike):
-            self.files.append(source := Path(source))
-        return source
+    def answer(self, question: Question) -> str:
+        if question not in self._answers:
+            self._find_answer(question)
+        return self._answers[question]
 
-    @contextmanager
-    def _sheet(self, source: Any, wanted: Wanted, written: str) -> Iterator[Sheet]:
-        if wanted.name in self._inputs:
-            wanted = wanted._replace(replaces=written)
-        sheet = read_sheet(source, wanted, self.spellings)
-        yield sheet
-        for notice in sheet.notices:
-            self._report.add(notice)
-
-    def _sheet_table(self, name: str, statement: st.Table, keys: Sequence[str], source: Any) -> Table:
-        options = statement.options
-        headers, written = (statement.headers, statement.path) if isinstance(statement, st.FileTable) else (keys, name)
-        down = [header for key, header in zip(keys, headers, strict=True) if key != options.across]
-        wanted = Wanted(name, statement.span, options, [*headers, options.column] if options.column else headers, down)
-        with self._sheet(source, wanted, written) as sheet:
-            return sheet_table(name, statement, keys, sheet, self.spellings)
-
-    def _table(self, name: str, statement: st.Table) -> Table:
-        options, span = statement.options, statement.span
-        if isinstance(statement, st.SoaTable):
-            table = self._soa_table(name, statement)
-        elif isinstance(statement, st.InlineTable) and name not in self._inputs:
-            table = inline_table(name, statement)
-            _warn_of_two_scales(statement, self._report)
-        else:
-            assert isinstance(statement, st.KeyedTable)
-            _check_options(options, statement.keys)
-            source = self._source(name, span, statement.path if isinstance(statement, st.FileTable) else "")
-            table = self._sheet_table(name, statement, statement.keys, source)
-        key_names = [key.name for key in table.keys]
-        _check_options(options, key_names)
-        if table.sheet or isinstance(statement, st.InlineTable):
-            check_overlaps(table)
-        if not table.is_divided:
-            table.values = table.values / options.per
-        for key in dict.fromkeys(key for key in options.carry if key not in options.interpolate):
-            carry_on(table, key_names.index(key))
-            check_overlaps(table)
-        _check_interpolation(table)
-        return table
-
-    def _soa_table(self, name: str, statement: st.SoaTable) -> Table:
-        identity, span = statement.identity, statement.span
-        if name not in self._inputs:
-            return soa_table(
-                name,
-                statement,
-                self._source(name, span, identity) if isinstance(identity, str) else installed_path(identity, span),
-            )
-        source = self._source(name, span, "")
-        if isinstance(source, Path) and is_soa_file(source, span):
-            return soa_table(name, statement, source)
-        own = soa_table(
-            name, statement, beside(span, identity) if isinstance(identity, str) else installed_path(identity, span)
-        )
-        return self._sheet_table(name, statement, [key.name for key in own.keys], source)
+    def _find_answer(self, question: Question) -> None:
+        table, earlier = answer(question, self.tables), sum(other.table == question.table for other in self._answers)
+        name = self._answers.setdefault(question, f"{question.table} (keys{f' {earlier + 1}' if earlier else ''})")
+        self.tables.answers[name], self.shapes[name] = table, table.shape
 
     def distinct(self, column: str) -> KeyValues | None:
         product, _, name = column.rpartition(".")
@@ -168,6 +129,13 @@ class Dataset:
         with self._coding:
             return self._codes.setdefault(label, len(self._codes))
 
+    def label_codes(self, labels: Sequence[str]) -> NDArray[np.int64]:
+        """No Python runs for each label, since they may be a million policy numbers."""
+        with self._coding:
+            # `map` asks for the size before each label is entered.
+            sizes = map(len, repeat(self._codes))
+            return np.fromiter(map(self._codes.setdefault, labels, sizes), np.int64, len(labels))
+
     def column(self, name: str) -> Column:
         product, _, column = name.rpartition(".")
         return self.points[product].columns[column]
@@ -178,11 +146,10 @@ class Dataset:
         if not isinstance(column, pl.Series):
             return column
         if name not in self._numbers:
-            distinct = column.drop_nulls().unique(maintain_order=True)
-            codes = [self.label_code(label) for label in distinct]
-            self._numbers[name] = column.replace_strict(
-                distinct, codes, default=None, return_dtype=pl.Float64
-            ).to_numpy()
+            distinct, places = numbered(column.drop_nulls())
+            codes = np.full(len(column), np.nan)
+            codes[column.is_not_null().to_numpy()] = self.label_codes(distinct.to_list())[places]
+            self._numbers[name] = codes
         return self._numbers[name]
 
     def column_bounds(self, column: str) -> Bounds | None:
@@ -200,30 +167,5 @@ class Dataset:
 
     def grid(self, table: str, key_types: tuple[KeyType, ...]) -> LookupGrid:
         if (table, key_types) not in self._grids:
-            self._grids[table, key_types] = make_grid(self.tables[table], key_types, self.label_code)
+            self._grids[table, key_types] = make_grid(self.tables[table], key_types, self.label_codes)
         return self._grids[table, key_types]
-
-
-def _warn_of_two_scales(statement: st.InlineTable, report: Report) -> None:
-    """In a spec, 4.5% is a number like any other, which `per` divides. That is seldom meant."""
-    per = statement.options.per
-    for row in statement.rows if per != 1 else ():
-        if isinstance(row.value, float) and row.value and row.span.text.endswith(("%", "bp")):
-            divided = f"{row.value / per:.12g}"
-            message = f"this value has its own scale, and 'per {plain_number(per)}' divides it again, to {divided}"
-            report.warn(message, row.span, "to divide it once, leave out one or the other")
-            return
-
-
-def _check_interpolation(table: Table) -> None:
-    options = table.statement.options
-    for key, shape in zip(table.keys, table.shape.keys, strict=True):
-        if key.name in options.interpolate and shape.why_not_numbers:
-            message = f"key '{key.name}' of table '{table.name}' needs two or more numbers for that option"
-            raise fault(message, options.span, shape.why_not_numbers)
-
-
-def _check_options(options: st.TableOptions, keys: Sequence[str]) -> None:
-    for key in (options.across, *options.interpolate, *options.carry):
-        if key and key not in keys:
-            raise fault(f"this table has no key '{key}'", options.span, f"its keys are {listed(keys)}")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,25 +16,35 @@ from thiele.runtime.inputs.tables import Table
 MOST_POSITIONS = 50_000_000
 MOST_OVERLAPS_SHOWN = 5
 
-Ranges = tuple[NDArray[np.float64], NDArray[np.float64]]
+
+class Ranges(NamedTuple):
+    """Those of a key's entries."""
+
+    low: NDArray[np.float64]
+    high: NDArray[np.float64]
+    stops_short: bool
+
+    @property
+    def are_single(self) -> bool:
+        return np.array_equal(self.low, self.high)
 
 
-def _ranges(key: KeyColumn, as_labels: bool, code: Callable[[str], int]) -> Ranges:
-    if not as_labels:
-        return key.low, key.high
-    codes = np.array([code(text) for text in key.texts], dtype=np.float64)
-    return codes, codes
+def _ranges(key: KeyColumn, codes: NDArray[Any] | None) -> Ranges:
+    """With `codes`, the key is read by its labels."""
+    if codes is None:
+        return Ranges(key.low, key.high, key.stops_short)
+    return Ranges(codes.astype(np.float64), codes.astype(np.float64), False)
 
 
 def _breaks(ranges: Ranges) -> NDArray[np.float64]:
-    ends = np.unique(np.concatenate(ranges))
-    finite = ends[np.isfinite(ends)]
+    ends = np.unique(ranges.low if ranges.are_single else np.append(ranges.low, ranges.high))
+    finite = ends[np.isfinite(ends)] if np.isfinite(ends).any() else np.zeros(1)
     # One more break stands for every key below the others.
     return np.append(finite[0] - 1, finite) if _is_open_below(ranges) else finite
 
 
 def _is_open_below(ranges: Ranges) -> bool:
-    return bool(np.isneginf(ranges[0]).any())
+    return bool(np.isneginf(ranges.low).any())
 
 
 def _spread(
@@ -42,9 +53,13 @@ def _spread(
     """Every flat position that a row covers, and the row that covers it."""
     rows = np.arange(len(table.cells))
     positions = np.zeros_like(rows)
-    for key, (low, high), dimension in zip(table.keys, ranges, dimensions, strict=True):
-        first = dimension.place(low)[key.entries[rows]]
-        widths = dimension.place(high)[key.entries[rows]] - first + 1
+    for key, each, dimension in zip(table.keys, ranges, dimensions, strict=True):
+        first = dimension.place(each.low)[key.entries[rows]]
+        if each.are_single:
+            positions = positions * dimension.size + first
+            continue
+        last = dimension.place(each.high) - (each.stops_short & np.isfinite(each.high))
+        widths = last[key.entries[rows]] - first + 1
         _refuse_if_huge(table, int(widths.sum()))
         offsets = np.arange(widths.sum()) - np.repeat(np.cumsum(widths) - widths, widths)
         positions = np.repeat(positions * dimension.size + first, widths) + offsets
@@ -60,7 +75,7 @@ def _refuse_if_huge(table: Table, size: int, most: int = MOST_POSITIONS) -> None
 
 def check_overlaps(table: Table) -> None:
     """Bands such as 0-5 and 5-10 are sound as labels, and are then nothing else."""
-    spelled = [key for key in table.keys if key.spelled and key.name not in table.statement.options.carry]
+    spelled = [key for key in table.keys if key.spelled and key.name not in table.statement.options.extended]
     try:
         _refuse_overlaps(table)
     except ThieleError as error:
@@ -71,9 +86,17 @@ def check_overlaps(table: Table) -> None:
         _refuse_overlaps(table)
 
 
+def _tells_rows_apart(key: KeyColumn) -> bool:
+    """Whether each row has a label or a number of its own, as each policy has."""
+    if not key.are_distinct or np.bincount(key.entries).max() > 1:
+        return False
+    return not key.has_order or (np.array_equal(key.low, key.high) and bool(np.diff(np.sort(key.low)).all()))
+
+
 def _refuse_overlaps(table: Table) -> None:
-    codes: dict[str, int] = {}
-    ranges = [_ranges(key, not key.has_order, lambda text: codes.setdefault(text, len(codes))) for key in table.keys]
+    if any(_tells_rows_apart(key) for key in table.keys):
+        return
+    ranges = [_ranges(key, None if key.has_order else key.identities) for key in table.keys]
     dimensions = [Dimension(_breaks(each), 0) for each in ranges]
     _refuse_if_huge(table, math.prod(dimension.size for dimension in dimensions), 2**62)
     positions, rows = _spread(table, ranges, dimensions)
@@ -89,21 +112,30 @@ def _refuse_overlaps(table: Table) -> None:
 def _overlap(table: Table, first: int, second: int, count: int) -> Diagnostic:
     one, other = (", ".join(table.row_keys(row)) for row in (first, second))
     what = f"the key [{one}] twice" if one == other else f"keys that overlap: [{one}] and [{other}]"
-    written = table.statement
-    span = written.rows[second].span if isinstance(written, st.InlineTable) and not table.sheet else written.span
+    written, span = table.statement, table.statement.span
+    if isinstance(written, st.InlineTable) and not table.sheet:
+        span = written.rows[table.origin(second)].span
     more = f"; there are {count:,} such pairs" if count > MOST_OVERLAPS_SHOWN else ""
-    return Diagnostic(
-        f"table '{table.name}' has {what}", span, (f"{table.place(first)}, and {table.place(second)}{more}",)
-    )
+    notes = [f"{table.place(first)}, and {table.place(second)}{more}"]
+    if written.options.summed:
+        notes.append("'summed' adds only rows whose keys are written alike")
+    elif one == other and table.sheet and table.is_assumption:
+        notes.append("to add the rows that have the same keys, add: summed")
+    return Diagnostic(f"table '{table.name}' has {what}", span, tuple(notes))
 
 
-def make_grid(table: Table, key_types: Sequence[KeyType], code: Callable[[str], int]) -> LookupGrid:
+def make_grid(
+    table: Table, key_types: Sequence[KeyType], codes: Callable[[Sequence[str]], NDArray[np.int64]]
+) -> LookupGrid:
     for key, kind in zip(table.keys, key_types, strict=True):
         if kind != "label" and not key.has_order:
             raise fault(
                 f"key '{key.name}' of table '{table.name}' is a label, but is given a number", table.statement.span
             )
-    ranges = [_ranges(key, kind == "label", code) for key, kind in zip(table.keys, key_types, strict=True)]
+    ranges = [
+        _ranges(key, codes(key.texts) if kind == "label" else None)
+        for key, kind in zip(table.keys, key_types, strict=True)
+    ]
     for sparse in (False, True):
         dimensions = [
             Dimension.fitting(_breaks(each), kind, sparse, _is_open_below(each))
@@ -114,9 +146,9 @@ def make_grid(table: Table, key_types: Sequence[KeyType], code: Callable[[str], 
             break
     _refuse_if_huge(table, size)
     positions, rows = _spread(table, ranges, dimensions)
-    cells = np.full(size, -1, dtype=np.int32)
-    cells[positions] = table.cells[rows]
+    cells = np.full(size, table.fallback, dtype=np.int32)
+    cells[positions] = np.where(table.cells >= 0, table.cells, table.fallback)[rows]
     fixed = None if table.is_assumption else table.values
     if table.labels is not None:
-        fixed = np.array([code(label) for label in table.labels], np.float64)[table.values.astype(int)]
-    return LookupGrid(tuple(dimensions), cells, len(table.values), fixed)
+        fixed = codes(table.labels).astype(np.float64)[table.values.astype(int)]
+    return LookupGrid(tuple(dimensions), cells, len(table.values), fixed, has_fallback=table.fallback >= 0)

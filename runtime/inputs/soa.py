@@ -122,4 +122,7 @@ def soa_table(name: str, statement: st.SoaTable, path: Path) -> Table:
     keys = [KeyColumn.of_numbers(key, column) for key, column in zip(key_names, zip(*rows, strict=True), strict=True)]
     names = [[str(key) for key in keys] for keys in filled] + [["ultimate", str(age)] for age in ultimate]
     values = np.array([*filled.values(), *ultimate.values()])
-    return Table(name, statement, keys, values, np.array(list(rows.values())), cell_names=names)
+    table = Table(name, statement, keys, values, np.array(list(rows.values())), cell_names=names)
+    table.soa_name = f"SOA table {statement.identity if path.parent.name == 'table_xml' else path}"
+    table.source = f"{which}: {file.title}" + (f", part {statement.options.part}" if statement.options.part else "")
+    return table

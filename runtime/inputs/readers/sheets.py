@@ -34,6 +34,8 @@ class Sheet:
     """Those of a second row, which also name the columns."""
     included: set[int] = field(default_factory=set)
     """The numbers of the rows that the spec says are data."""
+    left_out: dict[str, int] = field(default_factory=dict)
+    """How many rows were left out, by why."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -100,6 +102,7 @@ class Sheet:
             places = [self.shown(row) for row in rows[:MOST_PLACES_SHOWN]] + more_rows(len(rows))
             remedy = [f"to read a row as data, add: include {self.row_name(rows[0])}"] if is_inferred else []
             self.tell(f"{counted(len(rows), 'row')} left out as {why}", *places, *remedy, severity=severity)
+            self.left_out[why] = self.left_out.get(why, 0) + len(rows)
             self.drop(rows)
 
     def drop(self, rows: Sequence[int]) -> None:

@@ -38,7 +38,7 @@ def read_sheet(given: Any, wanted: Wanted, spellings: Spellings) -> Sheet:
     sheet.notices += notices
     if len(sheet) and sheet.columns:
         _keep_data(sheet, spellings)
-    if not len(sheet):
+    if not len(sheet) and (wanted.options.otherwise is None or not sheet.columns):
         raise fault(f"{sheet.name} has no rows", wanted.span, *(notice.message for notice in sheet.notices))
     return sheet
 

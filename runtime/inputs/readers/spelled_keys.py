@@ -64,7 +64,7 @@ def read_band(text: str, mark: str) -> Band:
 
 def read_terms(texts: Sequence[str]) -> list[float] | None:
     """In years, if each has a unit and one is in years. 1 Mo to 360 Mo may as well be meant to count months."""
-    matches = [_TERM.fullmatch(_plain(text)) for text in texts]
+    matches = (_TERM.fullmatch(_plain(text)) for text in texts)
     terms, has_years = [], False
     for match in matches:
         unit = match and next((unit for unit in _IN_A_YEAR if re.fullmatch(unit, match[2])), None)
