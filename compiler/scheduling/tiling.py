@@ -26,6 +26,7 @@ _MOST_LANES = 8192
 _STORED_VALUES = 4_000_000
 _ROOT_SCRATCH = 4_096
 _MOST_BLOCKS = 16
+_CELLS_FOR_A_POINT = 8
 
 # Native code takes a vector of points at a time, and many such blocks in a call.
 _NATIVE_POINTS = 32
@@ -125,6 +126,10 @@ def choose_tiling(
             points //= 2
     points = tuning.block_points or points
     most_blocks = _NATIVE_POINTS_IN_A_CALL // points if tuning.native and not tuning.block_points else _MOST_BLOCKS
+    # Each call returns a derivative for every cell. Those of a join grow with the points, so its calls must too.
+    cells = sum(op.axes.cells for op in stage.outputs)
+    if (wanted := min(cells // _CELLS_FOR_A_POINT, whole[0]) // points) > most_blocks and not tuning.block_points:
+        most_blocks = _rounded_up(wanted)
     returned = sum(
         _cases(op.axes, points, width) * (clock.steps if op.axes.step else 1) for op in stage.outputs if op.axes.points
     )

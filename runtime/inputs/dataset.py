@@ -22,7 +22,7 @@ from thiele.runtime.inputs.keys import numbered
 from thiele.runtime.inputs.layout import make_grid
 from thiele.runtime.inputs.points import Column, Points, read_points, wanted_of
 from thiele.runtime.inputs.questions import Tables, answer
-from thiele.runtime.inputs.readers.spellings import Spellings
+from thiele.runtime.inputs.readers.spellings import Spellings, count_roughly
 from thiele.runtime.inputs.reading import Reader
 from thiele.runtime.inputs.table_loading import TableLoader, group_of
 from thiele.runtime.inputs.tables import Table
@@ -146,8 +146,9 @@ class Dataset:
         if not isinstance(column, pl.Series):
             return column
         if name not in self._numbers:
-            distinct, places = numbered(column.drop_nulls())
-            codes = np.full(len(column), np.nan)
+            labels, codes = column.drop_nulls(), np.full(len(column), np.nan)
+            # Policy numbers seldom repeat, so there is no gain in finding those that do.
+            distinct, places = (labels, slice(None)) if 2 * count_roughly(labels) > len(labels) else numbered(labels)
             codes[column.is_not_null().to_numpy()] = self.label_codes(distinct.to_list())[places]
             self._numbers[name] = codes
         return self._numbers[name]
