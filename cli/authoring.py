@@ -19,17 +19,21 @@ _STARTERS = Path(str(files("thiele.specs").joinpath("starters")))
 
 def new(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where the project goes.")],
-    template: Annotated[str, typer.Option(metavar="NAME", help="term, annuity or universal_life.")] = "term",
+    template: Annotated[str, typer.Option(metavar="NAME", help="term, annuity, universal_life or valuation.")] = "term",
 ) -> None:
     """Start a working project."""
     with reporting():
         starters = {each.name: each for each in sorted(_STARTERS.iterdir())}
         if template not in starters:
             raise wrong_call(f"there is no template '{template}'", f"the templates are {', '.join(starters)}")
-        writers: Writers = {folder / each.name: partial(shutil.copyfile, each) for each in starters[template].iterdir()}
+        originals = [each for each in sorted(starters[template].rglob("*")) if each.is_file()]
+        writers: Writers = {
+            folder / each.relative_to(starters[template]): partial(shutil.copyfile, each) for each in originals
+        }
         if there := next((file for file in writers if file.exists()), None):
             raise fault(f"{there} is already there", None, "choose another folder")
-        write_whole(folder, writers, [])
+        for home in dict.fromkeys(sorted(file.parent for file in writers)):
+            write_whole(home, {file: write for file, write in writers.items() if file.parent == home}, [])
         print(f"Started {folder}. Next: thiele run {folder / 'model.thiele'}")
 
 

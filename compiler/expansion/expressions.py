@@ -1,6 +1,7 @@
 """The graph of each kind of expression."""
 
 import datetime
+import math
 from dataclasses import replace
 
 from thiele.compiler.expansion.builder import GraphBuilder
@@ -127,14 +128,15 @@ class Expressions:
 
     def _within_ends(self, entry: Entry, key: Node) -> Node:
         if entry.is_keyed:
-            values = self._builder.keys.of_entry(entry, key.world)[0].values
+            index = self._builder.keys.of_entry(entry, key.world)[0]
+            ends = None if index.has_labels else (index.numbers.min(), index.numbers.max())
         elif entry.name in self._builder.catalogue.shapes:
-            values = self._builder.catalogue.shapes[entry.name].keys[0].values or ()
+            ends = self._builder.catalogue.shapes[entry.name].keys[0].ends
         else:
             raise unreadable()
-        if not (numbers := [value for value in values if not isinstance(value, str)]):
-            return key
-        return key.like(fn.CLAMP, key, key.like(nd.Number(min(numbers))), key.like(nd.Number(max(numbers))))
+        for limit, end in zip((prim.MAX, prim.MIN), ends or (), strict=False):
+            key = key.like(limit, key, key.like(nd.Number(float(end)))) if math.isfinite(end) else key
+        return key
 
     def _optional(self, node: Node, call: ex.Call, context: Context) -> None:
         builder = self._builder

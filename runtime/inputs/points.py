@@ -25,7 +25,7 @@ class LeftOut(NamedTuple):
     condition: str
     count_of_rows: int
     totals: dict[str, float]
-    """Of each `number` column whose cells could all be read, or were empty."""
+    """Of each column of numbers whose cells could all be read, or were empty."""
 
 
 @dataclass
@@ -150,7 +150,7 @@ def sifted(
 def _totals(points: Points, declared: st.Points, rows: Mask) -> dict[str, float]:
     assert points.sheet is not None
     totals = {}
-    for column in (column for column in declared.columns if column.type == "number"):
+    for column in (column for column in declared.columns if column.type in ("number", "int")):
         series, unfit = points.sheet.column(column.header), np.flatnonzero(rows & points.unfit[column.name])
         if series is None or as_text(series.gather(unfit)).is_null().all():
             totals[column.name] = float(np.nansum(np.asarray(points.columns[column.name])[rows]))
