@@ -42,6 +42,14 @@ class Marks:
     cells: tuple[st.Key | None, ...]
 
 
+class Marked(NamedTuple):
+    """What some marks come to."""
+
+    cells: frozenset[int]
+    reach: tuple[tuple[float, float] | None, ...]
+    """For each key that is named by numbers: the least and the greatest number that its rows serve."""
+
+
 @dataclass(frozen=True)
 class Listing:
     """True for some values of one key of a derived table."""
@@ -67,3 +75,5 @@ class Catalogue(Protocol):
 
     def answer(self, question: Question) -> str:
         """The name of a table of data that answers it, which no spec can name and no margin can change."""
+
+    def marked(self, marks: Marks) -> Marked: ...

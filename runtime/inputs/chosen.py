@@ -63,6 +63,9 @@ def _check_part(statement: st.ChosenTable, row: st.SourceRow, part: Table, first
     if any(key in found and found.index(key) != place for place, key in enumerate(wanted)):
         message = f"{part.soa_name} is read by {listed(found)}, in that order, and not by {listed(wanted)}"
         raise fault(message, row.span, "name the keys in its order")
+    options = statement.options
+    if not part.is_assumption and (options.closed or options.interpolate or options.per != 1):
+        raise fault("'closed', 'per' and 'interpolate' are for numbers, and this table holds none", row.span)
     if (part.labels is None, part.holds_truths) != (first.labels is None, first.holds_truths):
         raise fault("this holds another kind of value than the first row's table", row.span, "give each the same 'as'")
 

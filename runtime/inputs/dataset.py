@@ -13,7 +13,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from thiele.compiler.lowering.grids import KeyType, LookupGrid
-from thiele.compiler.names.catalogue import KeyValues, Question, TableShape
+from thiele.compiler.names.catalogue import KeyValues, Marked, Marks, Question, TableShape
 from thiele.compiler.names.symbols import Names
 from thiele.compiler.operations.bounds import FINITE, TRUTH, Bounds
 from thiele.dsl import statements as st
@@ -21,8 +21,9 @@ from thiele.dsl.diagnostics import Report, ThieleError, did_you_mean, listed, wr
 from thiele.runtime.inputs.keys import numbered
 from thiele.runtime.inputs.layout import make_grid
 from thiele.runtime.inputs.points import Column, Points, read_points, wanted_of
-from thiele.runtime.inputs.questions import Tables, answer
+from thiele.runtime.inputs.questions import Tables, answer, marked
 from thiele.runtime.inputs.readers.spellings import Spellings, count_roughly
+from thiele.runtime.inputs.readers.workbooks import opened_once
 from thiele.runtime.inputs.reading import Reader
 from thiele.runtime.inputs.table_loading import TableLoader, group_of
 from thiele.runtime.inputs.tables import Table
@@ -32,6 +33,7 @@ _WHOLE_LIMITS = (2**11, 2**20, 2**53)
 
 
 class Dataset:
+    @opened_once()
     def __init__(self, names: Names, inputs: Mapping[str, Any], report: Report) -> None:
         self.tables = Tables()
         self.shapes: dict[str, TableShape] = {}
@@ -104,6 +106,9 @@ class Dataset:
         if question not in self._answers:
             self._find_answer(question)
         return self._answers[question]
+
+    def marked(self, marks: Marks) -> Marked:
+        return marked(self.tables[marks.table], marks)
 
     def _find_answer(self, question: Question) -> None:
         table, earlier = answer(question, self.tables), sum(other.table == question.table for other in self._answers)

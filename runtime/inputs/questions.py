@@ -1,5 +1,6 @@
 """The unnamed tables that answer what the compiler asks about the keys of the spec's own."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -36,17 +37,33 @@ def answer(question: catalogue.Question, tables: Tables) -> Table:
     table = tables[question.table]
     if isinstance(question, catalogue.Presence):
         return _truths(table, table.cells >= 0)
+    # Other rows may lead to the same cells, as to an ultimate rate.
+    return _truths(table, np.isin(table.cells, table.cells[_rows_marked(table, question)]))
+
+
+def marked(table: Table, marks: catalogue.Marks) -> catalogue.Marked:
+    rows = _rows_marked(table, marks)
+
+    def reach(key: KeyColumn) -> tuple[float, float]:
+        low, high = float(key.low[key.entries[rows]].min()), float(key.high[key.entries[rows]].max())
+        return low, math.nextafter(high, -math.inf) if key.stops_short and high < math.inf else high
+
+    pairs = zip(table.keys, marks.cells, strict=True)
+    reaches = tuple(reach(key) if wanted and wanted.label is None else None for key, wanted in pairs)
+    return catalogue.Marked(frozenset(table.cells[rows].tolist()), reaches)
+
+
+def _rows_marked(table: Table, marks: catalogue.Marks) -> NDArray[np.bool_]:
     is_read = table.cells >= 0
-    for key, wanted in zip(table.keys, question.cells, strict=True):
+    for key, wanted in zip(table.keys, marks.cells, strict=True):
         is_read &= _rows_read(table, key, wanted) if wanted else True
-    if not is_read.any() and (span := next((key.span for key in question.cells if key), None)):
-        asked = ", ".join(key.text if key else ".." for key in question.cells)
+    if not is_read.any() and (span := next((key.span for key in marks.cells if key), None)):
+        asked = ", ".join(key.text if key else ".." for key in marks.cells)
         notes = ["the value of 'otherwise' changes only with the whole table"] if table.fallback >= 0 else []
         if table.statement.options.interpolate:
             notes.append("an interpolated table has cells only at its own keys")
         raise fault(f"table '{table.name}' has no cell for [{asked}]", span, *notes)
-    # Other rows may lead to the same cells, as to an ultimate rate.
-    return _truths(table, np.isin(table.cells, table.cells[is_read]))
+    return is_read
 
 
 def _truths(table: Table, holds: NDArray[np.bool_]) -> Table:

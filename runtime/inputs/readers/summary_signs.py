@@ -19,6 +19,7 @@ _IDENTIFYING = re.compile(r"^$|#|id$|(?:^|_)(?:no|nr|num|number|ref|key|code|pol
 _LAST_ROWS = 6
 _SAMPLE_ROWS = 100
 _FEW_ROWS = 5_000
+_NEAR_IDENTIFIERS = 10
 
 
 class Signs(NamedTuple):
@@ -148,10 +149,18 @@ class Suspects:
         if name is None or not others:
             return False, False
         usual = set(map(_pattern, others) if self.are_identifiers else others)
-        is_usual = (_pattern(name) if self.are_identifiers else name) in usual and not re.fullmatch("9{4,}", name)
+        is_usual = (_pattern(name) if self.are_identifiers else name) in usual and not self._is_all_nines(row, name)
         is_usual = is_usual and not self._is_named_by_label(row)
         is_odd = not is_usual and len(usual) <= max(1, len(others) // 3)
         return is_usual and self.are_identifiers, is_odd and (self.are_identifiers or not is_band(name))
+
+    def _is_all_nines(self, row: int, name: str) -> bool:
+        """As a trailer's identifier often is. Where the rows beside it have counted up so far, it is only a number."""
+        beside = (self._name(each) or "" for each in (row - 1, row + 1) if 0 <= each < len(self._sheet))
+        return bool(re.fullmatch("9{4,}", name)) and not any(
+            other != name and re.fullmatch("[0-9]+", other) and abs(float(other) - float(name)) <= _NEAR_IDENTIFIERS
+            for other in beside
+        )
 
     def is_among_numbers(self, row: int) -> bool:
         """Whether the row's label is in a key column that otherwise holds numbers."""

@@ -6,6 +6,8 @@ import re
 import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cached_property
 from typing import Any
 
 from thiele.dsl import statements as st
@@ -35,15 +37,37 @@ _OLD_FORMAT = b"\xd0\xcf\x11\xe0"
 _OLD_FORMAT_1904 = b"\x22\x00\x02\x00\x01\x00\x0e\x00\x02\x00"
 """The record that sets the date system, and the opening of the one that follows it."""
 
+_opened: ContextVar[dict[tuple[str, bytes], "_Workbook"] | None] = ContextVar("opened", default=None)
+
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", _OLD_FORMAT))
 
 
+@contextmanager
+def opened_once() -> Iterator[None]:
+    """While this lasts, a workbook that several statements read is opened, and its sheets searched, only once."""
+    token = _opened.set({})
+    try:
+        yield
+    finally:
+        _opened.reset(token)
+
+
+def _workbook(data: bytes, name: str, span: Span | None) -> "_Workbook":
+    if (opened := _opened.get()) is None:
+        return _Workbook(data, name, span)
+    if (name, data) not in opened:
+        opened[name, data] = _Workbook(data, name, span)
+    book = opened[name, data]
+    book.span, book.notices = span, []
+    return book
+
+
 def read_workbook(data: bytes, name: str, wanted: Wanted) -> tuple[str, TextGrid]:
     options = wanted.options
     with _reading(name, wanted.span):
-        book = _Workbook(data, name, wanted.span)
+        book = _workbook(data, name, wanted.span)
         title = book.named(options.sheet) if options.sheet is not None else book.only_sheet_with(wanted.headers)
         xml = book.package.sheet(title) if book.package else None
         if xml and options.corners and _is_sparse(*xml.extent):
@@ -98,7 +122,7 @@ class _Workbook:
     def __init__(self, data: bytes, name: str, span: Span | None) -> None:
         from python_calamine import SheetVisibleEnum
 
-        self._name, self._span = name, span
+        self._name, self.span = name, span
         self.notices: list[Diagnostic] = []
         self.package = None if data.startswith(_OLD_FORMAT) else self._unpacked(data)
         self._book = _open(data)
@@ -107,12 +131,12 @@ class _Workbook:
     def _unpacked(self, data: bytes) -> Package | None:
         archive = zipfile.ZipFile(io.BytesIO(data))
         if (size := sum(member.file_size for member in archive.infolist())) > MOST_UNPACKED_BYTES:
-            raise fault(f"{self._name} unpacks to more than {MOST_UNPACKED_BYTES:,} bytes", self._span)
-        require(4 * size, f"unpacking {self._name}", span=self._span)
+            raise fault(f"{self._name} unpacks to more than {MOST_UNPACKED_BYTES:,} bytes", self.span)
+        require(4 * size, f"unpacking {self._name}", span=self.span)
         if Package.is_one(archive):
             return Package(archive)
         remedy = "delete any stray cell far from the data"
-        require(cells_spanned(archive) * _BYTES_PER_PLACE, f"opening {self._name}", remedy, span=self._span)
+        require(cells_spanned(archive) * _BYTES_PER_PLACE, f"opening {self._name}", remedy, span=self.span)
         return None
 
     def named(self, wanted: str) -> str:
@@ -121,7 +145,7 @@ class _Workbook:
             if title.strip().casefold() == wanted.strip().casefold():
                 return title
         notes = did_you_mean(wanted, titles) or (self._contents,)
-        raise fault(f"{self._name} has no sheet '{wanted}'", self._span, *notes)
+        raise fault(f"{self._name} has no sheet '{wanted}'", self.span, *notes)
 
     @property
     def _contents(self) -> str:
@@ -132,20 +156,24 @@ class _Workbook:
         """A hidden sheet often holds last year's data, so it is read only where the spec names it."""
         titles: list[str] = self._book.sheet_names
         if len(titles) > 1:
-            tops = {title: top for title in titles if (top := self._top(title)) is not None}
+            tops = self._tops
             headed = [title for title, top in tops.items() if any(names_in(row, headers) for row in top)]
             titles = headed or list(tops) or titles[:1]
         visible = [title for title in titles if title not in self._hidden]
         remedy = 'choose one by adding: sheet "name"'
         if not visible:
             message = f"only a hidden sheet of {self._name} has the columns that are read"
-            raise fault(message, self._span, self._contents, remedy)
+            raise fault(message, self.span, self._contents, remedy)
         if len(visible) > 1:
-            raise fault(f"{self._name} has several sheets", self._span, self._contents, remedy)
+            raise fault(f"{self._name} has several sheets", self.span, self._contents, remedy)
         if len(titles) > 1:
             message = f"{self._name} is read from sheet '{visible[0]}', and not from a hidden one"
-            self.notices.append(Diagnostic(message, self._span, (self._contents,), "note"))
+            self.notices.append(Diagnostic(message, self.span, (self._contents,), "note"))
         return visible[0]
+
+    @cached_property
+    def _tops(self) -> dict[str, list[list[str]]]:
+        return {title: top for title in self._book.sheet_names if (top := self._top(title)) is not None}
 
     def _top(self, title: str) -> list[list[str]] | None:
         """The first rows of a sheet, or None if it is empty."""
@@ -158,7 +186,7 @@ class _Workbook:
         if self.package is None or xml is None:
             sheet = self._book.get_sheet_by_name(title)
             rows, columns = (last + 1 for last in sheet.end or (0, 0))
-            require(rows * columns * _BYTES_PER_PLACE, f"sheet '{title}' of {self._name}", span=self._span)
+            require(rows * columns * _BYTES_PER_PLACE, f"sheet '{title}' of {self._name}", span=self.span)
             return sheet
         self._check_size(title, *xml.extent, self.package.shared_text_size(xml))
         xml.spell_out_errors()
@@ -169,9 +197,9 @@ class _Workbook:
         what = f"sheet '{title}' of {self._name}, which reaches {column_letters(columns)}{rows},"
         remedy = 'delete any stray cell far from the data, or say where the data is, as in: range "A1:F200"'
         if _is_sparse(rows, columns, filled):
-            raise fault(f"{what} spans {rows * columns:,} cells and fills only {filled:,}", self._span, remedy)
+            raise fault(f"{what} spans {rows * columns:,} cells and fills only {filled:,}", self.span, remedy)
         size = rows * columns * _BYTES_PER_PLACE + filled * _BYTES_PER_FILLED_CELL + 3 * text
-        require(size, what, "save it as CSV or Parquet, which take less", span=self._span)
+        require(size, what, "save it as CSV or Parquet, which take less", span=self.span)
 
 
 def _among_those_read(places: list[tuple[int, int]], grid: TextGrid, wanted: Wanted) -> list[str]:

@@ -289,3 +289,13 @@ def test_a_total_that_was_numbered_with_its_rows(points):
 
 def test_a_usual_value_that_is_the_mean_is_no_sign(points):
     assert not points("term,face\n10,70\n15,20\n20,90\n15,30\n15,400").said
+
+
+def test_policy_9999_is_no_trailer_where_the_others_count_up_to_it(points):
+    def said(first, rest):
+        rows = [f"{first + n},{age},{face}" for n, (age, face) in enumerate([(30, 70), (50, 20), (35, 95), (45, 31)])]
+        return points("\n".join(["id,age,face", *rows, *rest])).said
+
+    assert said(9995, ["9999,40,63", "10000,33,12"]) == ""
+    assert "may be a summary" in said(1, ["9999,40,63"])
+    assert "may be a summary" in said(9995, ["9999,160,216"])
