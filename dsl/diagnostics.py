@@ -3,9 +3,10 @@
 import difflib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
+from thiele.dsl.allowances import WarningName, is_allowed
 from thiele.dsl.source import Span
 
 Severity = Literal["error", "warning", "note"]
@@ -21,6 +22,14 @@ class Diagnostic:
     notes: tuple[str, ...] = ()
     severity: Severity = "error"
     related: tuple[Span, ...] = ()
+
+    def unless_allowed(self, name: WarningName) -> "Diagnostic | None":
+        """With a last note that gives its name; or None if a comment in the spec allows it."""
+        if self.span is None or self.span.source.is_library:
+            return self
+        if is_allowed(name, self.span):
+            return None
+        return replace(self, notes=(*self.notes, f"if it is meant, end the line with: # allow: {name}"))
 
     def __str__(self) -> str:
         spans = [self.span, *self.related] if self.span else []
@@ -92,8 +101,11 @@ class Report:
     def error(self, message: str, span: Span | None, *notes: str) -> None:
         self.add(Diagnostic(message, span, notes))
 
-    def warn(self, message: str, span: Span | None, *notes: str) -> None:
-        self.add(Diagnostic(message, span, notes, "warning"))
+    def warn(self, message: str, span: Span | None, *notes: str, name: WarningName | None = None) -> None:
+        """One with a name can be allowed by a comment."""
+        warning = Diagnostic(message, span, notes, "warning")
+        if kept := warning.unless_allowed(name) if name else warning:
+            self.add(kept)
 
     def absorb(self, error: ThieleError) -> None:
         for diagnostic in error.args:

@@ -8,6 +8,8 @@ from thiele.compiler.analysis.cycles import check_cycles
 from thiele.compiler.analysis.desugar import desugar
 from thiele.compiler.analysis.kinds import infer_kinds
 from thiele.compiler.analysis.reach import Reach, warn_of_idle_margins
+from thiele.compiler.analysis.slips.find import warn_of_slips
+from thiele.compiler.analysis.slips.labels import LabelsInFile
 from thiele.compiler.analysis.timing import split_flows
 from thiele.compiler.expansion.expand import Beside, expand
 from thiele.compiler.graph.nodes import Node, World
@@ -30,7 +32,11 @@ def _unobserved(name: str, graph: Graph) -> None:
 
 
 def check_spec(
-    names: Names, newcomers: list[tuple[st.Definition, list[str]]], catalogue: Catalogue, report: Report
+    names: Names,
+    newcomers: list[tuple[st.Definition, list[str]]],
+    catalogue: Catalogue,
+    report: Report,
+    labels_in_file: LabelsInFile | None = None,
 ) -> list[str]:
     """Report every error and warning in a spec, whether or not a result depends on it.
 
@@ -55,6 +61,7 @@ def check_spec(
         return []
     warn_of_totals(graph, report)
     warn_of_idle_margins(graph, report)
+    warn_of_slips(graph, names, catalogue, labels_in_file or {}, report)
     for statement, inherited in newcomers:
         is_output = isinstance(statement, st.Decrement | st.State) or (
             isinstance(statement, st.Formula) and statement.role != "formula"
@@ -65,7 +72,10 @@ def check_spec(
             and (guess := did_you_mean(statement.name, [name for name in inherited if not name.startswith("_")]))
         ):
             report.warn(
-                f"'{statement.name}' replaces nothing that is inherited, and nothing uses it", statement.span, *guess
+                f"'{statement.name}' replaces nothing that is inherited, and nothing uses it",
+                statement.span,
+                *guess,
+                name="replaces-nothing",
             )
     return [name for name in names.declared(st.Check) if _concerns_data_alone(graph.outputs[name])]
 

@@ -101,7 +101,12 @@ def check_axes(graph: Graph, flow_sums: list[Node], has_timeline: bool, report: 
             if node.op is not fn.IF:
                 report.error("this adds a flow that varies by point to one that does not", node.span, advice)
             elif not node.args[0].axes.points:
-                report.warn("this chooses between a flow that varies by point and one that does not", node.span, advice)
+                report.warn(
+                    "this chooses between a flow that varies by point and one that does not",
+                    node.span,
+                    advice,
+                    name="mixed-flows",
+                )
     for (product, _), steps in graph.boundaries.items():
         for word, step in zip(("enter", "expire"), steps, strict=True):
             if step.axes.step or step.axes.points not in (None, product):
@@ -145,12 +150,14 @@ def warn_of_totals(graph: Graph, report: Report) -> None:
                     "a total of cumulative values falls as policies expire",
                     node.span,
                     "for a running total of the whole block, write cumulative(total(...))",
+                    name="total-of-cumulative",
                 )
             elif term.op in (prim.ADD, prim.SUB) and term.axes.points and any(map(_holds_total, term.args)):
                 report.warn(
                     "a total is added to each point, and then totalled again",
                     term.span,
                     f"the total on line {node.span.line} counts it once for every point",
+                    name="total-twice",
                 )
 
 

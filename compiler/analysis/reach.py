@@ -63,7 +63,7 @@ def warn_of_idle_margins(graph: Graph, report: Report) -> None:
             works[site] = works.get(site, False) or reach.changes(node.op.margin, node.args[0])
     for (span, margin), does_work in works.items():
         if not does_work:
-            report.warn(f"margin '{margin}' changes nothing in this value", span)
+            report.warn(f"margin '{margin}' changes nothing in this value", span, name="idle-margin")
 
 
 def idle_treaties(names: Names, outputs: Sequence[Node]) -> list[Diagnostic]:
@@ -71,13 +71,14 @@ def idle_treaties(names: Names, outputs: Sequence[Node]) -> list[Diagnostic]:
     if not names.spec.all(st.Treaty):
         return []
     read = {formula.name.partition(".")[0] for formula in formulas_among(post_order(outputs, inputs))}
-    return [
+    notes = (
         Diagnostic(
             f"no result reads treaty '{treaty.name}', so all are gross of it",
             treaty.span,
             (f"its value to the ceding company is pv({treaty.name}.cash_flow, ...)",),
             "note",
-        )
+        ).unless_allowed("idle-treaty")
         for treaty in names.spec.all(st.Treaty)
         if treaty.name not in read
-    ]
+    )
+    return [note for note in notes if note]

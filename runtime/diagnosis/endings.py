@@ -115,7 +115,7 @@ class Endings:
                 "lengthen the timeline, or end the cover with 'expire'",
             ),
             "warning",
-        )
+        ).unless_allowed("outlives-timeline")
 
     def _spared(self, name: str, world: World, leaving: float, entered: float) -> Diagnostic | None:
         if not abs(leaving) > NEGLIGIBLE_SHARE * abs(entered):
@@ -125,7 +125,7 @@ class Endings:
             self._project.names.entries[f"{name}.rate"].statement.span,
             ("mark the table 'closed', and let the margin change that table: its rates of 1 then stay as they are",),
             "warning",
-        )
+        ).unless_allowed("outlives-table")
 
 
 def _counter(stop: Node, steps: int) -> Node | None:

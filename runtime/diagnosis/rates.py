@@ -1,4 +1,4 @@
-"""Warns of rates that are no probabilities, and of flows with several rates of return."""
+"""Warns of rates that are no probabilities, of high rates of discount, and of flows with several rates of return."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -11,6 +11,7 @@ from thiele.compiler.graph.structure import summed_over, unless_solving
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.traversal import post_order
 from thiele.dsl.diagnostics import Report, counted
+from thiele.runtime.diagnosis.discounts import DiscountCheck, Discounts
 from thiele.runtime.diagnosis.ranges import Ranges
 from thiele.runtime.settings import Compute, Floats, Settings
 
@@ -21,6 +22,8 @@ class RateCheck(NamedTuple):
     probability: Node
     above: bool
     counter: Node
+    only_value: float | None = None
+    """The rate, if it is the same in every case."""
 
     def warn_if_failed(self, count: float, report: Report) -> None:
         if not count > 0:
@@ -30,44 +33,60 @@ class RateCheck(NamedTuple):
             cases = f"in {count:,.4g} of its cases by {' and '.join(node.axes.without('scenario').names) or 'value'}"
             notes.append(f"{cases}, on average over the scenarios" if node.axes.scenario else cases)
         if self.above:
-            notes.append("if it comes from a table per 1,000, add: per 1_000")
-        side = "above 1, and counts as 1" if self.above else "below 0, and counts as 0"
-        report.warn(f"the rate of '{node.owner.removesuffix('.q')}' is {side}", node.span, *notes)
+            notes += _remedies(self.only_value)
+        side = "above 1, and counts as 1, so that all leave at once" if self.above else "below 0, and counts as 0"
+        report.warn(f"the rate of '{node.owner.removesuffix('.q')}' is {side}", node.span, *notes, name="rate-range")
+
+
+def _remedies(rate: float | None) -> list[str]:
+    return [
+        f"if {rate:g} means {rate:g}%, write that, or {rate / 100:g}"
+        if rate
+        else "a rate of 8% is written 8% or 0.08, and not 8",
+        "if it comes from a table of percentages, add: per 100; or from a table per 1,000, add: per 1_000",
+    ]
 
 
 def warn_of_several_rates(irr: Node, cases: int, report: Report) -> None:
     where = [f"this holds in {counted(cases, 'case')}, by {' and '.join(irr.axes.names)}"] if irr.axes.names else []
-    report.warn("this flow has several rates of return, and 'irr' gives the one nearest 0", irr.span, *where)
+    report.warn(
+        "this flow has several rates of return, and 'irr' gives the one nearest 0",
+        irr.span,
+        *where,
+        name="several-returns",
+    )
 
 
 class Rates:
     def __init__(self, compute: Compute, ranges: Ranges) -> None:
         self._compute, self._ranges = compute, ranges
         self._counter, self._probabilities = cache(_counter), cache(_probabilities)
+        self._discounts = Discounts(ranges)
 
     def counters(self, outputs: tuple[Node, ...], settings: Settings) -> list[Node]:
-        return [check.counter for check in self._checks(outputs, settings)]
+        return [check.counter for check in self._checks(outputs, settings) if check.counter]
 
     def check(
         self, outputs: tuple[Node, ...], settings: Settings, figures: Mapping[Node, Floats], report: Report
     ) -> None:
         """`figures` has the counters that are worked out already."""
         checks = self._checks(outputs, settings)
-        if apart := tuple(check.counter for check in checks if check.counter not in figures):
+        if apart := tuple(check.counter for check in checks if check.counter and check.counter not in figures):
             figures = {**figures, **dict(zip(apart, self._compute(apart, settings), strict=True))}
         for check in checks:
-            check.warn_if_failed(float(figures[check.counter]), report)
+            check.warn_if_failed(float(figures[check.counter]) if check.counter else 1, report)
 
-    def _checks(self, outputs: tuple[Node, ...], settings: Settings) -> list[RateCheck]:
+    def _checks(self, outputs: tuple[Node, ...], settings: Settings) -> list[RateCheck | DiscountCheck]:
         """For the rates behind some outputs. The ranges of their inputs clear most, which then need no check."""
         probabilities = self._probabilities(outputs)
         ranges = self._ranges.of(tuple(node.args[0] for node in probabilities), settings)
-        return [
-            RateCheck(node, above, self._counter(node, above))
+        checks = [
+            RateCheck(node, above, self._counter(node, above), low if low == high else None)
             for node, (low, high) in zip(probabilities, ranges, strict=True)
             for above, excess in ((False, -low), (True, high - 1))
             if not excess <= 0
         ]
+        return [*checks, *self._discounts.checks(outputs, settings)]
 
 
 def _probabilities(outputs: tuple[Node, ...]) -> list[Node]:
