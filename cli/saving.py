@@ -18,6 +18,7 @@ from thiele.cli.reports import workbook
 from thiele.cli.reports.chart_library import import_matplotlib
 from thiele.errors import fault, warn, wrong_call
 from thiele.internal.changes import Change
+from thiele.internal.overview import Overview
 from thiele.internal.results import RunResults
 from thiele.internal.workspace import Workspace
 
@@ -53,7 +54,14 @@ def save_document(path: Path, document: dict[str, Any], book: Callable[[], bytes
 
 
 def save_change(change: Change, document: dict[str, Any], path: Path, inputs: list[Path]) -> None:
-    save_document(path, document, partial(workbook.of_change, change), inputs)
+    if path.suffix.lower() == ".html":
+        import_matplotlib()
+        from thiele.cli.reports import page
+
+        text = page.of_change(change)
+        write_whole(path, {path: lambda file: file.write_text(text, encoding="utf-8")}, inputs)
+    else:
+        save_document(path, document, partial(workbook.of_change, change), inputs)
 
 
 def save(workspace: Workspace, run: RunResults, path: Path, of: str | None) -> None:
@@ -62,13 +70,13 @@ def save(workspace: Workspace, run: RunResults, path: Path, of: str | None) -> N
         case ".json":
             writers = {path: partial(_write_json, documents.of_saved_run(run))}
         case ".xlsx":
-            writers = {path: lambda file: file.write_bytes(workbook.of_run(run))}
+            writers = {path: lambda file: file.write_bytes(workbook.of_run(Overview(workspace, run)))}
         case ".html":
             # The library for charts is slow to import.
             import_matplotlib()
             from thiele.cli.reports import page
 
-            text = page.of_run(workspace, run, workspace.project.files[0].name, of)
+            text = page.of_run(Overview(workspace, run), of)
             writers = {path: lambda file: file.write_text(text, encoding="utf-8")}
         case ending:
             kind, write = ("parquet", _write_parquet) if ending == ".parquet" else ("csv", _write_csv)

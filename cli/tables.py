@@ -9,9 +9,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from thiele.cli.reports.effects import change_notes, change_rows, ranked_rows, starred
+from thiele.cli.reports.effects import ranked_rows, starred
 from thiele.cli.reports.figures import formatted, texts_of
-from thiele.cli.reports.layout import alike
+from thiele.cli.reports.layout import alike, as_percent
+from thiele.cli.reports.movement import change_notes, change_rows, counts_in_words
 from thiele.cli.reports.spread import Spread, summary
 from thiele.errors import printable
 from thiele.internal import overview
@@ -37,25 +38,26 @@ def print_table(headers: Sequence[str], columns: Sequence[Sequence[str]], labels
 
 
 def print_run(workspace: Workspace, run: RunResults) -> None:
+    rates = overview.shown_in_percent(workspace, run)
     if singles := [name for name in run if not run.axes(name)]:
-        print_table(
-            ("result", "value"), (singles, formatted([run[name] for name in singles], together=False)), labels=1
-        )
+        values = [as_percent([run[name]], name in rates)[0] for name in singles]
+        print_table(("result", "value"), (singles, formatted(values, together=False)), labels=1)
     for names in alike(run, [name for name in run if run.axes(name)]):
         for first in range(0, len(names), COLUMNS_TOGETHER):
             some = names[first : first + COLUMNS_TOGETHER]
             is_numeric = all(run[name].dtype.kind == "f" for name in some)
             if is_numeric and run.dimensions(some[0]) == ("scenario",) and len(run[some[0]]) > MOST_ROWS:
-                table = summary({name: Spread(run[name], overview.weights(workspace, run, name)) for name in some})
+                spreads = {name: Spread(run[name], overview.weights(workspace, run, name)) for name in some}
+                table = summary(spreads, rates)
                 footer = f"Of {len(run[some[0]]):,} scenarios; --out or --json gives them all"
                 print_table(table.headers, texts_of(table), 1, footer)
             else:
-                _print_arrays(run, run.axes(some[0]), some)
+                _print_arrays(run, run.axes(some[0]), some, rates)
     if checks := len(run.basis.checks):
         print(f"{checks:,} check{'s hold' if checks > 1 else ' holds'}.")
 
 
-def _print_arrays(run: RunResults, axes: tuple[str, ...], names: list[str]) -> None:
+def _print_arrays(run: RunResults, axes: tuple[str, ...], names: list[str], rates: set[str]) -> None:
     shape, size = run[names[0]].shape, run[names[0]].size
     is_cut = size > MOST_ROWS
     shown = np.r_[: MOST_ROWS // 2, size - MOST_ROWS // 2 : size] if is_cut else np.arange(size)
@@ -64,7 +66,7 @@ def _print_arrays(run: RunResults, axes: tuple[str, ...], names: list[str]) -> N
         [str(label) for label in labels.gather(place)]
         for labels, place in zip(run.labels(names[0]), places, strict=True)
     ]
-    columns += [formatted(run[name][places].tolist()) for name in names]
+    columns += [formatted(as_percent(run[name][places].tolist(), name in rates)) for name in names]
     if is_cut:
         columns = [[*column[: MOST_ROWS // 2], "...", *column[MOST_ROWS // 2 :]] for column in columns]
     footer = f"{MOST_ROWS} of {size:,} rows; --out or --json gives them all" if is_cut else ""
@@ -102,7 +104,8 @@ def print_sensitivities(found: SensitivityResults, by_cell: bool) -> None:
 
 def print_change(change: Change) -> None:
     names, values = zip(*change_rows(change), strict=True)
-    print_table(("", "value"), (names, formatted(values)), labels=1, footer="\n".join(change_notes(change)))
+    footer = "\n".join([*counts_in_words(change), *change_notes(change)])
+    print_table(("", "value"), (names, formatted(values)), labels=1, footer=footer)
 
 
 def print_curvature(bends: Curvature) -> None:

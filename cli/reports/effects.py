@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from thiele.errors import counted
-from thiele.internal.changes import Change
 from thiele.internal.results import SensitivityResults
 
 
@@ -58,22 +57,3 @@ def ranked_rows(found: SensitivityResults, by_cell: bool) -> list[Row]:
     """What cannot be had comes first, where it will be seen. Effects equal but for rounding keep their order."""
     rows = (row for name in found for row in _rows(found, name, by_cell))
     return sorted(rows, key=lambda row: -float(f"{abs(row.effect):.9g}") if math.isfinite(row.effect) else -math.inf)
-
-
-def change_rows(found: Change) -> list[tuple[str, float]]:
-    parts = sorted(found.parts.items(), key=lambda part: -abs(part[1]))
-    return [
-        (f"{found.of}, old", found.old),
-        *((starred(f"  {name}", name in found.jumps), part) for name, part in parts),
-        ("  remainder", found.remainder),
-        ("  other changes", found.other),
-        (f"{found.of}, new", found.new),
-    ]
-
-
-def change_notes(found: Change) -> list[str]:
-    notes = ["* It can move a jump, whose effect is in the remainder."] if found.jumps else []
-    if found.unsplit or abs(found.other) > 1e-9 * max(abs(found.old), abs(found.new)):
-        tables = f", and to the keys or labels of {', '.join(found.unsplit)}" if found.unsplit else ""
-        notes.append(f"Other changes are any to formulas, points or scenarios{tables}.")
-    return notes

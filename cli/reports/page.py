@@ -1,48 +1,70 @@
 """Results as one HTML file, with no script and nothing to fetch."""
 
 from importlib.resources import files
+from typing import Any
 
 import jinja2
 
-from thiele.cli.reports import panels, slopes
+from thiele.cli.reports import by_policy, cash_flows, charts, grouped, movement, opening, panels, slopes
+from thiele.cli.reports.assumptions import basis_section
+from thiele.cli.reports.document import HEADLINE, WARNINGS, Heading, Panel, Section
 from thiele.cli.reports.figures import texts_of
-from thiele.cli.reports.layout import Grid, audit_rows, singles
+from thiele.cli.reports.layout import Grid, audit_rows
 from thiele.internal import overview
-from thiele.internal.results import RunResults
-from thiele.internal.workspace import Workspace
+from thiele.internal.changes import Change
 
-_COLUMN_CHARACTERS = 62
-"""What fits in one of the page's two columns."""
-
-
-def _rows(table: Grid) -> list[tuple[str, ...]]:
-    return list(zip(*texts_of(table), strict=True))
+_AUDIT = "Audit record"
+_STYLES = {HEADLINE: "headline", WARNINGS: "warnings", _AUDIT: "audit"}
+_LONGEST_COLUMN = 18
+_MOST_FOLDS = 4
 
 
-def _is_wide(panel: panels.Panel) -> bool:
-    def width(table: Grid) -> int:
-        return sum(
-            2 + max(map(len, [header, *column])) for header, column in zip(table.headers, texts_of(table), strict=True)
-        )
+def of_run(view: overview.Overview, of: str | None) -> str:
+    run = view.run
+    drawn = [each for each in grouped.exhibits(view) if not grouped.is_by_key(run, each.names)]
+    found = overview.sensitivities(view.workspace, run, of)
+    sections = [
+        *opening.sections(view),
+        basis_section(view),
+        grouped.groups_section(view),
+        cash_flows.section(view),
+        grouped.stresses_section(view),
+        Section("Results by step and scenario", [panels.of_results(view, *each[:3]) for each in drawn]),
+        Section("Sensitivities", [] if found is None else list(slopes.panels(found, run.caption(found.of)[0]))),
+        opening.checks(run),
+        Section(_AUDIT, [_audit("", run.audit)]),
+        by_policy.section(view),
+    ]
+    return _page(opening.heading(view), sections)
 
-    return any(width(table) > _COLUMN_CHARACTERS for table in panel.tables)
+
+def of_change(found: Change) -> str:
+    audits = Section(_AUDIT, [_audit(f"{side.title()} run", audit) for side, audit in found.audit.items()])
+    return _page(movement.heading(found), [*movement.sections(found), audits])
 
 
-def of_run(workspace: Workspace, run: RunResults, title: str, of: str | None) -> str:
-    sets = [shown for shown in run.sets if shown.is_set]
-    in_sets = {name for shown in sets for name in shown.names}
-    headline = [name for name in run if not run.axes(name)]
-    alone = [name for name in run if run.axes(name) and name not in in_sets]
-    found = [panels.Panel("Results", tables=[singles(run, headline)])] if headline else []
-    found += [panels.of_results(workspace, run, shown.title, shown.unit, shown.names) for shown in sets]
-    found += [panels.of_results(workspace, run, *run.caption(name), [name]) for name in alone]
-    found += [panels.of_cash_flows(workspace, run, *each) for each in overview.flows_behind(workspace, run).items()]
-    if (derivatives := overview.sensitivities(workspace, run, of)) is not None:
-        found += slopes.panels(derivatives, run.caption(derivatives.of)[0])
+def _audit(title: str, audit: dict[str, Any]) -> Panel:
+    return Panel(title, tables=[Grid.of_rows(["item", "value"], audit_rows(audit))])
+
+
+def _folded(table: Grid, is_small: bool) -> list[list[tuple[str, ...]]]:
+    """Its rows as text. A long, narrow table of the basis is cut into parts that stand side by side."""
+    rows = list(zip(*texts_of(table), strict=True))
+    folds = min(-(-len(rows) // _LONGEST_COLUMN), 2 * _MOST_FOLDS // len(table.headers)) if is_small else 1
+    length = -(-len(rows) // max(folds, 1))
+    return [rows[first : first + length] for first in range(0, len(rows), length)]
+
+
+def _page(heading: Heading, sections: list[Section]) -> str:
     template = files("thiele.cli.reports").joinpath("page.html").read_text(encoding="utf-8")
-    audit = run.audit
     return (
-        jinja2.Environment(autoescape=True, trim_blocks=True)
+        jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         .from_string(template)
-        .render(title=title, panels=found, rows=_rows, is_wide=_is_wide, audit=audit, audit_rows=audit_rows(audit))
+        .render(
+            heading=heading,
+            sections=[section for section in sections if section.panels],
+            styles=_STYLES,
+            folded=_folded,
+            drawn=charts.drawn,
+        )
     )

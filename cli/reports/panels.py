@@ -1,31 +1,21 @@
-"""The panels of a report that show results."""
+"""The panels of a page that draw results by scenario or step."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from thiele import ThieleError
 from thiele.cli.reports import charts
-from thiele.cli.reports.layout import Grid, alike, grid, titles, with_unit
+from thiele.cli.reports.document import Panel
+from thiele.cli.reports.grouped import tables_of
+from thiele.cli.reports.layout import titles, with_unit
 from thiele.cli.reports.spread import Spread, summary
 from thiele.internal import overview
 from thiele.internal.results import RunResults
 from thiele.internal.workspace import Workspace
 
-_MOST_ROWS = 120
-_MOST_ACROSS = 12
 _MOST_SERIES = 24
 _FEW_VALUES = 48
 _MOST_DRAWN = 8
-
-
-@dataclass
-class Panel:
-    title: str
-    charts: list[str] = field(default_factory=list)
-    tables: list[Grid] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
 
 
 def _series(workspace: Workspace, run: RunResults, name: str, title: str) -> dict[tuple[str, ...], dict[str, Any]]:
@@ -50,11 +40,16 @@ def _series(workspace: Workspace, run: RunResults, name: str, title: str) -> dic
     return {rest: found}
 
 
-def of_results(workspace: Workspace, run: RunResults, title: str, unit: str, names: list[str]) -> Panel:
+def of_results(view: overview.Overview, title: str, unit: str, names: list[str]) -> Panel:
+    workspace, run = view.workspace, view.run
+    in_percent = view.rates.issuperset(names)
+    axis = "" if in_percent else unit
     panel, listed = Panel(with_unit(title, unit)), []
+    rates: set[str] = set()
     drawn: dict[tuple[str, ...], dict[str, Any]] = {(): {}, ("scenario",): {}, ("step",): {}, ("scenario", "step"): {}}
     for name, own_title in zip(names, titles(run, names, unit), strict=True):
         series = _series(workspace, run, name, own_title)
+        rates.update(label for found in series.values() for label in found if name in view.rates)
         for axes, found in series.items():
             drawn[axes] |= found
         # A few scenarios or steps are worth reading one by one.
@@ -62,10 +57,10 @@ def of_results(workspace: Workspace, run: RunResults, title: str, unit: str, nam
             listed.append(name)
     spread, timed = drawn["scenario",], drawn["step",] | drawn["scenario", "step"]
     if spread:
-        panel.charts += [charts.histograms(some, drawn[()], unit) for some in _batches(spread)]
-        panel.tables.append(summary(spread))
-    panel.charts += [charts.over_time(some, unit) for some in _batches(timed)]
-    panel.tables += [grid(run, group, _MOST_ROWS, _MOST_ACROSS, unit) for group in alike(run, listed)]
+        panel.charts += [charts.histograms(some, drawn[()], axis, in_percent) for some in _batches(spread)]
+        panel.tables.append(summary(spread, rates))
+    panel.charts += [charts.over_time(some, axis, in_percent) for some in _batches(timed)]
+    panel.tables += tables_of(view, listed, unit)
     return panel
 
 
@@ -73,23 +68,3 @@ def _batches(series: dict[str, Any]) -> list[dict[str, Any]]:
     """No more in a chart than there are colours."""
     items = list(series.items())
     return [dict(items[first : first + _MOST_DRAWN]) for first in range(0, len(items), _MOST_DRAWN)]
-
-
-def of_cash_flows(workspace: Workspace, run: RunResults, block: str, names: list[str]) -> Panel:
-    panel, (steps, per_year) = Panel(f"Cash flows of {block}"), workspace.project.clock
-    try:
-        flows = overview.cash_flows(workspace, run, block, names)
-    except ThieleError as error:
-        # A product may have no value without the margins or scenarios that its results are under.
-        panel.notes.append(f"They cannot be drawn: {error.args[0].message}")
-        return panel
-    yearly = {name: np.add.reduceat(each, np.arange(0, steps, per_year)) for name, each in flows.totals.items()}
-    panel.charts.append(charts.over_time(yearly, "", "year"))
-    margins = f"under {' under '.join(run.basis.under)} alone" if run.basis.under else "with no margin"
-    basis = f"The total of all points, {margins}, and with every random at its central value."
-    if flows.is_mean:
-        basis += " It is the mean of the scenarios."
-    if steps % per_year:
-        basis += f" The last year has only {steps % per_year} of {per_year} steps."
-    panel.notes.append(basis)
-    return panel

@@ -8,14 +8,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from thiele.cli.reports import charts
+from thiele.cli.reports.document import Panel
 from thiele.cli.reports.effects import ranked_rows, starred
-from thiele.cli.reports.panels import Panel
 from thiele.internal.results import SensitivityResults
 
 _MOST_BARS = 15
 _FEWEST_BARS = 4
 _MOST_TABLES = 8
 _MOST_MAPS = 6
+_MOST_CELLS = 50_000
 _NEGLIGIBLE = 1e-9
 
 Range = tuple[float, float]
@@ -31,10 +32,13 @@ def panels(found: SensitivityResults, title: str) -> Iterator[Panel]:
     notes = [f"* {', '.join(names)}: {why}" for why, names in flagged.items()]
     if len(ranked) > len(bars):
         notes.append(f"And {len(ranked) - len(bars):,} smaller effects, which thiele sens lists.")
+    if any(found.is_table(row.name) for row in ranked):
+        notes.append("A table's bar is for all its cells at once. A derivative by one cell is per rise of 1, or 100%.")
     if not bars:
         notes.append("There is no slope to draw. --of chooses another result.")
     yield Panel(f"What moves {title}", [charts.tornado(bars)] if bars else [], notes=notes)
-    for name in [row.name for row in ranked if found.is_table(row.name)][:_MOST_TABLES]:
+    tables = [row.name for row in ranked if found.is_table(row.name) and len(found[row.name]) <= _MOST_CELLS]
+    for name in tables[:_MOST_TABLES]:
         if (panel := _by_cell(found, name, title)).charts:
             yield panel
 

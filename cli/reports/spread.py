@@ -1,11 +1,11 @@
 """Summaries of values by scenario, which agree with the language's own `mean` and `percentile`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from thiele.cli.reports.layout import Grid
+from thiele.cli.reports.layout import Grid, as_percent
 
 _LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
@@ -33,8 +33,11 @@ class Spread(NamedTuple):
         return np.sum(np.take_along_axis(self.values, order, 0) * inside, axis=0) / width
 
 
-def summary(series: Mapping[str, Spread]) -> Grid:
+def summary(series: Mapping[str, Spread], rates: Collection[str]) -> Grid:
     rows = ["mean", *(f"{level:.0%}" for level in _LEVELS)]
-    columns = [[float(x) for x in (each.mean(), *map(each.percentile, _LEVELS))] for each in series.values()]
+    columns = [
+        as_percent([float(x) for x in (each.mean(), *map(each.percentile, _LEVELS))], name in rates)
+        for name, each in series.items()
+    ]
     headers = [name if each.weights is None else f"{name} (weighted)" for name, each in series.items()]
     return Grid(["", *headers], [rows, *columns], 1)

@@ -18,7 +18,7 @@ from thiele.runtime import memory
 def test_a_workbook(command, spec):
     command("run spec.thiele --out r.xlsx")
     book = openpyxl.load_workbook("r.xlsx")
-    assert book.sheetnames[:4] == ["Summary", "grid", "spread", "doubled"]
+    assert book.sheetnames[4:] == ["Summary", "spread", "doubled", "Both  a b", "Audit", "grid"]
     assert list(book["Summary"].values)[3] == ("y", "<i>Cost</i> $1$", pytest.approx(2.4), "=euros")
     assert list(book["grid"].values)[2:] == [("point", "step 0", "step 1"), ("=1+1", 3, 6), ("<b>x</b>", 1, 2)]
     assert list(book["Both  a b"].values)[2:4] == [("scenario", "spread", "doubled"), (1, 2, 4)]

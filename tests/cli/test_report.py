@@ -7,6 +7,7 @@ import sys
 import matplotlib
 import pytest
 
+from tests.cli.reading import tables_in
 from tests.helpers import write
 from thiele.cli.reports import charts
 
@@ -31,7 +32,7 @@ def test_a_browser_shows_text_as_text(command, spec, tmp_path):
     browser = ["chromium", *options, f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "r.html").as_uri()]
     shown = subprocess.run(browser, capture_output=True, text=True, timeout=120, check=True).stdout
     assert shown.count("<svg") == 4
-    assert '<td class="label">&lt;b&gt;x&lt;/b&gt;</td>' in shown
+    assert "<th>policy &lt;b&gt;x&lt;/b&gt;</th>" in shown
 
 
 def report_of(command, tmp_path, spec, **files):
@@ -63,8 +64,8 @@ def test_a_report_draws_treaties_and_says_what_it_cannot_draw(command, tmp_path)
         result y = (sum(total(p.cost)) + sum(x.cash_flow)) under real
     """
     page = report_of(command, tmp_path, spec)
-    assert re.search(r"Cash flows of p</h2>\s*<p>They cannot be drawn.*division by zero", page)
-    assert re.search(r"Cash flows of x</h2>\s*<svg", page)
+    assert re.search(r"Cash flows of p</h3>\s*<p>They cannot be shown.*division by zero", page)
+    assert re.search(r"Cash flows of x</h3>\s*<svg", page)
 
 
 def test_results_that_are_equal_but_for_rounding(command, tmp_path):
@@ -100,9 +101,7 @@ def test_a_heat_map_fills_each_band_and_has_a_chart_for_each_label(command, tmp_
     assert drawn["F"][0] == [[5]]
 
 
-def test_cash_flows_count_a_treatys_own_once_and_give_their_basis(command, tmp_path, monkeypatch):
-    drawn = []
-    monkeypatch.setattr(charts, "over_time", lambda series, *_: drawn.append({k: list(v) for k, v in series.items()}))
+def test_cash_flows_count_a_treatys_own_once_and_give_their_basis(command, tmp_path):
     spec = """
         timeline quarterly for 6 months
         scenarios 3
@@ -112,8 +111,11 @@ def test_cash_flows_count_a_treatys_own_once_and_give_their_basis(command, tmp_p
         result y = mean(sum(x.cash_flow))
     """
     page = report_of(command, tmp_path, spec)
-    assert drawn[-1] == {"a.back": [10], "b.back": [30], "fee": [4], "cash_flow": [36]}
-    assert re.search(r"with no margin.* mean of the scenarios\. The last year has only 2 of 4 steps", page)
+    header, first, _ = tables_in(page)["Cash flows of x"]
+    assert (header, first) == (["year", "a.back", "b.back", "fee", "net cash flow"], ["1", "10", "30", "4", "36"])
+    assert re.search(
+        r"by projection year.*with no margin.* mean of the scenarios.*Year 1 has only 2 of its 4", page, re.S
+    )
 
 
 def test_a_heat_map_of_bands_that_are_not_whole(command, tmp_path, monkeypatch):

@@ -1,0 +1,147 @@
+"""The basis of a run as a reviewer reads it: each assumption with its value and its source, and the margins."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from thiele.compiler.analysis.jumps import inputs_of
+from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import formulas_among, inputs
+from thiele.compiler.names.symbols import DETERMINISTIC
+from thiele.compiler.traversal import post_order
+from thiele.dsl import statements as st
+from thiele.dsl.source import Span
+from thiele.runtime.diagnosis.wording import one_line
+from thiele.runtime.inputs.tables import Table
+from thiele.runtime.loading.project import Project
+from thiele.runtime.settings import Floats
+from thiele.runtime.valuation.audit import Basis
+
+_MOST_CELLS = 130
+"""Enough for a rate at every age."""
+
+
+class Cells(NamedTuple):
+    keys: list[list[str]]
+    """Those of each cell. The last may be that of `otherwise`."""
+    values: list[Any]
+
+
+class TableFacts(NamedTuple):
+    key_names: list[str]
+    count_of_cells: int
+    ends: tuple[float, float] | None
+    """Its least and greatest values, if it holds numbers."""
+    cells: Cells | None
+    """Only for a small table."""
+    rules: list[str]
+    """How it is read between its keys and beyond them."""
+    group: str | None
+    is_contractual: bool
+
+
+class Input(NamedTuple):
+    name: str
+    value: float | str | TableFacts
+    unit: str
+    source: str
+    is_read: bool
+
+
+class Margin(NamedTuple):
+    name: str
+    changes: list[str]
+    results: list[str]
+    source: str
+
+
+def is_contractual(table: Table) -> bool:
+    """Rows that are added up by policy are data about the contracts too."""
+    return table.statement.options.contractual or table.statement.options.summed
+
+
+def _place(span: Span) -> str:
+    return f"{span.source.name}, line {span.line}"
+
+
+def inputs_used(project: Project, basis: Basis, outputs: list[Node]) -> list[Input]:
+    """All that the results read, and whatever else the user's own files state outside a margin."""
+    formulas = {formula.name for formula in formulas_among(post_order(outputs, inputs))}
+    # A margin's own assumption is read only where no argument stands in for it.
+    read = inputs_of(*outputs) | (formulas - set(project.names.declared(st.Assume)))
+    read |= {answer.name for name, answer in project.data.tables.answers.items() if name in read}
+    found = []
+    for name, entry in project.names.entries.items():
+        statement, values = entry.statement, basis.settings.values
+        if name not in read and (statement.span.source.is_library or name.partition(".")[0] in project.names.margins):
+            continue
+        value: float | str | TableFacts
+        if isinstance(statement, st.Assume):
+            value, unit, source = float(values[name]), statement.unit, _place(statement.span)
+        elif isinstance(statement, st.Random):
+            value, unit, source = _distribution(statement), None, _place(statement.span)
+        elif (table := project.data.tables.get(name)) is not None:
+            value = _facts(table, values.get(name, table.values))
+            unit, source = table.statement.options.unit, table.source
+        else:
+            continue
+        if name in basis.changed:
+            source = f"--set, in place of {source}"
+        elif name in project.data.replacements:
+            source = f"--input {source}"
+        found.append(Input(name, value, (unit or "").replace("_", ","), source, name in read))
+    return sorted(found, key=lambda each: isinstance(each.value, TableFacts))
+
+
+def _distribution(random: st.Random) -> str:
+    arguments = ", ".join(f"{name}: " * bool(name) + one_line(expr.span.text) for name, expr in random.written)
+    return f"{random.distribution}({arguments}) per {f'{random.years:g} ' * (random.years != 1)}{random.per}"
+
+
+def _facts(table: Table, values: Floats) -> TableFacts:
+    statement, cells, own = table.statement, None, values[: table.fallback] if table.fallback >= 0 else values
+    if len(own) <= _MOST_CELLS:
+        listed = [table.labels[int(code)] for code in values] if table.labels else values.tolist()
+        if table.holds_truths:
+            listed = ["true" if each else "false" for each in listed]
+        cells = Cells(table.cell_keys(), listed)
+    return TableFacts(
+        [key.name for key in table.keys],
+        len(own),
+        (float(np.min(own)), float(np.max(own))) if table.is_assumption and len(own) else None,
+        cells,
+        _rules(statement.options),
+        statement.group if isinstance(statement, st.FileTable) else None,
+        is_contractual(table),
+    )
+
+
+def _rules(options: st.TableOptions) -> list[str]:
+    rules = [f"Each {key} starts a band." for key in options.bands]
+    for key in options.interpolate:
+        rules.append(f"It is interpolated {'log-linearly' if key in options.loglinear else 'linearly'} by {key}.")
+    rules += [f"It is flat below its first {key}." for key in options.carry_below]
+    rules += [f"It is flat beyond its last {key}." for key in options.carry]
+    return rules
+
+
+def margins_applied(project: Project, basis: Basis, outputs: dict[str, Node]) -> list[Margin]:
+    names, users = project.names, {margin: list(outputs) for margin in basis.under}
+    for name, output in outputs.items():
+        switches = (node.op for node in post_order([output], inputs) if isinstance(node.op, nd.Switch))
+        for margin in dict.fromkeys(each.margin for each in switches if each.word == "under" and each.margin):
+            if margin not in basis.under:
+                users.setdefault(margin, []).append(name)
+    blocks = {block.name: block for block in names.spec.all(st.Margin)}
+    found = []
+    for margin, results in users.items():
+        lines = (change for line in names.margins.get(margin, {}).values() for change in line.changes)
+        changes = list(dict.fromkeys(one_line(each.target.span.to(each.expr.span).text) for each in lines))
+        source = _place(blocks[margin].span) if margin in blocks else "built in"
+        if margin == DETERMINISTIC:
+            changes = ["every random at its central value"]
+        elif margin in names.scenario_sets:
+            changes.insert(0, "its own set of scenarios")
+        found.append(Margin(margin, changes, results, f"--under, {source}" if margin in basis.under else source))
+    return found

@@ -1,0 +1,49 @@
+"""The cash flows of each product and treaty, by year."""
+
+from collections import Counter
+
+import numpy as np
+
+from thiele import ThieleError
+from thiele.cli.reports.document import Flows, Panel, Section
+from thiele.cli.reports.layout import TOTAL, Grid
+from thiele.internal import overview
+
+_BALANCE = "net cash flow"
+
+
+def section(view: overview.Overview) -> Section:
+    title = f"Cash flows by {'calendar' if view.valuation_date else 'projection'} year"
+    return Section(title, [_panel(view, block, names) for block, names in view.flows().items()])
+
+
+def _panel(view: overview.Overview, block: str, names: list[str]) -> Panel:
+    panel = Panel(f"Cash flows of {block}")
+    try:
+        flows = overview.cash_flows(view.workspace, view.run, block, names)
+    except ThieleError as error:
+        # A product may have no value without the margins or scenarios that its results are under.
+        panel.notes.append(f"They cannot be shown: {error.args[0].message}.")
+        return panel
+    of_steps = view.years()
+    years, firsts = np.unique(of_steps, return_index=True)
+    yearly = np.add.reduceat(np.array([*flows.totals.values()]), firsts, axis=1)
+    # The years after the last flow are left out.
+    count = 1 + max(np.flatnonzero(yearly.any(axis=0)).tolist(), default=0)
+    shown = years[:count].tolist()
+    columns = [[*shown, TOTAL], *([*each[:count].tolist(), float(each.sum())] for each in yearly)]
+    headers = ["year", *list(flows.totals)[:-1], _BALANCE]
+    panel.tables, panel.drawing = [Grid(headers, columns, 1, precision="whole", totals={count})], Flows(flows.incomes)
+    panel.notes.append(_basis(view, flows.is_mean))
+    steps, per_year = Counter(of_steps), view.workspace.project.clock.per_year
+    short = [year for year in shown if steps[year] < per_year]
+    panel.notes += [f"Year {year} has only {steps[year]} of its {per_year} steps." for year in short]
+    return panel
+
+
+def _basis(view: overview.Overview, is_mean: bool) -> str:
+    under = view.run.basis.under
+    margins = f"under {' under '.join(under)} alone" if under else "with no margin"
+    randoms = ", and with every random at its central value" if view.has_randoms else ""
+    mean = " It is the mean of the scenarios." if is_mean else ""
+    return f"The total of all policies, undiscounted, {margins}{randoms}.{mean} The net is income less outgo."
