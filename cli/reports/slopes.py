@@ -61,7 +61,7 @@ def _by_cell(found: SensitivityResults, table: str, title: str) -> Panel:
     for labels in drawable[:_MOST_MAPS]:
         heading = ", ".join(label for label in labels if label is not None)
         names = [key for key, label in zip(keys, labels, strict=True) if label is None]
-        names = ["attained age"] if found.is_ultimate(table, labels[0]) else names
+        names = ["attained age"] if any(found.is_ultimate(table, label) for label in labels) else names
         panel.charts.append(_chart(groups[labels], names, heading))
     if len(panel.charts) < len(groups):
         panel.notes.append("Not every cell is drawn. thiele sens --out gives them all.")

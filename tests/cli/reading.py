@@ -24,7 +24,7 @@ def sections_in(page):
 def row_of(sheet, label):
     """The filled cells after the first that holds this label."""
     row = next(row for row in sheet.iter_rows() if row[0].value == label)
-    return [cell for cell in row[1:] if cell.value is not None]
+    return [cell for cell in row[1:] if cell.value not in (None, "")]
 
 
 def values_of(sheet, label):
