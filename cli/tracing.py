@@ -27,6 +27,7 @@ from thiele.cli.tables import COLUMNS_TOGETHER, print_change, print_table
 from thiele.errors import printable, wrong_call
 from thiele.internal.changes import explain_change
 from thiele.internal.explaining import NO_VALUE, Explanation, Line, Projection
+from thiele.internal.movements import explain_movement
 from thiele.internal.workspace import Workspace
 
 
@@ -107,6 +108,9 @@ def change(
     old: Annotated[Path, typer.Argument(metavar="OLD", help="The spec as it was.")],
     new: Annotated[Path, typer.Argument(metavar="NEW", help="The spec as it is. It may be the same file.")],
     of: Annotated[str, typer.Option(metavar="RESULT", help="The single number that moved.")],
+    movement: Annotated[
+        bool, typer.Option("--movement", help="Between two dates: show flows, unwind, exits, data and new business.")
+    ] = False,
     old_date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="As --date, for OLD.")] = None,
     new_date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="As --date, for NEW.")] = None,
     old_input: Annotated[list[str] | None, typer.Option(metavar="NAME=FILE", help="As --input, for OLD.")] = None,
@@ -123,7 +127,7 @@ def change(
         check_document(out, has_page=True)
         before = Workspace.load(old, pairs("--old-input", old_input), backend, old_date)
         after = Workspace.load(new, pairs("--new-input", new_input), backend, new_date)
-        found = explain_change(before, after, of, under or [], scenarios, seed)
+        found = (explain_movement if movement else explain_change)(before, after, of, under or [], scenarios, seed)
         document = documents.of_change(found)
         try:
             if out:

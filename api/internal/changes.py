@@ -1,10 +1,10 @@
 """Splits the move in a result among the inputs that changed, by integrating its derivatives from old to new."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from thiele.compiler.graph.nodes import Node
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import ThieleError
 from thiele.internal.arguments import settings_for
+from thiele.internal.results import RunResults
 from thiele.internal.workspace import Workspace
 from thiele.runtime.inputs.tables import Table
 from thiele.runtime.loading.project import Project
@@ -103,7 +104,7 @@ def _differences(old: Project, new: Project) -> tuple[dict[str, Floats], dict[st
         if not before.ndim and (after := new.defaults.values.get(name, before)).ndim == 0 and after != before:
             values[name] = after
     for name, table in old.data.tables.items():
-        if (successor := new.data.tables.get(name)) is None:
+        if (successor := new.data.tables.get(name)) is None or successor is table:
             continue
         cells = _in_order_of(table, successor)
         if cells is not None and np.array_equal(_decoded(table, table.values), _decoded(successor, cells)):
@@ -124,28 +125,76 @@ def _is_whole(*values: Floats) -> bool:
 
 
 @contextmanager
-def _noting(note: str) -> Iterator[None]:
+def noting(note: str) -> Iterator[None]:
     try:
         yield
     except ThieleError as error:
         raise type(error)(*(replace(each, notes=(*each.notes, note)) for each in error.args)) from None
 
 
-def explain_change(
-    old: Workspace, new: Workspace, of: str, under: list[str], scenarios: int | None = None, seed: int | None = None
-) -> Change:
+class Split(NamedTuple):
+    parts: dict[str, float]
+    first: float
+    reached: float
+    """The old spec's result, once its inputs have all moved."""
+    jumps: list[str]
+    reshaped: list[str]
+    """The tables that have other keys or labels."""
+
+    def change(self, of: str, runs: Mapping[str, RunResults], new: Project, goal: float) -> Change:
+        """`goal` is the result that the new spec gives for the same rows."""
+        is_reached = np.isclose(goal, self.reached, rtol=1e-9, atol=0)
+        (title, unit), heading = runs["new"].caption(of), new.names.spec.first(st.Title)
+        return Change(
+            of,
+            runs["old"][of],
+            runs["new"][of],
+            dict(self.parts),
+            other=goal - self.reached,
+            remainder=self.reached - self.first - sum(self.parts.values()),
+            jumps=self.jumps,
+            unsplit=[name for name in self.reshaped if name not in self.parts or not is_reached],
+            audit={side: run.audit for side, run in runs.items()},
+            title=title,
+            unit=unit,
+            heading=heading.text if heading else "",
+        )
+
+
+def both_runs(
+    old: Workspace, new: Workspace, of: str, under: list[str], scenarios: int | None, seed: int | None
+) -> dict[str, RunResults]:
     runs = {}
     for side, workspace in (("old", old), ("new", new)):
-        with _noting(f"in the {side} spec, {workspace.project.files[0]}"):
+        with in_spec(side, workspace):
             workspace.single(of, under)
             runs[side] = workspace.run(of, under=under, scenarios=scenarios, seed=seed)
-    project, output, start = old.project, old.single(of, under)[0], settings_for(old.project, None, scenarios, seed)
-    (targets, tables), used, jumps = _differences(project, new.project), inputs_of(output), jumps_moved(output)
+    return runs
+
+
+def in_spec(side: str, workspace: Workspace) -> AbstractContextManager[None]:
+    return noting(f"in the {side} spec, {workspace.project.files[0]}")
+
+
+def split_among_inputs(
+    old: Workspace,
+    new: Project,
+    of: str,
+    under: list[str],
+    start: Settings,
+    first: float | None = None,
+    prepare: Callable[[Node], None] = lambda output: None,
+) -> Split:
+    """`first` is the result at `start`, if that is known. `prepare` may change a graph before it runs."""
+    project, output = old.project, old.single(of, under)[0]
+    (targets, tables), used, jumps = _differences(project, new), inputs_of(output), jumps_moved(output)
     orders = {name: key_order(project.data.tables[name], table) for name, table in tables.items() if name in used}
     if successors := {name: (tables[name], order) for name, order in orders.items() if order}:
         output = blended_output(project, of, old.world(under), successors)
         for name in successors:
             start = _with(start, {share_of(name): np.asarray(0.0), successor_of(name): tables[name].values})
+    prepare(output)
+    first = _Path(old.valuer, output, start, {}).value(0) if first is None else first
 
     def is_passable(name: str, target: Floats) -> bool:
         return _Path(old.valuer, output, start, {name: target}).is_passable()
@@ -170,20 +219,14 @@ def explain_change(
     except ThieleError:
         # The trial may have fallen inside a band of a table, and the path into a gap between two.
         whole = [name for name in targets if name in jumps and _is_whole(targets[name], start.values[name])]
-        with _noting("this is the old spec, with assumptions on their way to the new"):
+        with noting("this is the old spec, with assumptions on their way to the new"):
             parts, reached = split(list(dict.fromkeys([*leaps, *whole])))
-    first, last = (run[of] for run in runs.values())
-    return Change(
-        of,
-        first,
-        last,
-        parts,
-        other=last - reached,
-        remainder=reached - first - sum(parts.values()),
-        jumps=[name for name in jumps if name in parts],
-        unsplit=[name for name in orders if name not in parts or not np.isclose(last, reached, rtol=1e-9, atol=0)],
-        audit={side: run.audit for side, run in runs.items()},
-        title=runs["new"].caption(of)[0],
-        unit=runs["new"].caption(of)[1],
-        heading=heading.text if (heading := new.project.names.spec.first(st.Title)) else "",
-    )
+    return Split(parts, first, reached, [name for name in jumps if name in parts], list(orders))
+
+
+def explain_change(
+    old: Workspace, new: Workspace, of: str, under: list[str], scenarios: int | None = None, seed: int | None = None
+) -> Change:
+    runs, start = both_runs(old, new, of, under, scenarios, seed), settings_for(old.project, None, scenarios, seed)
+    split = split_among_inputs(old, new.project, of, under, start, runs["old"][of])
+    return split.change(of, runs, new.project, runs["new"][of])

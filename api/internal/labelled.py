@@ -9,7 +9,7 @@ import polars as pl
 
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import counted, listed, wrong_call
-from thiele.runtime.inputs.tables import Table
+from thiele.runtime.inputs.tables import OTHERWISE, Table
 
 VALUE, DERIVATIVE = "value", "derivative"
 BY_POSITION = "to give every cell by its position, as in model.assumptions, pass an array or a list"
@@ -57,7 +57,7 @@ def entries_of(table: Table, given: Any) -> Entries | None:
 def _of_dict(table: Table, given: Mapping[Any, Any]) -> Entries:
     count, names = len(table.keys), column_names(table)
     labels = [label if isinstance(label, tuple) else (label,) for label in given]
-    labels = [label * count if label == ("otherwise",) else label for label in labels]
+    labels = [label * count if label == (OTHERWISE,) else label for label in labels]
     if wrong := [label for label in labels if len(label) != count]:
         raise wrong_call(
             f"table '{table.name}' has {counted(count, 'key')}, but the label {wrong[0]!r} has {len(wrong[0])}",

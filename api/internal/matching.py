@@ -17,7 +17,7 @@ from thiele.dsl.diagnostics import counted, did_you_mean, listed, plain_number, 
 from thiele.dsl.numbers import read_number
 from thiele.internal.labelled import BY_POSITION, Entries
 from thiele.runtime.inputs.keys import KeyColumn
-from thiele.runtime.inputs.tables import Table
+from thiele.runtime.inputs.tables import OTHERWISE, Table
 
 _MOST_SHOWN = 8
 _MOST_SEARCHED = 10_000
@@ -55,8 +55,18 @@ def _readings(labels: Sequence[Any]) -> pl.DataFrame:
 
 def _own(key: KeyColumn) -> pl.DataFrame:
     """The entry of each row."""
-    entries = pl.DataFrame([list(key.texts), key.low, key.high], _READING, orient="col").fill_nan(None)
+    high = np.where(key.stops_short & np.isfinite(key.high), np.nextafter(key.high, -np.inf), key.high)
+    entries = pl.DataFrame([list(key.texts), key.low, high], _READING, orient="col").fill_nan(None)
     return entries[key.entries]
+
+
+def _filling_bands(labels: pl.DataFrame) -> pl.DataFrame:
+    """18..44 is how a user writes the band from 18 up to 45."""
+    low, high = labels["low"].to_numpy(), labels["high"].to_numpy()
+    is_whole_range = (low < high) & np.isfinite(high) & (high == np.floor(high))
+    return labels.with_columns(
+        high=pl.Series(np.where(is_whole_range, np.nextafter(high + 1, high), high)).fill_nan(None)
+    )
 
 
 def _numbered(readings: pl.DataFrame, name: str) -> tuple[pl.DataFrame, pl.Series]:
@@ -91,11 +101,9 @@ def _by_name(table: Table, given: list[pl.DataFrame]) -> pl.DataFrame:
     """The cells that have a name of their own, as a select table's ultimate rates do."""
     texts = {f"key {place}": readings["text"] for place, readings in enumerate(given)}
     entries, names = pl.DataFrame(texts).with_row_index("entry"), []
-    if any(each.is_in(["ultimate", "otherwise"]).any() for each in texts.values()):
+    if any(each.is_in(["ultimate", OTHERWISE]).any() for each in texts.values()):
         names = [
-            (cell, *keys * (len(texts) // len(keys)))
-            for cell, keys in enumerate(table.cell_keys())
-            if keys[0] in ("ultimate", "otherwise")
+            (cell, *keys) for cell, keys in enumerate(table.cell_keys()) if "ultimate" in keys or cell == table.fallback
         ]
     cells = pl.DataFrame(names, {"cell": pl.Int64, **dict.fromkeys(texts, pl.String)}, orient="row")
     return entries.join(cells, on=list(texts)).select("entry", "cell")
@@ -108,6 +116,7 @@ def cells_of(table: Table, entries: Entries, is_blank: NDArray[np.bool_]) -> tup
     rows, numbers, pairs = {"cell": pl.Series(table.cells, dtype=pl.Int64)}, {}, {}
     for place, (key, readings) in enumerate(zip(table.keys, given, strict=True)):
         labels, numbers[str(place)] = _numbered(readings, "label")
+        labels = _filling_bands(labels) if key.stops_short else labels
         own, rows[str(place)] = _numbered(_own(key), "own")
         _refuse_split(table, labels, own)
         pairs[str(place)] = _pairs(labels, own)

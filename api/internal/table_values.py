@@ -17,8 +17,7 @@ from thiele.runtime.settings import Floats
 def table_frame(table: Table, values: Floats) -> pl.DataFrame:
     """A column for each key, and then `value`."""
     names = column_names(table)
-    texts = [keys * (len(names) // len(keys)) for keys in table.cell_keys()]
-    keys = pl.DataFrame(texts, dict.fromkeys(names, pl.String), orient="row")
+    keys = pl.DataFrame(table.cell_keys(), dict.fromkeys(names, pl.String), orient="row")
     cells = pl.Series(VALUE, values + 0.0)
     if table.labels is not None:
         cells = pl.Series(VALUE, table.labels).gather(values.astype(np.int64))

@@ -18,6 +18,7 @@ table cso = soa(3265)
 table index[day from "Day"] from "index.csv"
 table code[plan] from "code.csv"
 table kind[k] { 1: "a", 2: "b" }
+table load[sex, age] bands age otherwise 9 { "M", 18: 1; "M", 45: 2; "F", 18: 3; "F", 50: 4 }
 table twice[k in 1..2] = 2 * k
 assume a = 1
 product p { points from "p.csv" { face: number } }
@@ -93,6 +94,13 @@ def test_a_square_grid_follows_the_names_of_its_axes(cells):
     assert cells("square", wide.rename_axis(columns="row")) == [1, 3, 2, 4]
 
 
+def test_bands_and_the_cell_for_missing_keys(model, cells):
+    assert cells("load", {("M", 45): 0, ("F", 45): 5, "otherwise": 7}) == [1, 0, 5, 4, 7]
+    assert cells("load", {("M", 44.5): 0}) == [0, 2, 3, 4, 9]
+    assert cells("load", {("F", "18..49"): 0}) == [1, 2, 0, 4, 9]
+    assert "has no cell [M, 10]" in error_of(lambda: model.run(set={"load": {("M", 10): 1}}))
+
+
 def test_dates_and_codes(cells):
     for label in ("2027-03-31", datetime.date(2027, 3, 31), pd.Timestamp("2027-03-31")):
         assert cells("index", pd.Series({label: 5})) == [100, 5]
@@ -108,7 +116,7 @@ def test_the_ultimate_cells_of_a_select_table(model, cells):
     assert "cso[ultimate, 80]" in error_of(lambda: model.run(set={"cso": {(40, 41): 0.5, (41, 40): 0.6}}))
 
 
-@pytest.mark.parametrize("name", ["q", "grid", "cso", "index", "code"])
+@pytest.mark.parametrize("name", ["q", "grid", "cso", "index", "code", "load"])
 def test_a_frame_goes_back_in_any_order(model, cells, name):
     frame = model.table(name).with_columns(pl.col("value") * 2).reverse()
     for given in (frame, pd.DataFrame(frame.to_dict(as_series=False))):

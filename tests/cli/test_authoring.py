@@ -116,7 +116,9 @@ def test_a_local_name_hides_the_files_own(tmp_path, word, meaning, line):
 
 def test_universal_life_with_an_empty_account_has_no_cover(command, tmp_path):
     command("new here --template universal_life")
-    (tmp_path / "p.csv").write_text("issue_age,face,annual_premium,issue_date,opening_account\n55,500000,0,2027-01-01,0")
+    (tmp_path / "p.csv").write_text(
+        "issue_age,face,annual_premium,issue_date,opening_account\n55,500000,0,2027-01-01,0"
+    )
     found = command("run here/model.thiele --input ul=p.csv --result best_estimate --json")
     assert json.loads(found)["results"]["best_estimate"] == 0
 

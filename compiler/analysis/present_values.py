@@ -1,0 +1,82 @@
+"""Finds the present values that a result adds up, and refuses a result that is anything else."""
+
+from collections.abc import Sequence
+
+from thiele.compiler.graph import nodes as nd
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import inputs
+from thiele.compiler.graph.worlds import FROM_ISSUE
+from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations import primitives as prim
+from thiele.compiler.operations.entries import AxisRule
+from thiele.compiler.traversal import post_order
+from thiele.dsl.diagnostics import ThieleError, fault
+
+_ALLOWED = "a movement is of pv(...), or of sums, totals, means and fixed multiples of those"
+
+
+def is_from_issue(node: Node) -> bool:
+    """Such a value is the same at any valuation date."""
+    return any(applied.margin.endswith(FROM_ISSUE) for applied in node.world)
+
+
+def current_inputs(node: Node) -> Sequence[Node]:
+    return [used for used in inputs(node) if not is_from_issue(used)]
+
+
+def present_values(result: Node) -> list[Node]:
+    """Each `pv` of a result that is linear in them."""
+    if _is_fixed(result):
+        raise fault(f"'{result.owner}' is not a present value at the valuation date", result.span, _ALLOWED)
+    found = [node for node in post_order([result], _terms) if node.function is fn.PV]
+    for node in post_order((used for each in found for used in current_inputs(each)), current_inputs):
+        if node in found or (node.axis_rule is AxisRule.OVER_STEPS and _reads_points(node)):
+            raise fault(
+                f"a movement cannot follow flows that depend on this '{node.op}', which each valuation works out anew",
+                node.span,
+                "for a premium or a ratio that is fixed at issue, read it from the points, or write from_issue(...)",
+            )
+    return found
+
+
+def _reads_points(node: Node) -> bool:
+    return any(each.axes.points for each in post_order([node], current_inputs))
+
+
+def _is_fixed(node: Node) -> bool:
+    """Whether it rests on no projection from the valuation date."""
+    return not any(each.axes.step for each in post_order([node], current_inputs) if not is_from_issue(each))
+
+
+def _terms(node: Node) -> Sequence[Node]:
+    """The operands in which a node is linear."""
+    if node.function is fn.PV or node.op in (nd.Number(0), nd.Leaf.ZERO) or isinstance(node.op, nd.Error):
+        return ()
+    if _is_fixed(node) and not (isinstance(node.op, nd.Transparent) or node.op is fn.IF):
+        raise _refusal(node, "it holds this term, which is not one")
+    if node.op in (prim.ADD, prim.SUB):
+        return node.args
+    if node.op is prim.MUL:
+        terms = [arg for arg in node.args if not _is_fixed(arg)][:1]
+    elif node.op is fn.IF:
+        terms = node.args[1:]
+    elif _passes_on(node):
+        terms = node.args[:1]
+    else:
+        raise _refusal(node, f"'{node.op}' here does not keep it one")
+    factors = list(node.args)
+    for term in terms:
+        factors.remove(term)
+    if not all(map(_is_fixed, factors)):
+        raise _refusal(node, "it is scaled or chosen here by a value that is itself projected")
+    return terms
+
+
+def _passes_on(node: Node) -> bool:
+    is_linear = node.function in (prim.NEG, prim.DIV, fn.TOTAL, fn.SUM_FOR, fn.MEAN, fn.IN_SCENARIO)
+    return is_linear or isinstance(node.op, nd.Transparent | nd.DerivedLookup)
+
+
+def _refusal(node: Node, why: str) -> ThieleError:
+    remedy = "give --of the present value beneath it, or leave out --movement"
+    return fault(f"a movement needs a present value, but {why}", node.span, _ALLOWED, remedy)

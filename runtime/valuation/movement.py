@@ -1,0 +1,188 @@
+"""Takes a present value from one valuation to the next, as far as the old basis accounts for it."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from thiele.compiler.analysis.analyse import build_graph
+from thiele.compiler.analysis.jumps import inputs_of
+from thiele.compiler.analysis.later_rows import LaterRows
+from thiele.compiler.analysis.rolling import ALL_STAY, OF_THE_PERIOD, Roll, limit_rows, restart_of, rows_of
+from thiele.compiler.graph.nodes import Node, World
+from thiele.compiler.graph.structure import inputs
+from thiele.compiler.timeline import EPOCH
+from thiele.compiler.traversal import post_order
+from thiele.compiler.tuning import Tuning
+from thiele.dsl.diagnostics import Report, ThieleError, counted, wrong_call
+from thiele.runtime.inputs.points import Points
+from thiele.runtime.loading.project import Project
+from thiele.runtime.settings import Settings
+from thiele.runtime.valuation.books import joined_tables, matched, moved_inputs, reopened, require_columns
+from thiele.runtime.valuation.valuer import Valuer
+
+Counts = Mapping[str, int]
+"""How many rows of each product count, from the first."""
+
+
+class Side(NamedTuple):
+    """One of the two valuations."""
+
+    project: Project
+    output: Node
+    world: World
+    settings: Settings
+
+
+class Closing(NamedTuple):
+    """What the old basis, rolled forward, makes of the closing book."""
+
+    new_business: float
+    value: float
+    """Once the curves have started again from the new date."""
+    curves: dict[str, float]
+    """The effect of that on each."""
+    later_steps: float
+    """The value, for those who stayed, of the steps that lie past the end of the old timeline."""
+    rows: Counts
+    refusal: ThieleError | None = None
+    """Why the new rows are left out, if they are."""
+
+
+def steps_between(old: Project, new: Project) -> int:
+    if (before := old.names.calendar) is None or (after := new.names.calendar) is None:
+        side = "old" if before is None else "new"
+        remedy = f'end its timeline with: from "2026-12-31"; or give --{side}-date'
+        raise wrong_call(f"a movement needs two valuation dates, but the {side} spec has none", remedy)
+    dates, first_day = f"{before.start} and {after.start}", after.first_day(0)
+    if first_day <= before.first_day(0):
+        why = "are the same moment" if first_day == before.first_day(0) else "are in the wrong order"
+        raise wrong_call(f"a movement runs from one valuation date to a later one, but {dates} {why}")
+    steps = before.step_of(EPOCH + datetime.timedelta(first_day))
+    if before.first_day(steps) != first_day:
+        nearest = [str(EPOCH + datetime.timedelta(before.step_date(step))) for step in (steps, steps + 1) if step]
+        raise wrong_call(
+            f"{dates} are not a whole number of steps apart",
+            f"the old timeline has a step's edge at {' and at '.join(nearest)}: use such a date, or shorter steps",
+        )
+    if steps >= old.clock.steps:
+        raise wrong_call(f"{dates} are {counted(steps, 'step')} apart, so the old projection ends before the new one")
+    return steps
+
+
+def _products(output: Node) -> list[str]:
+    return list(dict.fromkeys(node.axes.points for node in post_order([output], inputs) if node.axes.points))
+
+
+def with_numbers(settings: Settings, numbers: Mapping[str, float]) -> Settings:
+    return replace(settings, values={**settings.values, **{name: np.asarray(float(n)) for name, n in numbers.items()}})
+
+
+def with_rows(project: Project, settings: Settings, rows: Counts) -> Settings:
+    """The project's own values, for a graph whose rows are limited."""
+    every = {name: len(points) for name, points in project.data.points.items()} | dict(rows)
+    own = replace(settings, values=project.defaults.values)
+    return with_numbers(own, {rows_of(product): count for product, count in every.items()})
+
+
+class _Changed:
+    """A result in a graph of its own, which can be changed until it is first run."""
+
+    def __init__(self, project: Project, name: str, side: Side, tuning: Tuning) -> None:
+        self._project, self._settings, self._valuer = project, side.settings, Valuer(project, tuning)
+        self.output = build_graph(project.names, project.data, [name], side.world, Report()).outputs[name]
+        self.switches = {ALL_STAY: 1, OF_THE_PERIOD: 0}
+
+    def value(self, rows: Counts, switches: Mapping[str, int] | None = None) -> float:
+        settings = with_numbers(with_rows(self._project, self._settings, rows), {**self.switches, **(switches or {})})
+        return float(self._valuer.run([self.output], settings).values[0])
+
+
+class Movement:
+    def __init__(self, old: Side, new: Side, name: str, tuning: Tuning) -> None:
+        self._old, self._new, self._name, self._tuning = old, new, name, tuning
+        self.steps = steps_between(old.project, new.project)
+        before, after, products = old.project.data, new.project.data, _products(old.output)
+        self._matches = {
+            product: matched(before.points[product], after.points[product])
+            for product in products
+            if product in after.points and (before.points[product].sheet or after.points[product].sheet)
+        }
+        self._gone = [product for product in products if product not in after.points]
+        self._launched = [p for p in _products(new.output) if p not in before.points and after.points[p].sheet]
+        self.stayed = {product: match.stayed for product, match in self._matches.items()} | dict.fromkeys(self._gone, 0)
+        joined = [table for table in joined_tables(old.project, old.output) if table in after.tables]
+        self._joined = {table: after.tables[table] for table in joined}
+        pairs = {table: (before.tables[table], after.tables[table]) for table in joined}
+        self._moved = moved_inputs(self._matches, pairs, self.steps, old.project.clock.per_year)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        opening = sum(len(self._old.project.data.points[product]) for product in self.stayed)
+        closing = sum(len(self._new.project.data.points[product]) for product in (*self._matches, *self._launched))
+        stayed = sum(self.stayed.values())
+        return {"opening": opening, "exits": opening - stayed, "new_business": closing - stayed, "closing": closing}
+
+    def on_old_rows(self) -> tuple[float, float, float]:
+        """The flows of the period; and the value at its end, as expected, and for those who stayed."""
+        project = reopened(self._old.project, [match.old for match in self._matches.values()], {})
+        result = _Changed(project, self._name, self._old, self._tuning)
+        Roll(result.output, project.names, self.steps).finish()
+        flows, expected = (result.value({}, {ALL_STAY: 0, OF_THE_PERIOD: each}) for each in (1, 0))
+        return flows, expected, result.value(self.stayed)
+
+    def on_new_rows(self) -> tuple[float, Closing]:
+        """The value of those who stayed, at their new rows; and what follows from adding the others."""
+        result, curves = self._rolled(self.stayed)
+        stayed, refusal = result.value(self.stayed), None
+        every = {**self.stayed, **{product: len(match.new) for product, match in self._matches.items()}}
+        # New cover may run past the old timeline's end. A table by projection year may not, so that is tried too.
+        for more_steps in (self.steps, 0) if every != self.stayed else ():
+            try:
+                return stayed, self._closing(*self._rolled(every, more_steps), every, stayed)
+            except ThieleError as error:
+                refusal = error
+        return stayed, self._closing(result, curves, self.stayed, stayed)._replace(refusal=refusal)
+
+    def _closing(self, result: _Changed, curves: list[str], rows: Counts, stayed: float) -> Closing:
+        whole, of_stayed = result.value(rows), result.value(self.stayed)
+        value, effects = whole, dict[str, float]()
+        for curve in curves:
+            moved = result.value(rows, {restart_of(each): 1 for each in (*effects, curve)})
+            effects[curve], value = moved - value, moved
+        return Closing(whole - of_stayed, value, effects, of_stayed - stayed, rows)
+
+    def _points(self, rows: Counts) -> list[Points]:
+        found, read = [], inputs_of(self._old.output)
+        for product, match in self._matches.items():
+            found.append(match.new_rows(rows[product]))
+            if rows[product]:
+                require_columns(self._old.project, found[-1], self._new.project, read)
+        return found
+
+    def _rolled(self, rows: Counts, more_steps: int = 0) -> tuple[_Changed, list[str]]:
+        project = reopened(self._old.project, self._points(rows), self._joined, more_steps=more_steps)
+        result = _Changed(project, self._name, self._old, self._tuning)
+        roll = Roll(result.output, project.names, self.steps)
+        LaterRows(roll, self._moved, self.stayed).read()
+        curves = roll.let_curves_restart(project.defaults.values.keys() & project.data.tables.keys())
+        roll.finish()
+        result.switches |= {restart_of(curve): 0 for curve in curves}
+        return result, curves
+
+    def at_new_date(self, rows: Counts) -> Project:
+        """The old spec, with the new valuation date and these of the new rows."""
+        assert self._new.project.names.timeline is not None
+        return reopened(self._old.project, self._points(rows), self._joined, self._new.project.names.timeline.start)
+
+    def without_strangers(self, rows: Counts) -> float | None:
+        """The new result, without the new rows that the old spec cannot value. None if there are none."""
+        short = {product: match for product, match in self._matches.items() if rows[product] < len(match.new)}
+        if not (short or self._launched):
+            return None
+        project = reopened(self._new.project, [match.new for match in short.values()], {})
+        result = _Changed(project, self._name, self._new, self._tuning)
+        limit_rows(result.output)
+        return result.value({product: rows[product] for product in short} | dict.fromkeys(self._launched, 0))
