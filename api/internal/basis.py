@@ -24,8 +24,9 @@ _MOST_CELLS = 130
 
 class Cells(NamedTuple):
     keys: list[list[str]]
-    """Those of each cell. The last may be that of `otherwise`."""
     values: list[Any]
+    """None for an empty cell."""
+    otherwise: Any = None
 
 
 class TableFacts(NamedTuple):
@@ -45,7 +46,8 @@ class Input(NamedTuple):
     name: str
     value: float | str | TableFacts
     unit: str
-    source: str
+    sources: list[str]
+    """Several, for a table that is chosen among others."""
     is_read: bool
 
 
@@ -78,19 +80,19 @@ def inputs_used(project: Project, basis: Basis, outputs: list[Node]) -> list[Inp
             continue
         value: float | str | TableFacts
         if isinstance(statement, st.Assume):
-            value, unit, source = float(values[name]), statement.unit, _place(statement.span)
+            value, unit, sources = float(values[name]), statement.unit, [_place(statement.span)]
         elif isinstance(statement, st.Random):
-            value, unit, source = _distribution(statement), None, _place(statement.span)
+            value, unit, sources = _distribution(statement), None, [_place(statement.span)]
         elif (table := project.data.tables.get(name)) is not None:
             value = _facts(table, values.get(name, table.values))
-            unit, source = table.statement.options.unit, table.source
+            unit, sources = table.statement.options.unit, _sources(table)
         else:
             continue
         if name in basis.changed:
-            source = f"--set, in place of {source}"
+            sources = [f"--set, in place of {source}" for source in sources]
         elif name in project.data.replacements:
-            source = f"--input {source}"
-        found.append(Input(name, value, (unit or "").replace("_", ","), source, name in read))
+            sources = [f"--input {source}" for source in sources]
+        found.append(Input(name, value, (unit or "").replace("_", ","), sources, name in read))
     return sorted(found, key=lambda each: isinstance(each.value, TableFacts))
 
 
@@ -99,18 +101,32 @@ def _distribution(random: st.Random) -> str:
     return f"{random.distribution}({arguments}) per {f'{random.years:g} ' * (random.years != 1)}{random.per}"
 
 
+def _sources(table: Table) -> list[str]:
+    if not (isinstance(table.statement, st.ChosenTable) and table.parts):
+        return [table.source]
+    choices = (", ".join(key.text for key in row.keys) for row in table.statement.rows)
+    return [f"[{choice}] {part.source}" for choice, part in zip(choices, table.parts, strict=True)]
+
+
+def _cells(table: Table, values: Floats) -> Cells:
+    listed: list[Any] = [table.labels[int(code)] for code in values] if table.labels else values.tolist()
+    if table.holds_truths:
+        listed = ["true" if each else "false" for each in listed]
+    otherwise = listed.pop() if table.fallback >= 0 else None
+    if table.cell_names or len(table.cells) > 2 * _MOST_CELLS:
+        return Cells(table.cell_keys()[: len(listed)], listed, otherwise)
+    # Empty cells keep their place, so that columns from one file line up as they do there.
+    keys = [table.row_keys(row) for row in range(len(table.cells))]
+    return Cells(keys, [listed[cell] if cell >= 0 else None for cell in table.cells], otherwise)
+
+
 def _facts(table: Table, values: Floats) -> TableFacts:
-    statement, cells, own = table.statement, None, values[: table.fallback] if table.fallback >= 0 else values
-    if len(own) <= _MOST_CELLS:
-        listed = [table.labels[int(code)] for code in values] if table.labels else values.tolist()
-        if table.holds_truths:
-            listed = ["true" if each else "false" for each in listed]
-        cells = Cells(table.cell_keys(), listed)
+    statement, own = table.statement, values[: table.fallback] if table.fallback >= 0 else values
     return TableFacts(
         [key.name for key in table.keys],
         len(own),
         (float(np.min(own)), float(np.max(own))) if table.is_assumption and len(own) else None,
-        cells,
+        _cells(table, values) if 0 < len(own) <= _MOST_CELLS else None,
         _rules(statement.options),
         statement.group if isinstance(statement, st.FileTable) else None,
         is_contractual(table),
@@ -131,7 +147,8 @@ def margins_applied(project: Project, basis: Basis, outputs: dict[str, Node]) ->
     for name, output in outputs.items():
         switches = (node.op for node in post_order([output], inputs) if isinstance(node.op, nd.Switch))
         for margin in dict.fromkeys(each.margin for each in switches if each.word == "under" and each.margin):
-            if margin not in basis.under:
+            # One with a space in its name is the compiler's own.
+            if margin not in basis.under and " " not in margin:
                 users.setdefault(margin, []).append(name)
     blocks = {block.name: block for block in names.spec.all(st.Margin)}
     found = []

@@ -49,6 +49,8 @@ class Join(NamedTuple):
 
     table: str
     source: str
+    """The file alone, if the table is one of several that a statement reads from it."""
+    group: str | None
     read: tuple[int, float]
     """How many rows have a value, and their total."""
     matched: tuple[int, float] | None
@@ -103,7 +105,9 @@ def joins(project: Project, outputs: list[Node]) -> list[Join]:
         matched = None
         if len(table.keys) == 1 and keys and all(isinstance(key, nd.Column) for key in keys):
             matched = _matched(table, [project.data.column(column) for column in columns])
-        found.append(Join(name, table.source, _added(table, table.cells), matched))
+        group = name.rpartition(".")[0] if isinstance(table.statement, st.FileTable) and table.statement.group else None
+        source = table.sheet.name if group and table.sheet is not None else table.source
+        found.append(Join(name, source, group, _added(table, table.cells), matched))
     return found
 
 

@@ -35,8 +35,9 @@ def _listed(view: Overview, title: str, inputs: list[Input]) -> Panel:
         is_rate, (name, value) = each.name in view.rate_inputs, each[:2]
         if isinstance(value, TableFacts):
             name, value = f"{name}[{', '.join(value.key_names)}]", _in_brief(value, is_rate)
-        source = each.source if each.is_read else f"{each.source}; no result reads it"
-        rows.append((name, as_percent([value], is_rate)[0], each.unit, source))
+        first, *later = each.sources
+        rows.append((name, as_percent([value], is_rate)[0], each.unit, first + "; no result reads it" * (not each.is_read)))
+        rows += [("", "", "", source) for source in later]
     table = Grid.of_rows(["name", "value", "unit", "source"], rows, is_mixed=True, precision="as given")
     if not any(each.unit for each in inputs):
         del table.headers[2], table.columns[2]
@@ -48,7 +49,7 @@ def _in_brief(table: TableFacts, is_rate: bool) -> str:
     if table.ends is None:
         return count
     ends = formatted(as_percent(list(table.ends), is_rate), together=False, precision="as given")
-    return f"{count}, {' to '.join(dict.fromkeys(ends))}"
+    return f"{count}, {ends[0]} to {ends[1]}" if table.ends[0] < table.ends[1] else f"{count} of {ends[0]}"
 
 
 def _margins(view: Overview) -> Panel:
@@ -68,9 +69,9 @@ def in_full(view: Overview, inputs: list[Input]) -> list[Panel]:
     for each in inputs:
         if isinstance(table := each.value, TableFacts) and table.cells and each.is_read:
             title = each.name.rpartition(".")[0] if table.group else each.name
-            values = as_percent(table.cells.values, each.name in view.rate_inputs)
+            *values, otherwise = as_percent([*table.cells.values, table.cells.otherwise], each.name in view.rate_inputs)
             header = each.name.rpartition(".")[2] if table.group else "value"
-            groups.setdefault(title, {})[header], facts[title] = Cells(table.cells.keys, values), table
+            groups.setdefault(title, {})[header], facts[title] = Cells(table.cells.keys, values, otherwise), table
     return [
         Panel(title, tables=[_laid_out(facts[title].key_names, columns)], notes=facts[title].rules, is_small=True)
         for title, columns in groups.items()
@@ -79,15 +80,19 @@ def in_full(view: Overview, inputs: list[Input]) -> list[Panel]:
 
 def _laid_out(key_names: list[str], tables: dict[str, Cells]) -> Grid:
     columns = {header: dict(zip(map(tuple, cells.keys), cells.values, strict=True)) for header, cells in tables.items()}
+    others = [cells.otherwise for cells in tables.values()]
     if len(columns) == 1 and len(key_names) > 1:
         (cells,) = columns.values()
         sizes = [len({key[place] for key in cells}) for place in range(len(key_names))]
         if sizes[across := sizes.index(min(sizes))] <= _MOST_ACROSS:
             columns = _across(cells, across, key_names[across])
-            key_names = key_names[:across] + key_names[across + 1 :]
+            key_names, others = key_names[:across] + key_names[across + 1 :], others * len(columns)
     keys = dict.fromkeys(key for cells in columns.values() for key in cells)
     rows = [[*map(_in_words, key), *(cells.get(key) for cells in columns.values())] for key in keys]
-    return Grid.of_rows([*key_names, *columns], rows, precision="as given")._replace(labels=len(key_names))
+    if any(other is not None for other in others):
+        rows.append(["Otherwise", *[""] * (len(key_names) - 1), *others])
+    table = Grid.of_rows([*key_names, *columns], rows, precision="as given", is_uniform=len(tables) == 1)
+    return table._replace(labels=len(key_names))
 
 
 def _in_words(key: str) -> str:

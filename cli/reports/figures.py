@@ -46,12 +46,14 @@ def formatted(values: Sequence[Any], together: bool = True, precision: Precision
     """Numbers to six figures or to the cent. Those that stand `together` share their decimal places."""
     if not together:
         return [formatted([value], precision=precision)[0] for value in values]
-    places, kind = _form(values, precision)
+    return _texts(values, _form(values, precision))
 
+
+def _texts(values: Sequence[Any], form: _Form) -> list[str]:
     def text(value: Any) -> str:
         if not isinstance(value, float):
             return "" if value is None else str(value)
-        return f"{value:z,.{places}{kind}}" if math.isfinite(value) else "n/a"
+        return f"{value:z,.{form.places}{form.kind}}" if math.isfinite(value) else "n/a"
 
     return [text(value) for value in values]
 
@@ -62,9 +64,11 @@ def number_format(values: Sequence[Any], precision: Precision = "six figures") -
 
 
 def texts_of(table: Grid) -> list[list[str]]:
-    return [
-        [str(cell) for cell in column]
-        if place < table.labels
-        else formatted(column, not table.is_mixed, table.precision)
-        for place, column in enumerate(table.columns)
-    ]
+    def texts(place: int, column: list[Any]) -> list[str]:
+        if place < table.labels:
+            return [str(cell) for cell in column]
+        if table.is_mixed:
+            return formatted(column, together=False, precision=table.precision)
+        return _texts(column, _form(table.peers(place), table.precision))
+
+    return [texts(place, column) for place, column in enumerate(table.columns)]

@@ -88,7 +88,8 @@ def _with_totals(view: Overview, names: list[str], unit: str) -> Grid:
         labels[axis] = pl.Series([*map(str, labels[axis]), TOTAL])
         arrays = {name: _extended(values, axis, axis in adding[name]) for name, values in arrays.items()}
     span, rates = Spanned(list(run.axes(names[0])), labels, totalled), [headers[n] for n in names if n in view.rates]
-    return crossed(span, {headers[name]: arrays[name] for name in names}, rates, _MOST_ROWS, _MOST_ACROSS)
+    table = crossed(span, {headers[name]: arrays[name] for name in names}, rates, _MOST_ROWS, _MOST_ACROSS)
+    return table._replace(is_uniform=len(names) == 1)
 
 
 def _extended(values: Any, axis: int, adds_up: bool) -> Any:

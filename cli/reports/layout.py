@@ -32,6 +32,8 @@ class Grid(NamedTuple):
     rows_left_out: int = 0
     is_mixed: bool = False
     """Whether a column holds numbers of different kinds, so that each takes its own format."""
+    is_uniform: bool = False
+    """Whether all its columns hold numbers of one kind, and so share a format."""
     precision: Precision = "six figures"
     totals: Collection[int] = ()
     """The rows that add others up."""
@@ -39,6 +41,10 @@ class Grid(NamedTuple):
     @staticmethod
     def of_rows(headers: Sequence[str], rows: Sequence[Sequence[Any]], **options: Any) -> "Grid":
         return Grid(list(headers), [[row[place] for row in rows] for place in range(len(headers))], 1, **options)
+
+    def peers(self, place: int) -> list[Any]:
+        """The cells whose format a column shares."""
+        return [cell for column in self.columns[self.labels :] for cell in column] if self.is_uniform else self.columns[place]
 
     def is_text(self, place: int) -> bool:
         cells = [cell for cell in self.columns[place][:50] if cell is not None]

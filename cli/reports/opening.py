@@ -1,5 +1,7 @@
 """What a reviewer looks for first: the title and date, the headline results, any warnings, and the rows behind them."""
 
+from typing import Any
+
 from thiele.cli.reports.document import HEADLINE, WARNINGS, Heading, Panel, Section, in_words
 from thiele.cli.reports.layout import Grid, singles
 from thiele.cli.reports.sentences import notices
@@ -28,7 +30,7 @@ def heading(view: Overview) -> Heading:
 
 def sections(view: Overview) -> list[Section]:
     said = notices(view.run.audit)
-    data = [*map(_reconciled, view.extracts), *map(_joined, view.joins)]
+    data = [*map(_reconciled, view.extracts), *_joined(view.joins)]
     data += [Panel("Notes on the files", sentences=said.notes)] if said.notes else []
     return [
         Section(HEADLINE, _headline(view)),
@@ -75,11 +77,24 @@ def _reconciled(extract: Extract) -> Panel:
     return panel
 
 
-def _joined(join: Join) -> Panel:
-    lines = {"Read": join.read}
-    if join.matched:
-        others = (join.read[0] - join.matched[0], join.read[1] - join.matched[1])
-        lines |= {"Not of a policy that is kept": others, "Of the policies that are kept": join.matched}
-    rows = [(label, float(count), total) for label, (count, total) in lines.items()]
-    table = Grid.of_rows(["", "rows", "total"], rows, precision="as given", totals={len(rows) - 1})
-    return Panel(f"Rows of {join.table}", tables=[table], notes=[f"From {join.source}."])
+def _joined(joins: list[Join]) -> list[Panel]:
+    """The columns of one file share a table, if they have values in the same numbers of rows."""
+    alike: dict[Any, list[Join]] = {}
+    for join in joins:
+        counts = tuple(count for count, _ in _lines(join).values())
+        alike.setdefault((join.group or join.table, join.source, counts), []).append(join)
+    panels = []
+    for (name, source, counts), columns in alike.items():
+        headers = [join.table.rpartition(".")[2] if join.group else "total" for join in columns]
+        totals = [[total for _, total in _lines(join).values()] for join in columns]
+        cells = [list(_lines(columns[0])), list(map(float, counts)), *totals]
+        table = Grid(["", "rows", *headers], cells, 1, precision="as given", totals={len(counts) - 1})
+        panels.append(Panel(f"Rows of {name}", tables=[table], notes=[f"From {source}."]))
+    return panels
+
+
+def _lines(join: Join) -> dict[str, tuple[int, float]]:
+    if not join.matched:
+        return {"Read": join.read}
+    others = (join.read[0] - join.matched[0], join.read[1] - join.matched[1])
+    return {"Read": join.read, "Not of a policy that is kept": others, "Of the policies that are kept": join.matched}

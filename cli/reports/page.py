@@ -17,6 +17,7 @@ _AUDIT = "Audit record"
 _STYLES = {HEADLINE: "headline", WARNINGS: "warnings", _AUDIT: "audit"}
 _LONGEST_COLUMN = 18
 _MOST_FOLDS = 4
+_MOST_UNBROKEN = 36
 
 
 def of_run(view: overview.Overview, of: str | None) -> str:
@@ -55,6 +56,11 @@ def _folded(table: Grid, is_small: bool) -> list[list[tuple[str, ...]]]:
     return [rows[first : first + length] for first in range(0, len(rows), length)]
 
 
+def _is_short(panel: Panel) -> bool:
+    """Whether it should be kept on one printed page."""
+    return len(panel.charts) <= 2 and sum(len(table.columns[0]) for table in panel.tables) <= _MOST_UNBROKEN
+
+
 def _page(heading: Heading, sections: list[Section]) -> str:
     template = files("thiele.cli.reports").joinpath("page.html").read_text(encoding="utf-8")
     return (
@@ -65,6 +71,7 @@ def _page(heading: Heading, sections: list[Section]) -> str:
             sections=[section for section in sections if section.panels],
             styles=_STYLES,
             folded=_folded,
+            is_short=_is_short,
             drawn=charts.drawn,
         )
     )

@@ -129,7 +129,7 @@ class Book:
             side: dict[str, Any] = {"align": "left", "indent": int(place > 0)} if is_text else {"align": "right"}
             heading = self._style(bold=True, bottom=1, bg_color="#e9eef3", text_wrap=True, **side)
             sheet.write_string(top, place, header, heading)
-            shared = "General" if is_text else number_format(column, table.precision)
+            shared = "General" if is_text else number_format(table.peers(place), table.precision)
             for row, cell in enumerate(column):
                 form = number_format([cell], table.precision) if table.is_mixed and not is_text else shared
                 weight = {"bold": True, "top": 1} if row in table.totals else {}
