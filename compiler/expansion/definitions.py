@@ -1,8 +1,10 @@
 """The graph of each kind of named value, and of each margin's change to it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from thiele.compiler.expansion.builder import GraphBuilder
+from thiele.compiler.expansion.cells import NamedCells
 from thiele.compiler.expansion.context import Context
 from thiele.compiler.expansion.lookups import Lookups
 from thiele.compiler.graph import nodes as nd
@@ -47,24 +49,35 @@ class Definitions:
         node.args = [builder.node(nd.Keyed(indexes), span, context, value) if entry.is_keyed else value]
 
     def _changed(self, node: Node, entry: Entry, margin: str, context: Context) -> Node:
-        builder, span = self._builder, node.span
-        (change,), scope = builder.names.margins[margin][entry.name]
-        node.span = change.span
+        """Lines on cells make a chain of choices, one for each in order, which ends in the earlier value."""
+        builder = self._builder
+        changes, scope = builder.names.margins[margin][entry.name]
+        node.span = changes[0].span
         context = replace(context, scope=scope, local={}, line_world=context.world)
-        value = builder.later(change.expr, context)
 
         def earlier() -> Node:
             return builder.instance(entry, context.world, () if entry.is_keyed else context.keys, margin)
 
+        if not changes[0].cells:
+            return self._line(entry, changes[0], earlier, context)
+        cells, value = NamedCells(entry, builder.keys, builder.catalogue), node.like(nd.Name(), earlier())
+        for change in reversed(changes):
+            line = self._line(entry, change, earlier, context)
+            value = builder.node(fn.IF, change.span, context, cells.test(change, context.keys), line, value)
+        return value
+
+    def _line(self, entry: Entry, change: st.Change, earlier: Callable[[], Node], context: Context) -> Node:
+        builder, value = self._builder, self._builder.later(change.expr, context)
+
         def by_earlier(comparison: Function, other: Node, then: Node, otherwise: Node) -> Node:
-            condition = builder.node(comparison, span, context, earlier(), other)
+            condition = builder.node(comparison, entry.statement.span, context, earlier(), other)
             condition.seamless = True
             return builder.node(fn.IF, change.span, context, condition, then, otherwise)
 
         if change.operator != "=":
             before = builder.node(nd.Name(), change.span, context, earlier())
             value = builder.node(_CHANGES[change.operator], change.span.to(change.expr.span), context, before, value)
-        elif entry.role == "table" and not self._names_a_table(change.expr, scope):
+        elif entry.role == "table" and not change.cells and not self._names_a_table(change.expr, context.scope):
             # The line changes each cell that there is, so the keys must still lead to one.
             value = by_earlier(fn.EQUAL, earlier(), value, value)
         options = entry.statement.options if isinstance(entry.statement, st.Table | st.Formula) else None

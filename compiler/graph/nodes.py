@@ -200,6 +200,16 @@ class Lookup(Structural):
     table: str
 
 
+class Sweep(NamedTuple):
+    """The order in which a table that reads its own cells is worked out."""
+
+    key: int
+    """The place, among the table's keys, of the one that it runs along."""
+    is_backward: bool
+    reach: int
+    """The most places along that key between a cell and one that it reads."""
+
+
 @dataclass(frozen=True)
 class DerivedLookup(Structural):
     """A cell of a derived table. The arguments are the whole table, and then the keys."""
@@ -207,6 +217,8 @@ class DerivedLookup(Structural):
     symbol = "pick"
     table: str
     indexes: tuple[Index, ...]
+    sweep: Sweep | None = None
+    """Set if the table rests on this read, which is then of a cell that the sweep has passed."""
 
 
 @dataclass(frozen=True)

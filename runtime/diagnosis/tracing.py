@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import reduced
@@ -94,7 +92,7 @@ class Tracer:
             if item in opened:
                 line.formula, line.source = "", "as above"
             elif depth < most_depth:
-                parts = self._parts(*item)
+                parts = self._parts(self._defining(*item), item[1])
                 opened |= {item} if parts else set()
                 waiting += [(depth + 1, part) for part in reversed(parts)]
             yield line
@@ -176,19 +174,42 @@ class Tracer:
 
     def _line(self, depth: int, node: Node, at: At) -> Line:
         name = self._cell_name(_formula(node), at) if _formula(node).keys else _formula(node).label
-        formula, source = self._definition(node, at)
+        defining = self._defining(node, at)
+        formula, source = self._definition(defining, at)
         return Line(
-            depth, name, self.value(node, at), self._place(node, at), one_line(formula), source or _line_of(node)
+            depth, name, self.value(node, at), self._place(node, at), one_line(formula), source or _line_of(defining)
         )
+
+    def _defining(self, node: Node, at: At) -> Node:
+        """The value itself, or an earlier one if the lines of its margin are for other cells."""
+        while isinstance(earlier := self._change(node, at), Node):
+            node = earlier
+        return node
+
+    def _change(self, node: Node, at: At) -> st.Change | Node | None:
+        """The line of a margin that gives a value; or, if none of its lines is for this cell, the earlier value."""
+        formula, choice = _formula(node), node.args[0]
+        line = self._project.names.margins.get(formula.margin or "", {}).get(formula.name)
+        for change in line.changes if line else ():
+            if not change.cells:
+                return change
+            while choice.op is not fn.IF:
+                choice = choice.args[0]
+            if self.value(choice.args[0], at) == 1:
+                return change
+            choice = choice.args[2]
+        while line and not isinstance(choice.op, nd.Formula):
+            choice = choice.args[0]
+        return choice if line else None
 
     def _definition(self, node: Node, at: At) -> tuple[str, str | None]:
         """The formula of a value, and its source if that is not the place of the formula."""
-        names, formula, body = self._project.names, _formula(node), _body(node)
-        entry, margin = names.entries[formula.name], formula.margin or ""
+        formula, body = _formula(node), _body(node)
+        entry, margin = self._project.names.entries[formula.name], formula.margin or ""
         if entry.role == "derived":
             return f"= {written(body)}", f"implied by {_line_of(node)}"
-        if line := names.margins.get(margin, {}).get(formula.name):
-            return f"{line.changes[0].operator} {line.changes[0].expr.span.text}", None
+        if isinstance(change := self._change(node, at), st.Change):
+            return f"{change.operator} {change.expr.span.text}", f"{change.span.source.name}:{change.span.line}"
         if margin.endswith(GIVEN):
             return f"= {body.span.text}", _line_of(body)
         if margin:
@@ -223,11 +244,7 @@ class Tracer:
             cell = find_cell(table, self._keys(keys, at))
         except (Fault, Undefined):
             return None
-        if table.cell_names:
-            which = self._project.data.replacements.get(table.name) or getattr(table.statement, "identity", table.name)
-            return f"SOA table {which}, cell {', '.join(table.cell_names[cell])}"
-        place = table.place(int(np.flatnonzero(table.cells == cell)[0]))
-        return place if table.sheet else f"{table.statement.span.source.name}, {place}"
+        return table.cell_source(cell)
 
     def _place(self, node: Node, at: At) -> str:
         places = [f"{index.name} {shown(index.values[place])}" for index, place in at.keys]
