@@ -2,27 +2,47 @@
 
 from collections.abc import Callable
 
+from thiele.compiler.analysis.sweeps import ONE_WAY, mark_sweep
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import Graph, formulas_among, inputs, same_step_inputs
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations.entries import AxisRule
 from thiele.compiler.traversal import components, shortest_path
-from thiele.dsl.diagnostics import Diagnostic, Report
+from thiele.dsl.diagnostics import Diagnostic, Report, ThieleError
 
 MOST_EXCERPTS = 8
 
 
 def check_cycles(graph: Graph, report: Report, through: list[Node] | None = None) -> bool:
-    """Report each bad cycle, and say whether there was none. The caller may know some nodes that any must pass."""
+    """Report each bad cycle, and say whether there was none. The caller may know some nodes that any must pass.
+
+    Without those, this is the first look, which also finds the tables that read their own cells.
+    """
     if through is not None and not any(len(group) > 1 and _bad_cycle(group) for group in components(through, inputs)):
         return True
     sound = True
     for group in components(graph.nodes(), inputs):
-        if len(group) > 1 and (found := _bad_cycle(group)):
+        if len(group) > 1 and (found := (through is None and _find_sweeps(group, graph)) or _bad_cycle(group)):
             report.add(found)
             sound = False
     return sound
+
+
+def _find_sweeps(group: list[Node], graph: Graph) -> Diagnostic | None:
+    """Marks the reads by which tables reach their own cells, and adds any new nodes to the group."""
+    if not any(isinstance(node.op, nd.Keyed) for node in group):
+        return None
+    members, before = set(group), set(graph.nodes())
+    for knot in components(group, lambda node: (used for used in same_step_inputs(node) if used in members)):
+        try:
+            if len(knot) > 1 and mark_sweep(knot, graph.clock.per_year):
+                graph.rewired()
+        except ThieleError as error:
+            refusal: Diagnostic = error.args[0]
+            return refusal
+    group += (node for node in graph.nodes() if node not in before)
+    return None
 
 
 def _bad_cycle(group: list[Node]) -> Diagnostic | None:
@@ -46,11 +66,10 @@ def _bad_cycle(group: list[Node]) -> Diagnostic | None:
         if len(knot) > 1:
             start = min(knot, key=lambda node: (not isinstance(node.op, nd.Formula), node.span.start))
             path = shortest_path(start, start, within(same_step_inputs))
-            return _describe(
-                path,
-                "depends on itself",
-                "to use the value of a neighbouring step, write prev(...) or next(...)",
-            )
+            advice = ["to use the value of a neighbouring step, write prev(...) or next(...)"]
+            if any(isinstance(node.op, nd.DerivedLookup) for node in knot):
+                advice.append(ONE_WAY)
+            return _describe(path, "depends on itself", *advice)
     earlier = first_uses.get(fn.PREV.symbol) or first_uses.get(fn.CUMULATIVE.symbol)
     later = first_uses.get(fn.NEXT.symbol) or first_uses.get(fn.PROSPECTIVE.symbol)
     if earlier and later:
@@ -60,7 +79,7 @@ def _bad_cycle(group: list[Node]) -> Diagnostic | None:
     return None
 
 
-def _describe(path: list[Node], reason: str, advice: str) -> Diagnostic:
+def _describe(path: list[Node], reason: str, *advice: str) -> Diagnostic:
     start = min(range(len(path)), key=lambda i: (not isinstance(path[i].op, nd.Formula), path[i].span.start))
     path = path[start:] + path[:start]
     named = [each.name for each in formulas_among(path) if ".after " not in each.name and " from " not in each.name]
@@ -74,5 +93,5 @@ def _describe(path: list[Node], reason: str, advice: str) -> Diagnostic:
         if isinstance(n.op, nd.Name) and isinstance(n.args[0].op, nd.Formula) and n.span != n.args[0].span
     ]
     first, *others = list(dict.fromkeys(uses))[:MOST_EXCERPTS] or [path[0].span]
-    notes = (" -> ".join([*named, named[0]]), advice)
+    notes = (" -> ".join([*named, named[0]]), *advice)
     return Diagnostic(f"'{named[0]}' {reason}", first, notes, related=tuple(others))

@@ -1,7 +1,7 @@
 """Emits the JAX code of one operation. An array has only its own axes, in the order of `Axes.dims`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, assert_never
 
@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from thiele.compiler.codegen import numerics
+from thiele.compiler.codegen import numerics, sweeps
 from thiele.compiler.codegen.differentiable import differentiable, differentiable_rank_weights
 from thiele.compiler.codegen.kernels import Kernel, as_written, kernel_for, opaque
 from thiele.compiler.graph.axes import Axes, Dim, Index
@@ -58,6 +58,9 @@ class Emitter:
         dims = [_dims(axes, with_steps).index(dim) for dim in _dims(own, with_steps)]
         return lax.broadcast_in_dim(value.astype(np.float64), self.extent.shape(axes, with_steps), dims)
 
+    def with_as_written(self, ops: list[Op]) -> "Emitter":
+        return replace(self, as_written=self.as_written.union(ops))
+
     def emit(self, op: Op, values: Mapping[Op, Array]) -> Array:
         args = [values[arg] for arg in op.args]
         match opcode := op.opcode:
@@ -85,7 +88,7 @@ class Emitter:
             case opcodes.Scatter():
                 return self.scatter(op, jnp.zeros(op.axes.cells), values)
             case opcodes.GatherAlong(indexes):
-                places = self._places(op.args[0].axes, op.axes, indexes, op.args[1:], args[1:])
+                places = self.places(op.args[0].axes, op.axes, indexes, op.args[1:], args[1:])
                 return args[0].astype(np.float64).at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
             case opcodes.ScatterAlong(indexes, product):
                 return self._scatter_along(op, args, indexes, product)
@@ -102,6 +105,12 @@ class Emitter:
                 return self._sorting(partial(numerics.rank_weight_slopes, rule), dim, op, args)
             case opcodes.RankedSum(dim, ranking):
                 return self._sorting(partial(numerics.ranked_sum, ranking), dim, op, args)
+            case opcodes.Sweep():
+                return sweeps.swept(self, op, opcode, args)
+            case opcodes.SweepBack():
+                return sweeps.swept_back(self, op, opcode, args)
+            case opcodes.OwnCell():
+                raise AssertionError(f"{op} is outside its sweep")
             case opcodes.Input() | opcodes.Parameter() | opcodes.Step() | opcodes.State() | opcodes.SumSteps():
                 raise AssertionError(f"{op} is given to a stage, or carried by its loop")
             case _:
@@ -121,7 +130,7 @@ class Emitter:
         ]
         return jnp.moveaxis(kernel(lax.stop_gradient(whole[0]), *whole[1:]), -1, axis)
 
-    def _places(
+    def places(
         self, source: Axes, read: Axes, indexes: tuple[Index, ...], ops: Sequence[Op], positions: list[Array]
     ) -> tuple[Array, ...]:
         """For each dimension of a source, where along it each value of the result is read."""
@@ -141,7 +150,7 @@ class Emitter:
     def _scatter_along(self, op: Op, args: list[Array], indexes: tuple[Index, ...], product: str | None) -> Array:
         read = op.axes.without(*indexes).join(Axes(points=product), *(place.axes for place in op.args[1:]))
         amounts = self.spread(args[0], op.args[0].axes, read)
-        places = self._places(op.axes, read, indexes, op.args[1:], args[1:])
+        places = self.places(op.axes, read, indexes, op.args[1:], args[1:])
         into = jnp.zeros(self.extent.shape(op.axes)).at[places]
         return into.add(
             self._without_padding(amounts, op) if op.adds_points else amounts,

@@ -30,6 +30,10 @@ class Index:
         return isinstance(self.values[0], str)
 
     @cached_property
+    def positions(self) -> dict[float | str, int]:
+        return {value: position for position, value in enumerate(self.values)}
+
+    @cached_property
     def numbers(self) -> NDArray[np.float64]:
         return np.array(self.values, dtype=np.float64)
 

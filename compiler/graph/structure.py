@@ -51,8 +51,13 @@ def inputs(node: Node) -> list[Node]:
 
 
 def same_step_inputs(node: Node) -> list[Node]:
+    """Those that must be worked out first: not the series of a delay, nor a table that reads its own cells."""
     is_delay = isinstance(node.op, Function) and node.op.axes is AxisRule.DELAY
-    return inputs(node)[1:] if is_delay else inputs(node)
+    return inputs(node)[1:] if is_delay or reads_own_cell(node) else inputs(node)
+
+
+def reads_own_cell(node: Node) -> bool:
+    return isinstance(node.op, nd.DerivedLookup) and node.op.sweep is not None
 
 
 def unless_solving(node: Node) -> list[Node]:

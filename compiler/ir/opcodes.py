@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
-from thiele.compiler.graph.axes import Dim, Index
+from thiele.compiler.graph.axes import Axes, Dim, Index
 from thiele.compiler.ir.supplied import Source
+from thiele.compiler.operations.bounds import Bounds
 from thiele.compiler.operations.entries import Cost, Primitive
 
+Dtype = Literal["bool", "int", "float"]
 Direction = Literal["forward", "backward"]
 RankRule = Literal["percentile", "smoothed percentile", "cte"]
 Ranking = Literal["lower", "equal", "not higher"]
@@ -112,6 +114,56 @@ class Shift(ArrayOpcode):
 
 
 @dataclass(frozen=True)
+class Term(ArrayOpcode):
+    """An operation inside a sweep. Its arguments go by their places among the sweep's own, and then its terms."""
+
+    opcode: "Opcode"
+    args: tuple[int, ...]
+    axes: Axes
+    bounds: Bounds | None
+    dtype: Dtype
+
+
+@dataclass(frozen=True)
+class OwnCell(ArrayOpcode):
+    """Only inside a sweep: a cell that it has passed, at the positions that the arguments give."""
+
+
+@dataclass(frozen=True)
+class Sweep(ArrayOpcode):
+    """A table by `indexes`, worked out one position at a time along one of them. Its last term is a cell's value.
+
+    The terms are elementwise, or sums along other indexes, or reads of its own cells or across an argument.
+    """
+
+    cost = Cost.HIGH
+    described_as = "a recursion along a key"
+
+    indexes: tuple[Index, ...]
+    key: int
+    """The place of that one among the indexes."""
+    is_backward: bool
+    reach: int
+    """The most positions between a cell and one that it reads."""
+    terms: tuple[Term, ...]
+
+
+@dataclass(frozen=True)
+class SweepBack(ArrayOpcode):
+    """The transpose of a sweep: each cell's weight, with what it is owed by the cells that read it.
+
+    It takes the weights, and then for each read of an own cell the slope by it and its positions.
+    """
+
+    cost = Cost.HIGH
+    described_as = "a recursion along a key"
+
+    indexes: tuple[Index, ...]
+    key: int
+    is_backward: bool
+
+
+@dataclass(frozen=True)
 class Root(ArrayOpcode):
     """Reads every step of a flow's parts at once, to find a force of interest at which they are worth nothing."""
 
@@ -182,6 +234,9 @@ Opcode = (
     | GatherAlong
     | ScatterAlong
     | Shift
+    | OwnCell
+    | Sweep
+    | SweepBack
     | Root
     | SumAlong
     | RankWeights

@@ -17,7 +17,7 @@ from thiele.compiler.operations.entries import Primitive
 from thiele.compiler.traversal import post_order
 from thiele.dsl.source import Span
 
-Dtype = Literal["bool", "int", "float"]
+Dtype = opcodes.Dtype
 
 
 @dataclass(eq=False, slots=True, repr=False)

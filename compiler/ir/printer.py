@@ -56,6 +56,10 @@ class ProgramPrinter:
                 return f"{opcode}({', '.join(args)})"
             args = [f"({arg})" if arg.startswith("-") else arg for arg in args]
             return f" {opcode} ".join(args) if len(args) > 1 else f"{opcode}{args[0]}"
+        if isinstance(opcode, opcodes.Sweep | opcodes.SweepBack):
+            way = f"{'backward' if opcode.is_backward else 'forward'} along {opcode.indexes[opcode.key].name}"
+            terms = [f"{len(opcode.terms)} terms"] if isinstance(opcode, opcodes.Sweep) else []
+            return f"{_snake_case(opcode)}({'; '.join([', '.join(args), way, *terms])})"
         attributes = ", ".join(_attribute(getattr(opcode, each.name)) for each in fields(opcode))
         return f"{_snake_case(opcode)}({'; '.join(filter(None, [', '.join(args), attributes]))})"
 

@@ -1,5 +1,7 @@
 """Lowers what runs along an index: finding a key on it, and sums, products and extremes over it."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -50,10 +52,10 @@ def locate(p: Program, index: Index, key: Op, data: Data) -> tuple[Op, Op]:
     return p(prim.MAX, place, 0), p(prim.LE, 0, place)
 
 
-def read(p: Program, table: Op, keys: dict[Index, Op], data: Data) -> Op:
-    """A cell of a derived table."""
+def read(p: Program, cell_at: Callable[[dict[Index, Op]], Op], keys: dict[Index, Op], data: Data) -> Op:
+    """A cell of a derived table, which `cell_at` gives by its positions."""
     located = {index: locate(p, index, key, data) for index, key in keys.items()}
-    value = p.gather_along(table, {index: place for index, (place, _) in located.items()})
+    value = cell_at({index: place for index, (place, _) in located.items()})
     return faults.fails_unless(p, faults.all_of(p, *(found for _, found in located.values())), value)
 
 

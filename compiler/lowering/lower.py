@@ -1,14 +1,15 @@
 """Lowers the graph to a program, sharing whatever two worlds have in common."""
 
 import math
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import assert_never
 
 from thiele.compiler.graph import nodes as nd
-from thiele.compiler.graph.axes import SCALAR
+from thiele.compiler.graph.axes import SCALAR, Index
 from thiele.compiler.graph.nodes import Cover, Node
-from thiele.compiler.graph.structure import OUTPUT_SHIFTS, inputs, same_step_inputs, unless_solving
+from thiele.compiler.graph.structure import OUTPUT_SHIFTS, inputs, reads_own_cell, same_step_inputs, unless_solving
 from thiele.compiler.ir import supplied
 from thiele.compiler.ir.ops import Op
 from thiele.compiler.ir.program import Program
@@ -18,6 +19,7 @@ from thiele.compiler.lowering.context import LoweringContext
 from thiele.compiler.lowering.faults import fails_unless, whole_number
 from thiele.compiler.lowering.grids import Data, KeyType, listed_value
 from thiele.compiler.lowering.rules import RULES
+from thiele.compiler.lowering.sweeps import SweepMaker
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.bounds import FINITE, LARGEST_INT, Bounds
@@ -25,6 +27,9 @@ from thiele.compiler.operations.entries import AxisRule, Function
 from thiele.compiler.traversal import components, post_order
 
 _READ_LATER_STEPS = (AxisRule.OVER_STEPS, AxisRule.RUNNING)
+
+_Updaters = list[tuple[Node, Callable[[Op], None]]]
+"""Each delay of a recursion, and a function to call with its series once that is lowered."""
 
 
 @dataclass
@@ -106,14 +111,45 @@ class Lowering:
         if twin is not ordered and self.p.share:
             self._values.update((node, self._values[other]) for node, other in zip(ordered, twin, strict=True))
             return
-        updaters: dict[Node, Callable[[Op], None]] = {}
-        for node in post_order(ordered, lambda node: (used for used in same_step_inputs(node) if used in members)):
+        updaters: _Updaters = []
+        for knot in _knots(ordered):
+            if len(knot) == 1:
+                self._lower_in_order(knot, updaters)
+            else:
+                self._lower_sweep(knot, updaters)
+        for node, set_update in updaters:
+            set_update(self._values[node.args[0]])
+
+    def _lower_in_order(self, nodes: Iterable[Node], updaters: _Updaters) -> None:
+        for node in nodes:
             if node.axis_rule is AxisRule.DELAY:
-                self._values[node], updaters[node] = self._context.delay(node)
+                self._values[node], set_update = self._context.delay(node)
+                updaters.append((node, set_update))
             else:
                 self._values[node] = self._lower(node)
-        for node, set_update in updaters.items():
-            set_update(self._values[node.args[0]])
+
+    def _lower_sweep(self, knot: list[Node], updaters: _Updaters) -> None:
+        """First as the formulas of the cells; then again from the finished tables, for whatever else reads a term."""
+        members = set(knot)
+        reads = [node for node in knot if reads_own_cell(node) and node.args[0] in members]
+        maker = SweepMaker(self.p, reads)
+        for node in post_order(maker.tables, lambda node: (used for used in same_step_inputs(node) if used in members)):
+            if node in reads:
+                self._values[node] = self._cell(node, partial(maker.cell, node))
+            else:
+                self._lower_in_order([node], updaters)
+        tables = maker.solved(self._values)
+        for node in knot:
+            self._values.pop(node, None)
+            self._context.conditions.pop(node, None)
+        self._values.update(tables)
+        members.difference_update(tables)
+        rest = post_order(filter(members.__contains__, knot), lambda node: filter(members.__contains__, _read_now(node)))
+        self._lower_in_order(rest, updaters)
+
+    def _cell(self, node: Node, cell_at: Callable[[dict[Index, Op]], Op]) -> Op:
+        keys = zip(node.op_as(nd.DerivedLookup).indexes, node.args[1:], strict=True)
+        return indexing.read(self.p, cell_at, {index: self._values[key] for index, key in keys}, self.data)
 
     def _lower(self, node: Node) -> Op:
         self.p.site = (node.owner, node.span)
@@ -137,7 +173,7 @@ class Lowering:
                 key_types = tuple(_key_type(key, value) for key, value in zip(node.args, args, strict=True))
                 return self.data.grid(table, key_types).read(p, table, args)
             case nd.DerivedLookup():
-                return indexing.read(p, args[0], dict(zip(op.indexes, args[1:], strict=True)), self.data)
+                return self._cell(node, partial(p.gather_along, args[0]))
             case nd.InGroup(index):
                 return fails_unless(p, indexing.locate(p, index, args[0], self.data)[1], p(prim.EQ, *args))
             case nd.Inside():
@@ -196,6 +232,23 @@ class Lowering:
                 return p.input(supplied.Rows(), node.axes, Bounds(0, LARGEST_INT, whole=True))
             case _:
                 assert_never(op)
+
+
+def _read_now(node: Node) -> list[Node]:
+    """All that a node reads at the same step."""
+    return inputs(node) if reads_own_cell(node) else same_step_inputs(node)
+
+
+def _knots(group: list[Node]) -> list[list[Node]]:
+    """The nodes of a recursion in an order that works within one step. Those of a sweep along a key come together."""
+    members = set(group)
+
+    def within(node: Node) -> Iterable[Node]:
+        return filter(members.__contains__, _read_now(node))
+
+    if any(map(reads_own_cell, group)):
+        return components(group, within)
+    return [[node] for node in post_order(group, within)]
 
 
 def _key_type(key: Node, value: Op) -> KeyType:

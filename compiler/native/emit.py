@@ -18,6 +18,7 @@ from thiele.compiler.native.places import Places, Positions
 from thiele.compiler.native.rows import Rows, searched
 from thiele.compiler.native.storage import Array, laid_out, plan_storage
 from thiele.compiler.native.stretches import Stretch, stretches
+from thiele.compiler.native.sweeps import Sweeps
 from thiele.compiler.native.target import Target
 from thiele.compiler.native.task_graph import TaskGraph
 from thiele.compiler.native.tasks import Dimension, Task
@@ -66,6 +67,7 @@ class _Emitter:
         self._places.pointers.update(zip([*self._inputs, *self._outputs], buffers, strict=True))
         self._known: ChainMap[Task, Value] = ChainMap()
         self._rows = Rows(self._places, self.value, self._along)
+        self._sweeps = Sweeps(self._places, self.value, self._positions, self._scope)
         self._time: _Time | None = None
         self._is_in_steps = False
 
@@ -173,7 +175,7 @@ class _Emitter:
 
     def value(self, task: Task) -> Value:
         """At the place that the loops have reached."""
-        value = self._known.get(task)
+        value = self._known.get(task := self._sweeps.current(task))
         if value is None:
             array = self._array(task)
             value = self._worked_out(task) if array is None else self._places.load(array).to(task.dtype)
@@ -182,6 +184,7 @@ class _Emitter:
         return value
 
     def _array(self, task: Task) -> Array | None:
+        task = self._sweeps.current(task)
         return self._inputs[task.action.place] if isinstance(task.action, tk.Given) else self._storage.arrays.get(task)
 
     def _define(self, task: Task) -> None:
@@ -220,6 +223,14 @@ class _Emitter:
                 return searched(places, table, cells, self.value(args[1]).to("float")).to(task.dtype)
             case tk.Recall(state, along):
                 return places.load(arrays[state], self._positions(along, args))
+            case tk.OwnCell(along):
+                return self._sweeps.own_cell(self._positions(along, args))
+            case tk.SumOver(along):
+                return self._sweeps.sum_over(along, args[0])
+            case tk.Sweep():
+                self._sweeps.sweep(task, action, arrays[task])
+            case tk.SweepBack():
+                self._sweeps.sweep_back(task, action, arrays[task])
             case tk.Greatest():
                 return self._rows.greatest(task, action)
             case tk.Add(_, spans, is_as_written):

@@ -42,7 +42,7 @@ def divided_by_holding(
     for task in tasks:
         # What only passes a value on would have to pass it on again at every step.
         is_worth_it = not isinstance(task.action, tk.Copy | tk.Give)
-        is_read_here = not isinstance(task.action, tk.Add | tk.Row) or inside.issuperset(users[task])
+        is_read_here = not isinstance(task.action, tk.Add | tk.Row | tk.Sweeping) or inside.issuperset(users[task])
         if is_worth_it and is_read_here and has_breaks_here(task) and _all_held(task, inside, held):
             held.add(task)
             rely_on(task)

@@ -121,7 +121,7 @@ class _Planner:
         if isinstance(action, tk.Rank | tk.RatesOfReturn):
             self.storage.workspaces[task] = Array("float", {self._step: 1}, _workspace(action, self._step))
             self._lives.append((*self._times[task], self.storage.workspaces[task]))
-        elif shared == len(path) and not isinstance(action, tk.Add):
+        elif shared == len(path) and not isinstance(action, tk.Add | tk.Sweeping):
             return
         left = [loop for loop in path[shared:] if isinstance(loop, Loop)]
         kept = [loop for loop in left if not isinstance(action, tk.Add) or loop.dimension in action.kept]

@@ -8,6 +8,7 @@ from typing import assert_never, get_args
 from thiele.compiler.graph.axes import Axes, Index
 from thiele.compiler.ir import opcodes
 from thiele.compiler.ir.ops import Dtype, Op, sources
+from thiele.compiler.ir.sweeps import unpacked
 from thiele.compiler.native import tasks as tk
 from thiele.compiler.native.frame import Frame
 from thiele.compiler.native.task_maker import TaskMaker
@@ -25,6 +26,7 @@ class TaskGraph:
     def __init__(self, stage: Stage, passes: list[Pass], frame: Frame) -> None:
         self._stage, self._frame, self._make = stage, frame, TaskMaker(frame, holds=stage.yearly is not None)
         self._users = reversed_edges(stage.body, sources)
+        self._as_written = set(stage.as_written)
         self._rates: dict[tuple[object, ...], Task] = {}
         self.inputs = [
             self._make.given(place, op, is_yearly=op in (stage.yearly or ())) for place, op in enumerate(stage.inputs)
@@ -162,10 +164,35 @@ class TaskGraph:
             case opcodes.RankWeights() | opcodes.RankWeightSlopes() | opcodes.RankedSum():
                 along = frame.dimension(opcode.dim, op.axes)
                 return make.read(make.task(tk.Rank(opcode, along), args, dimensions - {along}), {}, dimensions)
-            case opcodes.Input() | opcodes.Parameter() | opcodes.State():
+            case opcodes.Sweep() | opcodes.SweepBack():
+                return make.read(self._sweep(op, opcode, args), {}, dimensions)
+            case opcodes.Input() | opcodes.Parameter() | opcodes.State() | opcodes.OwnCell():
                 raise AssertionError(f"{op} is given to a stage, or carried by its loop")
             case _:
                 assert_never(opcode)
+
+    def _sweep(self, op: Op, opcode: opcodes.Sweep | opcodes.SweepBack, args: list[Task]) -> Task:
+        make, frame = self._make, self._frame
+        along = tuple(map(frame.index, opcode.indexes))
+        keys = tuple(dict.fromkeys((along[opcode.key], *along)))
+        outside = frame.of(op.axes).difference(keys)
+        if isinstance(opcode, opcodes.SweepBack):
+            return make.task(tk.SweepBack(keys, opcode.is_backward, along), args, outside)
+        known, terms = dict(zip(op.args, args, strict=True)), unpacked(opcode, op.args)
+        if op in self._as_written:
+            self._as_written.update(terms)
+        for term in terms:
+            operands, dimensions = [known[arg] for arg in term.args], frame.of(term.axes)
+            match term.opcode:
+                case opcodes.OwnCell():
+                    known[term] = make.task(tk.OwnCell(along), operands, dimensions)
+                case opcodes.SumAlong(Index() as index):
+                    known[term] = make.task(tk.SumOver(frame.index(index)), operands, dimensions)
+                case _:
+                    known[term] = self._task(term, known)
+        inside = {known[term] for term in terms}
+        given = tuple(dict.fromkeys(arg for term in terms for arg in known[term].args if arg not in inside))
+        return make.task(tk.Sweep(keys, opcode.is_backward, known[terms[-1]], given), list(given), outside)
 
     def _elementwise(self, primitive: Primitive, op: Op, args: list[Task]) -> Task:
         make, dimensions = self._make, self._frame.of(op.axes)
@@ -177,7 +204,7 @@ class TaskGraph:
                 task = make.read(args[0], {cells: args[1]}, dimensions, op.dtype)
             task.is_finite = op.bounds is not None
             return task
-        task = make.apply(primitive, args, op.dtype, op.bounds is not None, op in self._stage.as_written)
+        task = make.apply(primitive, args, op.dtype, op.bounds is not None, op in self._as_written)
         if primitive is prim.SELECT and (state := op.args[2]).is_state and state.axes == op.axes:
             is_only_reader = self._users[state] == [op] and state not in self._stage.outputs
             task.opens_state = is_only_reader and make.holds_on_one_step(args[0])

@@ -120,6 +120,40 @@ class Greatest:
 
 
 @dataclass(frozen=True)
+class Sweep:
+    """Fills a table along `keys`, the first outermost. The tasks of a cell are in no loop but the sweep's own."""
+
+    keys: tuple[Dimension, ...]
+    is_backward: bool
+    cell: "Task"
+    given: tuple["Task", ...]
+    """Its arguments, as the tasks of a cell know them."""
+
+
+@dataclass(frozen=True)
+class OwnCell:
+    """Inside a sweep, reads its table. The arguments are positions."""
+
+    along: tuple[Dimension, ...]
+
+
+@dataclass(frozen=True)
+class SumOver:
+    """Inside a sweep, adds up its argument in a loop of its own."""
+
+    along: Dimension
+
+
+@dataclass(frozen=True)
+class SweepBack:
+    """As `opcodes.SweepBack`. Its loops are by `keys`, and the positions of a read are by `along`."""
+
+    keys: tuple[Dimension, ...]
+    is_backward: bool
+    along: tuple[Dimension, ...]
+
+
+@dataclass(frozen=True)
 class Recall:
     """Reads a state as the step opens. Any arguments are positions."""
 
@@ -151,7 +185,10 @@ class Reset:
 
 Row = Rank | RatesOfReturn | Greatest
 """These loop over some dimensions themselves, and cannot stand in a vector loop."""
-Action = Given | Give | Constant | Position | Apply | Copy | Read | Search | Add | Row | Recall | Carry | Enter | Reset
+Sweeping = Sweep | SweepBack
+"""These loop over their keys themselves, in any lanes."""
+_OfState = Recall | Carry | Enter | Reset
+Action = Given | Give | Constant | Position | Apply | Copy | Read | Search | Add | Row | _OfState | Sweeping | OwnCell | SumOver
 
 
 class Anniversary(NamedTuple):
@@ -206,6 +243,8 @@ class Task:
             return self.action.spans
         if isinstance(self.action, Rank):
             return (self.action.along,)
+        if isinstance(self.action, Sweeping):
+            return self.action.keys
         return (self.action.parts,) if isinstance(self.action, RatesOfReturn) else ()
 
     @property
@@ -213,7 +252,7 @@ class Task:
         """The arguments that it reads at its own place."""
         if isinstance(self.action, Read | Search):
             return self.args[1:]
-        return [] if isinstance(self.action, Row) else self.args
+        return [] if isinstance(self.action, Row | Sweeping) else self.args
 
     def __repr__(self) -> str:
         return f"#{self.number} = {self.action}({', '.join(f'#{arg.number}' for arg in self.args)})"

@@ -12,6 +12,7 @@ from thiele.compiler.graph.axes import Axes
 from thiele.compiler.ir import opcodes
 from thiele.compiler.ir.ops import Op, closure
 from thiele.compiler.ir.program import Program
+from thiele.compiler.ir.sweeps import unpacked
 from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.entries import Primitive, Tangent
 from thiele.compiler.traversal import post_order, reversed_edges
@@ -32,6 +33,10 @@ def sloped_by(op: Op) -> list[Op]:
         return [op.args[0]]
     if isinstance(op.opcode, opcodes.Shift):
         return list(op.args)
+    if isinstance(op.opcode, opcodes.Sweep):
+        terms = unpacked(op.opcode, op.args)
+        sloping = set(post_order(terms[-1:], lambda each: sloped_by(each) if each in terms else ()))
+        return [arg for arg in op.args if arg in sloping]
     if isinstance(op.opcode, opcodes.RankWeights | opcodes.RankedSum):
         return [op.args[1]]
     if isinstance(op.opcode, Primitive):
@@ -46,30 +51,77 @@ def gradients(p: Program, result: Op, inputs: list[Op]) -> dict[Op, Op]:
     active = set(post_order((op for op in inputs if op in upstream), users.__getitem__))
     ops = [op for op in closure([result]) if op in active]
 
-    # What is owed to each operation, by the axes of the user that owes it.
-    owed: defaultdict[Op, dict[Axes, Op]] = defaultdict(dict)
-
-    def owe(op: Op, amount: Op, axes: Axes) -> None:
-        owed[op][axes] = p(prim.ADD, owed[op].get(axes, 0), amount)
-
-    owe(result, p.value(1), result.axes)
+    debts = _Debts(p)
+    debts.owe(result, p.value(1), result.axes)
     returning = {op: p.state("forward" if op.is_backward else "backward", op.axes) for op in ops if op.update}
     for state, back in returning.items():
         assert state.update is not None
-        owe(state.update, back, state.axes)
+        debts.owe(state.update, back, state.axes)
 
     found = {}
     for op in reversed(ops):
-        weight = p.value(0)
-        for axes, amount in owed.pop(op).items():
-            weight = p(prim.ADD, weight, p.sum_to(amount, axes, op.axes))
-        found[op] = weight
+        found[op] = weight = debts.collect(op)
         if op.update:
             returning[op].update = weight
+        elif isinstance(op.opcode, opcodes.Sweep):
+            found |= _through_sweep(p, op, op.opcode, weight, debts, active)
         elif not op.source:
-            for arg, amount, axes in _passed_back(p, op, weight, active):
-                owe(arg, amount, axes)
+            debts.pass_back(op, weight, active)
     return found
+
+
+class _Debts:
+    """What is owed to each operation, by the axes of the user that owes it."""
+
+    def __init__(self, p: Program) -> None:
+        self._p = p
+        self._owed: defaultdict[Op, dict[Axes, Op]] = defaultdict(dict)
+
+    def owe(self, op: Op, amount: Op, axes: Axes) -> None:
+        self._owed[op][axes] = self._p(prim.ADD, self._owed[op].get(axes, 0), amount)
+
+    def collect(self, op: Op) -> Op:
+        p, weight = self._p, self._p.value(0)
+        for axes, amount in self._owed.pop(op, {}).items():
+            weight = p(prim.ADD, weight, p.sum_to(amount, axes, op.axes))
+        return weight
+
+    def pass_back(self, op: Op, weight: Op, active: set[Op]) -> None:
+        for arg, amount, axes in _passed_back(self._p, op, weight, active):
+            self.owe(arg, amount, axes)
+
+
+def _through_sweep(
+    p: Program, op: Op, sweep: opcodes.Sweep, weight: Op, debts: _Debts, active: set[Op]
+) -> dict[Op, Op]:
+    """Once the table is known, its terms are plain operations on all its cells at once. Gives their weights.
+
+    Only the weights of the cells need a loop, which runs the other way, and is linear whatever the formula is.
+    """
+    terms = list(op.args)
+    for term in sweep.terms:
+        args = tuple(terms[arg] for arg in term.args)
+        if isinstance(term.opcode, opcodes.OwnCell):
+            terms.append(p.make(opcodes.GatherAlong(sweep.indexes), (op, *args), term.axes))
+        else:
+            terms.append(p.make(term.opcode, args, term.axes, term.bounds))
+    cell, inside = terms[-1], set(terms[len(op.args) :])
+    sloping = post_order([cell], lambda each: filter(inside.__contains__, sloped_by(each)))
+    reads = [each for each in sloping if each.args[0] is op]
+
+    def weights(seed: Op, owed: _Debts, wanted: set[Op]) -> dict[Op, Op]:
+        owed.owe(cell, seed, op.axes)
+        found = {}
+        for each in reversed(sloping):
+            found[each] = owed.collect(each)
+            if each not in reads and not wanted.isdisjoint(sloped_by(each)):
+                owed.pass_back(each, found[each], wanted)
+        return found
+
+    slopes = weights(p.value(1), _Debts(p), set(sloping))
+    args = (weight, *(arg for read in reads for arg in (slopes[read], *read.args[1:])))
+    back = p.make(opcodes.SweepBack(sweep.indexes, sweep.key, not sweep.is_backward), args, op.axes)
+    return weights(back, debts, active.union(sloping))
 
 
 def _passed_back(p: Program, op: Op, weight: Op, active: set[Op]) -> Iterator[tuple[Op, Op, Axes]]:

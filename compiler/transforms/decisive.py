@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 from thiele.compiler.ir import opcodes
 from thiele.compiler.ir.ops import Op, closure, sources
+from thiele.compiler.ir.sweeps import unpacked
 from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.entries import Primitive
 from thiele.compiler.traversal import post_order
@@ -15,13 +16,15 @@ from thiele.compiler.traversal import post_order
 
 def decisive(roots: Iterable[Op], with_kinks: bool = False) -> set[Op]:
     """`with_kinks` is for JAX's own derivatives, which compare the arguments of `min`, `max` and `abs`."""
-    deciding = (
-        arg
-        for op in closure(roots)
-        if isinstance(op.opcode, Primitive)
-        for arg in (op.args if with_kinks and op.opcode.tie else op.args[op.opcode.decided_by])
-    )
-    return set(post_order(deciding, sources))
+
+    def deciding(op: Op) -> tuple[Op, ...]:
+        if isinstance(op.opcode, opcodes.Sweep):
+            return (op,) if any(map(deciding, unpacked(op.opcode, op.args))) else ()
+        if not isinstance(op.opcode, Primitive):
+            return ()
+        return op.args if with_kinks and op.opcode.tie else op.args[op.opcode.decided_by]
+
+    return set(post_order((arg for op in closure(roots) for arg in deciding(op)), sources))
 
 
 def delicate(roots: list[Op], is_differentiated: bool) -> set[Op]:

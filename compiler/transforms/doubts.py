@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from enum import Enum, auto
 
 from thiele.compiler.graph.axes import SCALAR, Axes
-from thiele.compiler.ir import supplied
+from thiele.compiler.ir import opcodes, supplied
 from thiele.compiler.ir.ops import Op, closure
 from thiele.compiler.ir.program import Program
 from thiele.compiler.operations import primitives as prim
@@ -25,9 +25,16 @@ class Doubt(Enum):
     INFINITE_SLOPE = auto()
 
 
+def _can_tie(opcode: opcodes.Opcode) -> bool:
+    if isinstance(opcode, opcodes.Sweep):
+        return any(_can_tie(term.opcode) for term in opcode.terms)
+    return isinstance(opcode, Primitive) and opcode.tie is not None
+
+
 def doubts(p: Program, result: Op, weights: Mapping[Op, Op]) -> dict[Doubt, Op]:
     """For each doubt that can arise, an output that is 0 unless it does. `weights` are those of the reverse sweep."""
-    ops = closure([result])
+    # Those of the terms of a sweep are among the weights, and nowhere else.
+    ops = closure([result, *weights])
     users = reversed_edges(ops, sloped_by)
 
     def after(firsts: list[Op]) -> set[Op]:
@@ -35,7 +42,7 @@ def doubts(p: Program, result: Op, weights: Mapping[Op, Op]) -> dict[Doubt, Op]:
 
     # The slope of an unknown's equation is found apart, so its ties have no weight here.
     in_equations = after([op for op in ops if isinstance(op.source, supplied.Trial)])
-    nested = after([op for op in weights if isinstance(op.opcode, Primitive) and op.opcode.tie])
+    nested = after([op for op in weights if _can_tie(op.opcode)])
     sizes: defaultdict[Doubt, dict[Axes, Op]] = defaultdict(dict)
 
     def watch(doubt: Doubt, where: Op, size: Op) -> None:

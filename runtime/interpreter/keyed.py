@@ -24,8 +24,8 @@ OVER_KEYS: dict[Function, Callable[[list[Dual]], Dual]] = {
 }
 
 
-def _position(index: Index, key: Dual | str, complaint: str) -> int:
-    if bare(key) not in index.values:
+def _position(index: Index, key: Dual | str, complaint: str, *advice: str) -> int:
+    if bare(key) not in index.positions:
         ends = shown(index.values[0]), shown(index.values[-1])
         counts_up = (
             not index.has_labels
@@ -37,8 +37,8 @@ def _position(index: Index, key: Dual | str, complaint: str) -> int:
             if counts_up
             else f"can be {listed(list(map(shown, index.values)), 'or')}"
         )
-        raise Undefined(f"{complaint} {index.name} = {shown(bare(key))}", f"its {index.name} {choices}")
-    return list(index.values).index(bare(key))
+        raise Undefined(f"{complaint} {index.name} = {shown(bare(key))}", f"its {index.name} {choices}", *advice)
+    return index.positions[bare(key)]
 
 
 def over_keys(node: Node, at: At) -> Rule:
@@ -50,7 +50,10 @@ def over_keys(node: Node, at: At) -> Rule:
 
 def derived_cell(node: Node, op: nd.DerivedLookup, at: At) -> Rule:
     keys, complaint = (yield from each((key, at) for key in node.args[1:])), f"table '{op.table}' has no value for"
-    positions = [_position(index, key, complaint) for index, key in zip(op.indexes, keys, strict=True)]
+    advice = "if a key may be missing, test it with has(...), or add after the formula: otherwise 0"
+    if op.sweep:
+        advice = f"end the recursion with a test of {op.indexes[op.sweep.key].name}, or add after the formula: otherwise 0"
+    positions = [_position(index, key, complaint, advice) for index, key in zip(op.indexes, keys, strict=True)]
     return (yield node.args[0], at.moved(op.indexes, positions))
 
 
