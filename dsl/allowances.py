@@ -29,6 +29,7 @@ WarningName = Literal[
     "several-returns",
     "total-of-cumulative",
     "total-twice",
+    "wider-cells",
 ]
 
 _ALLOW = re.compile(r"#[ \t]*allow[ \t]*:[ \t]*([\w-]*(?:[ \t]*,[ \t]*[\w-]+)*)")

@@ -36,7 +36,9 @@ def _listed(view: Overview, title: str, inputs: list[Input]) -> Panel:
         if isinstance(value, TableFacts):
             name, value = f"{name}[{', '.join(value.key_names)}]", _in_brief(value, is_rate)
         first, *later = each.sources
-        rows.append((name, as_percent([value], is_rate)[0], each.unit, first + "; no result reads it" * (not each.is_read)))
+        rows.append(
+            (name, as_percent([value], is_rate)[0], each.unit, first + "; no result reads it" * (not each.is_read))
+        )
         rows += [("", "", "", source) for source in later]
     table = Grid.of_rows(["name", "value", "unit", "source"], rows, is_mixed=True, precision="as given")
     if not any(each.unit for each in inputs):

@@ -44,7 +44,11 @@ class Grid(NamedTuple):
 
     def peers(self, place: int) -> list[Any]:
         """The cells whose format a column shares."""
-        return [cell for column in self.columns[self.labels :] for cell in column] if self.is_uniform else self.columns[place]
+        return (
+            [cell for column in self.columns[self.labels :] for cell in column]
+            if self.is_uniform
+            else self.columns[place]
+        )
 
     def is_text(self, place: int) -> bool:
         cells = [cell for cell in self.columns[place][:50] if cell is not None]

@@ -35,8 +35,8 @@ def check_spec(
     names: Names,
     newcomers: list[tuple[st.Definition, list[str]]],
     catalogue: Catalogue,
+    labels_in_file: LabelsInFile,
     report: Report,
-    labels_in_file: LabelsInFile | None = None,
 ) -> list[str]:
     """Report every error and warning in a spec, whether or not a result depends on it.
 
@@ -61,7 +61,7 @@ def check_spec(
         return []
     warn_of_totals(graph, report)
     warn_of_idle_margins(graph, report)
-    warn_of_slips(graph, names, catalogue, labels_in_file or {}, report)
+    warn_of_slips(graph, names, catalogue, labels_in_file, report)
     for statement, inherited in newcomers:
         is_output = isinstance(statement, st.Decrement | st.State) or (
             isinstance(statement, st.Formula) and statement.role != "formula"

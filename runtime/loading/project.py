@@ -65,7 +65,8 @@ class Draft:
 
     def checked(self) -> Project:
         names, data, report = self.names, self.data, self.report
-        data_checks = check_spec(names, self._newcomers, data, report)
+        labels_in_file = {name: points.labels_in_file for name, points in data.points.items()}
+        data_checks = check_spec(names, self._newcomers, data, labels_in_file, report)
         stated, scenarios = names.spec.first(st.Scenarios), 1
         if stated:
             with report.absorbing():

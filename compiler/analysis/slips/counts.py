@@ -188,8 +188,10 @@ class _Degrees:
         terms = [term for term in self._degrees[node] if term]
         twice = [term for term in terms if population.is_counted_twice_in(term)]
         lacking = [term for term in terms if population.is_lacking_in(term)] if flow.must_flow else []
-        if (twice or lacking) and flow.name not in self._warned:
-            self._warned.add(flow.name)
+        # The library's flows are right in themselves. The slip is in what the product gives them, and is told once.
+        subject = flow.name if is_users(node.span) else population.product.name
+        if (twice or lacking) and subject not in self._warned:
+            self._warned.add(subject)
             self._warn(node, flow, population, twice or lacking, is_twice=bool(twice))
         return bool(twice or lacking)
 
@@ -208,7 +210,6 @@ class _Degrees:
             )
             count = "the count that enters" if terms[0].is_expected else "in_force, or by a decrement"
             remedy = f"{effect}: multiply it by {count}"
-        # The library's flow is right in itself, so the slip is in what the product gives it.
         place = node.span if is_users(node.span) else population.product.span
         self._report.warn(message, place, remedy, name="not-proportional")
 

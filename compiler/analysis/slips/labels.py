@@ -35,10 +35,7 @@ def warn_of_labels(survey: Survey, labels_in_file: LabelsInFile, report: Report)
         if declared[name].labels:
             continue
         product, _, short = name.rpartition(".")
-        is_filtered = product in survey.names.keeps
-        present = (
-            tuple(sorted(labels_in_file.get(product, {}).get(short, ()))) if is_filtered else survey.distinct(name)
-        )
+        present = tuple(sorted(labels_in_file.get(product, {}).get(short, ()))) or survey.distinct(name)
         if present and present != (declared[name].default,):
             _check(name, tests, dict.fromkeys(map(str, present)), report)
 

@@ -50,11 +50,13 @@ class Pacing:
         if self._is_divided(node, args):
             self.divided.add(node)
 
-    def is_steps_a_year(self, divisor: Node) -> bool:
-        """Whether a column or an assumption is that for every point, as a premium mode can be."""
+    def _is_steps_a_year(self, divisor: Node) -> bool:
+        """Whether a column, an assumption or a table is that for every point, as a premium mode can be."""
         op, survey = origin(divisor).op, self._survey
+        if isinstance(op, nd.Lookup) and isinstance(table := survey.names.entries[op.table].statement, st.InlineTable):
+            return all(row.value == survey.per_year for row in table.rows)
         if not isinstance(op, nd.Column | nd.Assumption):
-            return isinstance(op, nd.Lookup)
+            return False
         statement = survey.names.entries[op.name].statement
         if isinstance(statement, st.Assume):
             return statement.value == survey.per_year
@@ -63,7 +65,7 @@ class Pacing:
     def _is_paced(self, node: Node, args: list[Node]) -> bool:
         op, constants, paced = node.op, self._survey.constants, self.paced
         if node in constants:
-            return constants[node].converts_time and not about(constants[node].value, 12)
+            return constants[node].converts_time and constants[node].value <= 1
         if isinstance(op, nd.Formula) and op.name in self._survey.units:
             return self._survey.units[op.name] in ("years", "months")
         if op in (fn.PROBABILITY, nd.Leaf.T, nd.Leaf.TIME, fn.DAYS_BETWEEN, fn.MONTHS_BETWEEN) or is_due(node):
@@ -78,7 +80,7 @@ class Pacing:
             return any(arg.axes.step and arg in paced for arg in args)
         if op is prim.DIV and (args[1] in constants or not args[1].axes.step):
             by = constants.get(args[1])
-            is_period = (by.converts_time or by.value % 12 == 0) if by else self.is_steps_a_year(args[1])
+            is_period = (by.converts_time or by.value % 12 == 0) if by else self._is_steps_a_year(args[1])
             return is_period or args[0] in paced
         if op in (prim.ADD, prim.SUB):
             return self._is_paced_sum(node)

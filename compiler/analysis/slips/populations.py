@@ -22,6 +22,8 @@ class Population(NamedTuple):
     product: st.Product
     falls: bool
     """Some policies leave before their cover ends."""
+    has_one_step: bool
+    """Then every flow is at entry."""
     is_one: bool
     """Each point enters as one policy."""
     names: set[str]
@@ -40,7 +42,7 @@ class Population(NamedTuple):
         if term.live > 0:
             return False
         if term.live < 0 or not (term.is_at_entry or term.is_expected):
-            return self.falls or not (self.is_one or term.opening > 0)
+            return (self.falls and not self.has_one_step) or not (self.is_one or term.opening > 0)
         # A count that is a bare number may have been multiplied in unseen.
         is_seen = self.is_named or term.is_at_entry
         return not self.is_one and term.opening < 1 and is_seen
@@ -60,7 +62,9 @@ def populations(survey: Survey) -> dict[str, Population]:
         first, _ = survey.graph.boundaries.get((name, ()), (None, None))
         falls = any(each.destination is None for each in decrements_of(product))
         names = {entry.name for entry in entries}
-        found[name] = Population(product, falls, is_one, names, is_named, _sources(first) if first else set())
+        found[name] = Population(
+            product, falls, survey.names.clock.steps == 1, is_one, names, is_named, _sources(first) if first else set()
+        )
     return found
 
 

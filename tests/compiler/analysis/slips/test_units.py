@@ -26,6 +26,7 @@ def test_an_amount_that_is_paid_on_every_step(holds_to_marks):
           income a = premium * in_force at start  # slip: every-step
           outgo after_a = 5% * a
           income b = premium / mode * in_force at start  # slip: every-step
+          income bb = premium / modal[mode] * in_force at start  # slip: every-step
           income c = premium * due(mode) * in_force at start  # slip: every-step
           income d = monthly * dt * in_force at start  # slip: every-step
           outgo e = expense * (1 + inflation) ^ time * in_force at start  # slip: every-step
@@ -64,7 +65,7 @@ def test_an_amount_that_is_paid_on_every_step(holds_to_marks):
         result scaled = pv(expense at start, 4%) * dt
     """)
     assert "'premium' is per year, but 'term.a' takes all of it in every month" in said[0]
-    assert "'monthly' is per month, but 'term.d' takes 1/12 of it in every month" in said[3]
+    assert "'monthly' is per month, but 'term.d' takes 1/12 of it in every month" in said[4]
 
 
 def test_years_months_and_steps(holds_to_marks):
