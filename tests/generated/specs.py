@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 from hypothesis import strategies as st
 
-from tests.generated import statements
+from tests.generated import statements, valuation_parts
 from tests.generated.loops import LoopWriter
 from tests.generated.writer import Writer
 from thiele.compiler.tuning import Tuning
 
 SWITCHES = [each.name for each in fields(Tuning) if each.type is bool and each.name not in ("native", "quick_compile")]
 _PERIODS = {1: "annual", 4: "quarterly", 12: "monthly"}
+_DATED_EXPIRY = "expire on date add_months(issued, 12 + 2 * length)"
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,20 @@ def generate(random, risky, broad):
     }
     processor, fence = pick(["host"] * 4 + ["AVX2", "SSE2"]), pick([None] * 6 + ["before", "after"])
     text = statements.pruned(text, [*results, "overall"])
-    return Generated(text, files, results, tuning | native, tuning | jax, processor, fence)
+    return Generated(
+        text,
+        files | {"riders": valuation_parts.riders_file(random)},
+        results,
+        tuning | native,
+        tuning | jax,
+        processor,
+        fence,
+    )
 
 
 def _prelude(random, shape):
-    return statements.PRELUDE.format(
+    return (statements.PRELUDE + valuation_parts.STATEMENTS).format(
+        last_step=shape.steps,
         timeline=f"{_PERIODS[shape.per_year]} for {shape.steps * 12 // shape.per_year} months",
         scenarios=shape.scenarios,
         seed=random.randint(0, 99),
@@ -86,7 +96,8 @@ def _product(writer, name, shape, decrements, formulas=""):
         name=name,
         per_year=shape.per_year,
         enter=pick("", "enter face", "enter 2 on step start", "enter y on step start"),
-        expire=pick("", "expire on step length", "expire on step start + length", "expire on step 4"),
+        expire=pick("", "expire on step length", "expire on step start + length", "expire on step 4", _DATED_EXPIRY),
+        issue=pick("issue on step -since", "issue on date issued"),
         decrements=decrements.format(
             mortality=f"{scale} * rates[sex, age + {pick('year - 1', 'policy_year')}]",
             per=pick("year", "year", "month", "step"),

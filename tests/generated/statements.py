@@ -2,7 +2,10 @@
 
 import re
 
+from tests.generated.valuation_parts import day_in_step
+
 PRELUDE = """
+import curves
 timeline {timeline} from "2027-01-31"
 scenarios {scenarios} seed {seed} {weights}
 assume x = 0.83
@@ -48,11 +51,18 @@ product {name} {{
     square: number
     since: int
     delay: int
+    policy: text
+    status: text
+    issued: date
+    mode: int
+    extra: number or 0.19
   }}
+  keep where status in ["Active", "Waiver"]
   assume fee = 0.29
   {enter}
   {expire}
-  issue on step -since
+  {issue}
+  instalments = due(mode)
   policy_year = (t + since) // {per_year}
   {decrements}
   income premiums = face * in_force * x at start
@@ -118,11 +128,15 @@ def points_file(random, count, per_year, steps):
     starts = random.choice([[0, 0, 1, 3], [0, 0, 1, 3], range(1 + steps // 2), range(steps + 2)])
     lengths = random.choice([range(10), range(steps + 3), [steps // 2, steps - 1]])
     elapsed = random.sample(range(2 * per_year), random.choice([1, 2, 2 * per_year]))
-    rows = ["sex,age,face,start,length,share,square,since,delay"]
-    for _ in range(count):
+    rows = ["sex,age,face,start,length,share,square,since,delay,policy,status,issued,mode,extra"]
+    for number in range(count):
         share = random.random()
         cells = [random.choice("MF"), random.randint(0, 5), random.uniform(0.5, 2), random.choice(starts)]
         cells += [random.choice(lengths), share, share * share, random.choice(elapsed), random.randint(1, 5)]
+        cells += [f"P{number}", random.choice(["Active", "Waiver"]), day_in_step(random, -cells[-2], per_year)]
+        cells += [random.choice([1, 2, 4, 12]), random.choice(["", 0.41])]
+        if random.random() < 0.1:
+            rows.append(f"M,?,,0,0,0,0,0,0,X{number},Gone,,1,")
         rows.append(",".join(map(str, cells)))
     return "\n".join(rows) + "\n"
 
@@ -130,9 +144,9 @@ def points_file(random, count, per_year, steps):
 def pruned(text, results):
     """Without the statements that the results do not reach, which would take most of the time to load."""
     statements = re.findall(r"^\w.*\n(?:[ }].*\n)*", text, re.MULTILINE)
-    named = r"(?:(?:assume|table|random|scenarios|function|solve|product|margin|treaty|result) )?(\w+)"
+    named = r"(?:(?:assume|table|random|scenarios|function|solve|product|margin|treaty|result|import) )?(\w+)"
     names = [re.match(named, statement)[1] for statement in statements]
-    wanted, kept = {"timeline", "x", *results, *filter(str.isdigit, names)}, []
+    wanted, kept = {"timeline", "curves", "x", *results, *filter(str.isdigit, names)}, []
     while len(kept) < len(kept := [each for each, name in zip(statements, names, strict=True) if name in wanted]):
         wanted.update(re.findall(r"(?<![.\w])[a-z]\w*", "".join(kept)))
     return "".join(kept)

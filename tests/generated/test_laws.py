@@ -13,7 +13,7 @@ from hypothesis import note
 from hypothesis import strategies as st
 
 import thiele
-from tests.generated import laws
+from tests.generated import laws, valuation_parts
 from tests.generated.seeding import loaded, seeded
 from tests.generated.specs import specs
 from tests.helpers import close, error_of, plainly, workspace_of, write
@@ -39,7 +39,13 @@ def test_a_law_holds_in_the_graph(law):
         close(plainly(model, "left")[0], plainly(model, "right")[0], rel=1e-9)
 
 
-@seeded(6, st.one_of(*map(written_by, laws.LAWS)))
+@seeded(8, written_by(valuation_parts.an_extract_is_its_tidied_file))
+def test_an_extract_is_its_tidied_file(law):
+    with model_of(law.text, law.files) as model:
+        close(plainly(model, "left")[0], plainly(model, "right")[0], rel=1e-9)
+
+
+@seeded(6, st.one_of(*map(written_by, [*laws.LAWS, valuation_parts.an_extract_is_its_tidied_file])))
 def test_a_law_holds_in_compiled_code(law):
     with model_of(law.text, law.files) as model:
         run = model.run(["left", "right"])
