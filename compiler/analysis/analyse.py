@@ -11,6 +11,7 @@ from thiele.compiler.analysis.reach import Reach, warn_of_idle_margins
 from thiele.compiler.analysis.slips.find import warn_of_slips
 from thiele.compiler.analysis.slips.labels import LabelsInFile
 from thiele.compiler.analysis.timing import split_flows
+from thiele.compiler.expansion.cells import check_lines_on_cells
 from thiele.compiler.expansion.expand import Beside, expand
 from thiele.compiler.graph.nodes import Node, World
 from thiele.compiler.graph.structure import Graph, formulas_among, inputs
@@ -43,6 +44,7 @@ def check_spec(
     Returns the checks that concern the data alone, with no projection behind them.
     """
     resolution = Resolution(names, catalogue, report)
+    check_lines_on_cells(names, catalogue, report)
     for shown in (name for show in names.spec.all(st.Show) for name in show.names if name.name not in names.results):
         report.error(f"'{shown.name}' is not a result", shown.span, *did_you_mean(shown.name, names.results))
     wanted: list[tuple[str, str, World]] = [

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
-from thiele.compiler.graph.structure import Graph, origin
+from thiele.compiler.graph.structure import Graph, origin, reads_own_cell
 from thiele.compiler.names.catalogue import Catalogue, KeyShape
 from thiele.compiler.names.symbols import Names
 from thiele.compiler.operations import functions as fn
@@ -21,8 +21,15 @@ _SUMS = (prim.ADD, prim.SUB)
 def infer_kinds(graph: Graph, names: Names, catalogue: Catalogue, report: Report) -> None:
     columns = names.declared(st.Column)
     nodes = graph.in_step_order()
-    for node in nodes:
-        node.kind = _kind_of(node, columns, catalogue)
+    # A table that reads its own cells has the kind of the branch that does not.
+    own_reads = list(filter(reads_own_cell, nodes))
+    for read in own_reads:
+        read.args[0].kind = "unknown"
+    for _ in range(1 + len(own_reads)):
+        for node in nodes:
+            node.kind = _kind_of(node, columns, catalogue)
+        if all(read.kind != "unknown" for read in own_reads):
+            break
     for node in nodes:
         op = node.op
         if isinstance(op, nd.Lookup) and op.table in catalogue.shapes:

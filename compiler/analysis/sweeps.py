@@ -52,7 +52,9 @@ def mark_sweep(knot: list[Node], steps_per_year: int) -> bool:
     sound: list[list[_Read]] = []
     refusals: list[ThieleError] = []
     for places in islice(choices, _MOST_CHOICES):
-        reads = [_read(node, keys, dict(zip(tables, places, strict=True)), steps_per_year) for node, keys in readers.items()]
+        reads = [
+            _read(node, keys, dict(zip(tables, places, strict=True)), steps_per_year) for node, keys in readers.items()
+        ]
         moving = [read for read in reads if read.offset != _OWN_CELL]
         if not moving or _has_circle_without(knot, moving):
             continue
@@ -67,7 +69,9 @@ def mark_sweep(knot: list[Node], steps_per_year: int) -> bool:
     moving = min(sound, key=lambda reads: sum(0 in read.offset for read in reads))
     if across := next((node for node in knot if node.axis_rule in _ACROSS or isinstance(node.op, nd.Correlate)), None):
         message = f"table '{moving[0].op.table}' reads its own cells inside '{across.op}'"
-        raise fault(message, across.span, f"work out '{across.op}' of the other terms, and bring the cells in outside it")
+        raise fault(
+            message, across.span, f"work out '{across.op}' of the other terms, and bring the cells in outside it"
+        )
     _mark(moving)
     return True
 
@@ -115,7 +119,7 @@ def _refusal(reads: list[_Read]) -> ThieleError | None:
     for read in reads:
         table, index, span = read.op.table, read.op.indexes[read.place], read.node.span
         if read.offset.low < 0 < read.offset.high or index.has_labels:
-            message = f"table '{table}' rests on this cell, which cannot be shown to lie always above or below {read.own.name}"
+            message = f"table '{table}' reads its own cells, but this may lie above or below {read.own.name}"
             advice = f"write {read.own.name} plus or minus a fixed number, a key of a sum, or max(1, ...)"
             return fault(message, span, ONE_WAY, advice)
         if (read.offset.high > 0) != (first.offset.high > 0):

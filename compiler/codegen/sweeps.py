@@ -55,7 +55,10 @@ def swept(emitter: _Emitter, op: Op, sweep: opcodes.Sweep, args: list[Array]) ->
     key = sweep.indexes[sweep.key]
     slots = Index(key.name, tuple(map(float, range(sweep.reach))), order=key.order)
     row_axes = op.axes.without(key)
-    ring_axes, ring_indexes = row_axes.join(Axes(indexes=(slots,))), tuple(slots if i is key else i for i in sweep.indexes)
+    ring_axes, ring_indexes = (
+        row_axes.join(Axes(indexes=(slots,))),
+        tuple(slots if i is key else i for i in sweep.indexes),
+    )
     given = tuple(_at_one_position(arg, key) for arg in op.args)
     terms = unpacked(sweep, given)
     for term in terms:
@@ -90,7 +93,9 @@ def swept_back(emitter: _Emitter, op: Op, back: opcodes.SweepBack, args: list[Ar
             *(reads_among(each, len(back.indexes)) for each in (given, _or_whole(row[1], args))), strict=True
         ):
             axes = op.axes.without(key).join(*(each.axes for each in ops))
-            owed = strong_mul(emitter.spread(weight, op.axes.without(key), axes), emitter.spread(slope, ops[0].axes, axes))
+            owed = strong_mul(
+                emitter.spread(weight, op.axes.without(key), axes), emitter.spread(slope, ops[0].axes, axes)
+            )
             places = emitter.places(op.axes, axes, back.indexes, ops[1:], positions)
             weights = weights.at[places].add(owed, mode="promise_in_bounds", wrap_negative_indices=False)
         return weights, None

@@ -129,7 +129,9 @@ class NamedCells:
                 message = "key '{}' of table '{}' is {}, but is given {}".format(index.name, self._table.name, *kinds)
                 raise fault(message, key.span)
             chosen.append(_values_within(index, key) if key else index.values)
-        if not all(chosen) or (self._options.otherwise is not None and any(map(self._has_gap, self._indexes, change.cells))):
+        if not all(chosen) or (
+            self._options.otherwise is not None and any(map(self._has_gap, self._indexes, change.cells))
+        ):
             has_default = self._options.otherwise is not None
             notes = ["no margin changes the value of 'otherwise' in a derived table"] if has_default else []
             some = "some of " if all(chosen) else ""
@@ -179,6 +181,7 @@ class NamedCells:
                     key.span,
                     "a margin changes the whole of each cell that its keys read",
                     "name the range that those cells serve, or give the table a row at each end of this one",
+                    name="wider-cells",
                 )
 
 

@@ -169,7 +169,8 @@ class Keys:
         assert isinstance(source, ex.Name)
         head, _, key = source.name.rpartition(".")
         head, outer = behind_arguments(head, context)
-        table = self._names.find(head, outer.visible(self._names), table=True)
+        scope = outer.visible(self._names)
+        table = self._names.find(head, scope, table=True) or self._first_of_group(head, scope)
         if table and table.takes_keys:
             return self.of_table(table, key, source)
         column = self._names.find(source.name, context.visible(self._names))
@@ -181,6 +182,15 @@ class Keys:
         if not (values := self._catalogue.distinct(column.name)):
             raise unreadable() if values is None else fault(f"column '{column.name}' is empty", source.span)
         return values
+
+    def _first_of_group(self, name: str, scope: Scope) -> Entry | None:
+        """The tables of one statement with several columns of values have the same keys."""
+        members = (
+            self._names.find(f"{name}.{table.name.rpartition('.')[2]}", scope, table=True)
+            for table in self._names.declared(st.FileTable).values()
+            if table.group == name.rpartition(".")[2]
+        )
+        return next(filter(None, members), None)
 
     def _constant(self, expr: ex.Expr, context: Context, depth: int) -> float:
         if isinstance(expr, ex.Number):

@@ -31,7 +31,8 @@ class Index:
 
     @cached_property
     def positions(self) -> dict[float | str, int]:
-        return {value: position for position, value in enumerate(self.values)}
+        keys: tuple[float | str, ...] = self.values
+        return {key: position for position, key in enumerate(keys)}
 
     @cached_property
     def numbers(self) -> NDArray[np.float64]:

@@ -8,6 +8,8 @@ GIVEN = " given"
 """Ends the name of the one that holds the arguments of a margin."""
 FROM_ISSUE = " from issue"
 """Follows a product's name, in that of the stand-in by which its points are projected from their issue."""
+UNENDED = "the search for the end of cover"
+"""The stand-in by which cover runs on past `expire when`, so that the step on which that first holds can be found."""
 
 
 def stacked(world: World, margin: str, given: tuple[tuple[str, Node], ...] = ()) -> World:
@@ -26,7 +28,7 @@ def unlocked(world: World, inside: str | None) -> World:
 def locked_in_place(world: World, inside: str | None) -> World:
     """The same, for a value whose steps must line up with those around it."""
     kept = unlocked(world, inside)
-    return tuple(each for each in world if each in kept or each.margin.endswith(FROM_ISSUE))
+    return tuple(each for each in world if each in kept or each.margin.endswith((FROM_ISSUE, UNENDED)))
 
 
 def margins_of(world: World) -> list[str]:

@@ -6,7 +6,6 @@ or an infinity, which every operation passes on unless a `select` leaves it behi
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
 
 from thiele.compiler.graph.axes import Axes
 from thiele.compiler.ir import opcodes

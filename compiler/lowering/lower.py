@@ -144,7 +144,9 @@ class Lowering:
             self._context.conditions.pop(node, None)
         self._values.update(tables)
         members.difference_update(tables)
-        rest = post_order(filter(members.__contains__, knot), lambda node: filter(members.__contains__, _read_now(node)))
+        rest = post_order(
+            filter(members.__contains__, knot), lambda node: filter(members.__contains__, _read_now(node))
+        )
         self._lower_in_order(rest, updaters)
 
     def _cell(self, node: Node, cell_at: Callable[[dict[Index, Op]], Op]) -> Op:

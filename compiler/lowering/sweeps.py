@@ -119,7 +119,9 @@ class SweepMaker:
         if not any(map(self._is_swept, positions.values())):
             return p.gather_along(value, positions)
         # It is read across these indexes, so none of them may be one that the sweep itself is at.
-        copies = {index: Index(index.name, index.values) if index in self._axes.indexes else index for index in positions}
+        copies = {
+            index: Index(index.name, index.values) if index in self._axes.indexes else index for index in positions
+        }
         value = p.gather_along(value, {index: p.position(copy) for index, copy in copies.items()})
         axes = value.axes.without(*copies.values()).join(*(at.axes for at in positions.values()))
         return p.make(opcodes.GatherAlong(tuple(copies.values())), (value, *positions.values()), axes)

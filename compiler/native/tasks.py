@@ -188,7 +188,22 @@ Row = Rank | RatesOfReturn | Greatest
 Sweeping = Sweep | SweepBack
 """These loop over their keys themselves, in any lanes."""
 _OfState = Recall | Carry | Enter | Reset
-Action = Given | Give | Constant | Position | Apply | Copy | Read | Search | Add | Row | _OfState | Sweeping | OwnCell | SumOver
+Action = (
+    Given
+    | Give
+    | Constant
+    | Position
+    | Apply
+    | Copy
+    | Read
+    | Search
+    | Add
+    | Row
+    | _OfState
+    | Sweeping
+    | OwnCell
+    | SumOver
+)
 
 
 class Anniversary(NamedTuple):

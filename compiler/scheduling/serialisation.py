@@ -65,7 +65,7 @@ def _mapped(value: Any, convert: Callable[[Any], Any], products: Mapping[str, st
         if "product" in parts:
             parts["product"] = products.get(parts["product"], parts["product"])
         return replace(value, **parts)
-    return tuple(_mapped(part, convert, products) for part in value) if isinstance(value, tuple) else value
+    return tuple(_mapped(part, convert, products) for part in value) if type(value) is tuple else value
 
 
 def serialise(stage: Stage, clock: Clock, tiling: Tiling, tuning: Tuning, quick_compile: bool) -> SerialisedStage:

@@ -319,11 +319,11 @@ class Evaluator:
         if not steps:
             return ZERO
         if node.function is fn.IRR:
-            payments = []
+            payments, offsets = [], node.op_as(nd.Discounting).offsets
             for step in steps:
-                for offset, part in zip(node.op_as(nd.Discounting).offsets, node.args, strict=True):
+                for offset, part in zip(offsets, node.args, strict=False):
                     payments.append(((step + offset) / self.clock.per_year, (yield part, at._replace(step=step))))
-            return reductions.rate_of_return(payments)
+            return reductions.rate_of_return(payments, *(yield from _each(node.args[len(offsets) :], at)))
         if steps.start > 0 and rate.axes.points and rate.axes.step:
             raise Undefined(
                 f"a rate that varies by point and step cannot discount to time 0 from an entry on step {steps.start}",

@@ -52,7 +52,9 @@ def derived_cell(node: Node, op: nd.DerivedLookup, at: At) -> Rule:
     keys, complaint = (yield from each((key, at) for key in node.args[1:])), f"table '{op.table}' has no value for"
     advice = "if a key may be missing, test it with has(...), or add after the formula: otherwise 0"
     if op.sweep:
-        advice = f"end the recursion with a test of {op.indexes[op.sweep.key].name}, or add after the formula: otherwise 0"
+        advice = (
+            f"end the recursion with a test of {op.indexes[op.sweep.key].name}, or add after the formula: otherwise 0"
+        )
     positions = [_position(index, key, complaint, advice) for index, key in zip(op.indexes, keys, strict=True)]
     return (yield node.args[0], at.moved(op.indexes, positions))
 

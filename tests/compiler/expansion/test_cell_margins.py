@@ -2,8 +2,7 @@
 
 import pytest
 
-from tests.helpers import close, error_of, plainly
-from thiele.cli.main import main
+from tests.helpers import close, error_of, plainly, workspace_of
 
 TABLES = """
     table plain[k] { 1: 10, 2: 20, 3: 30, 4: 40 }
@@ -70,7 +69,7 @@ def test_a_line_changes_the_cells_that_its_keys_read(expect):
             "stacked": [220, 120, 131, 41],
         },
     )
-    assert not model.warnings
+    assert not workspace_of(model).project.warnings
     slopes = model.sensitivities("added", wrt=["plain", "up"])
     close(slopes["plain"], [2, 1, 1, 1])
     close(slopes["up"], 10)
@@ -81,7 +80,7 @@ def test_an_ultimate_rate_is_one_cell_for_every_issue_age(expect):
         """
         table q = soa(3265)
         margin m { q[40, 30] *= 2; q[45, 1..2] *= 3 }
-        ratio(age, year_) = (q[age, year_] under m) / q[age, year_]
+        function ratio(age, year_) = (q[age, year_] under m) / q[age, year_]
         result ultimate[age in 39..42] = ratio(age, 70 - age)
         result older = ratio(40, 31)
         result select[age in 44..45, year_ in 1..3] = ratio(age, year_)
@@ -93,14 +92,15 @@ def test_an_ultimate_rate_is_one_cell_for_every_issue_age(expect):
 def test_templates_and_vectors_of_randoms(load):
     model = load("""
         scenarios 3
-        random z[k in 1..3] = normal(0, 1) per scenario
+        random z[k in 1..3] = normal(mean: 0, sd: 1) per scenario
         template priced { table fee[k] { 1: 1, 2: 2 }; cost = fee[1] + 10 * fee[2] }
         product a extends priced { }
         product b extends priced { }
         margin base { z[2] += 5; a.fee[1] = 3; a.fee[2] *= 2 }
         margin child extends base { a.fee[2] *= 3 }
         result moved[k in 1..3] = mean((z[k] under base) - z[k])
-        result costs[n in 1..3] = if n == 1 then (a.cost under base) else if n == 2 then (a.cost under child) else (b.cost under base)
+        result costs[n in 1..3] = if n == 1 then (a.cost under base)
+          else if n == 2 then (a.cost under child) else (b.cost under base)
     """)
     run = model.run()
     for name, wanted in {"moved": [0, 5, 0], "costs": [43, 63, 21]}.items():
@@ -144,7 +144,10 @@ def test_a_range_that_cuts_through_a_row_is_warned_of(load):
         result y = 1
         """
     )
-    assert [str(warning).splitlines()[0].removeprefix("warning: this changes ") for warning in model.warnings] == [
+    assert [
+        str(warning).splitlines()[0].removeprefix("warning: this changes ")
+        for warning in workspace_of(model).project.warnings
+    ] == [
         "'loading' for age from 45 to 59, which is more than 50..59",
         "'ranged' for k from 3 to 5, which is more than 3..4",
         "'lapse' for k from 1 upward, which is more than 1..3",

@@ -2,13 +2,11 @@
 
 from functools import cache
 
-import jax
 import numpy as np
 import pytest
 
 import thiele
-from tests.helpers import close, error_of, plainly, plan_of, write
-from thiele.compiler.ir.ops import closure
+from tests.helpers import close, plainly, write
 
 POINTS = "age,i\n" + "".join(f"{n % 7},{0.01 * (n + 1)}\n" for n in range(11))
 SPEC = """
@@ -21,20 +19,21 @@ SPEC = """
     table grade[level] { 0..2: 1, 3..: 0.5 }
     table bonus[k in 0..40] = i * k
     v = 1 / (1 + i)
-    onward(later, x) = 1 + v * (1 - q[x]) * later
+    function onward(later, x) = 1 + v * (1 - q[x]) * later
 
     result a[x in 0..20] = if x == 20 then 1 else onward(a[x + 1], x)
     result fibonacci[n in 0..20] = if n < 2 then n else fibonacci[n - 1] + fibonacci[n - 2]
     result stopping[x in 0..8] = if x == 8 then 0 else max(floor_, onward(stopping[x + 1], x))
     result temporary[x in 0..8, n in 0..3] = if n == 0 or x == 8 then 0 else onward(temporary[x + 1, n - 1], x)
-    result reserve[s in ["well", "ill"], x in 0..5] =
-        if x == 5 then 0 else (s == "ill") + v * sum(move[s, j] * reserve[j, x + 1] for j in ["well", "ill"])
+    result reserve[s in ["well", "ill"], x in 0..5] = if x == 5 then 0
+        else (s == "ill") + v * sum(move[s, j] * reserve[j, x + 1] for j in ["well", "ill"])
     result panjer[n in 0..9] = if n == 0 then v else sum(k * i * panjer[n - k] for k in 1..4 where k <= n) / n
     result best[n in 0..7] = if n == 0 then 0 else greatest(k ^ 1.5 * v + best[n - k] for k in 1..3 where k <= n)
     result even[n in 0..5] = if n == 0 then 1 else odd[n - 1] * v + between[n]
     result odd[m in 0..5] = if m == 0 then 0 else even[m - 1] + odd[m - 1] ^ 2 * i
     table between[k in -1..9] = odd[k] / 2
-    result graded[n in 0..6] = if n == 0 then 0 else graded[n - 1] + grade[floor(graded[n - 1])] + bonus[floor(graded[n - 1])]
+    result graded[n in 0..6] = if n == 0 then 0
+      else graded[n - 1] + grade[floor(graded[n - 1])] + bonus[floor(graded[n - 1])]
     result falling[x in [30, 20, 10]] = if x == 30 then i else 2 * falling[x + 10]
     result defaulted[x in 0..3] = 1 + v * defaulted[x + 1] otherwise 0
     result held[x in 0..4] = if x == 4 then 1 else v * held[x + 2] carry x
@@ -42,7 +41,6 @@ SPEC = """
     result halfway = smooth[1.5]
     result rolling[x in 0..3] = prev(rolling[x], 0) * v + (if x == 0 then t + 1 else rolling[x - 1] * i)
     result opening[x in 0..3] = prev(opening[x] * v, if x == 0 then 1 else 2 * opening[x - 1])
-    margin m { a *= 1.01; q[5] *= 2; a[10] = 3 }
     margin compound { a *= 1.01; q[5] *= 2 }
     margin pinned { a[10] = 3 }
     result compounded[x in 0..20] = a[x] under compound
@@ -57,7 +55,7 @@ SPEC = """
     result all = a[0] + stopping[0] + temporary[1, 3] + reserve["well", 0] + panjer[9] + best[7] + even[5] + graded[6]
       + falling[10] + halfway + sum(rolling[3] + opening[3]) + compounded[2] + fixed[2] + total(p.lump)
       + mean(sum(total(p.annuity)))
-""".replace("    margin m { a *= 1.01; q[5] *= 2; a[10] = 3 }\n", "")
+"""
 
 
 def by_loops(i=0.04, floor=2.5):
@@ -117,11 +115,15 @@ def by_loops(i=0.04, floor=2.5):
     found["p.annuity"] = np.zeros((9, 11, 3))
     for s, n, t in np.ndindex(9, 11, 3):
         age, rate = points[n][0], points[n][1] + (t + s + 1) / 100
-        found["p.annuity"][s, n, t] = backward(lambda x, later, j=rate: 1 + (1 - q[x]) * later / (1 + j), 1, 21)[age + t]
+        found["p.annuity"][s, n, t] = backward(lambda x, later, j=rate: 1 + (1 - q[x]) * later / (1 + j), 1, 21)[
+            age + t
+        ]
     f = {name: np.asarray(value) for name, value in found.items()}
     parts = [f["a"][0], f["stopping"][0], f["temporary"][1, 3], f["reserve"][0, 0], f["panjer"][9], f["best"][7]]
     parts += [f["even"][5], f["graded"][6], f["falling"][2], f["halfway"], f["rolling"][3].sum(), f["opening"][3].sum()]
-    return found | {"all": sum(parts) + f["compounded"][2] + f["fixed"][2] + f["p.lump"].sum() + f["p.annuity"].sum() / 9}
+    return found | {
+        "all": sum(parts) + f["compounded"][2] + f["fixed"][2] + f["p.lump"].sum() + f["p.annuity"].sum() / 9
+    }
 
 
 @pytest.mark.parametrize("backend", ["native", pytest.param("jax", marks=pytest.mark.slow)])
