@@ -114,7 +114,9 @@ class Lookups:
     def _knots(self, entry: Entry, key: str, options: st.TableOptions) -> Index:
         values = self._builder.keys.of_table(entry, key, options)
         numbers = tuple(sorted(value for value in values if not isinstance(value, str)))
-        if len(numbers) < 1 + (key in options.interpolate):
+        if not numbers and key not in options.interpolate:
+            raise fault(f"key '{key}' of table '{entry.name}' has labels, and that option needs numbers", options.span)
+        if len(numbers) < 2 and key in options.interpolate:
             raise fault(f"key '{key}' of table '{entry.name}' needs two or more numbers for that option", options.span)
         return self._builder.keys.index((entry.name, "knots"), key, numbers)
 

@@ -25,6 +25,8 @@ class KeyShape(NamedTuple):
 class TableShape(NamedTuple):
     keys: tuple[KeyShape, ...]
     holds_labels: bool
+    name: str
+    """For messages. A table that answers a question has the name of the one that it is about."""
 
 
 @dataclass(frozen=True)

@@ -55,6 +55,8 @@ class Dataset:
         tables = names.declared(st.Table)
         files = {name: own for name, product in names.products.items() if (own := product.first(st.Points))}
         groups = {name: group for name, table in tables.items() if (group := group_of(name, table))}
+        for name in (name for name, group in groups.items() if group in (*names.products, *tables)):
+            report.error(f"'{groups[name]}' names both these columns and a product or a table", tables[name].span)
         known = list(dict.fromkeys([*files, *groups.values(), *tables]))
         for name in inputs:
             if name not in known:

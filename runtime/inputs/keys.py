@@ -160,6 +160,9 @@ def key_down(name: str, cells: Cells, sheet: Sheet, spellings: Spellings) -> Key
 
 
 def _is_word(text: str) -> bool:
+    """A data frame's truths are the numbers 1 and 0."""
+    if text in ("true", "false"):
+        return False
     return any(map(str.isalpha, text)) and not is_numeral(text.lstrip("'")) and not _KEY.fullmatch(text)
 
 

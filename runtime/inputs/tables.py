@@ -119,7 +119,7 @@ class Table:
 
     @cached_property
     def shape(self) -> TableShape:
-        return TableShape(tuple(map(self._key_shape, self.keys)), self.labels is not None)
+        return TableShape(tuple(map(self._key_shape, self.keys)), self.labels is not None, self.name)
 
     def _key_shape(self, key: KeyColumn) -> KeyShape:
         if not len(self.cells):

@@ -101,16 +101,15 @@ def _check(table: Table, joins: list[_Join], report: Report) -> None:
             is_met = is_met | _among(join.own, join.left_out)
         if is_met.all():
             continue
-        if _warn_of_spelling(table, join, ~is_met, report):
-            return None
-        if table.addends and table.fallback >= 0 and not is_met.any() and not join.has_other_reads:
-            return _warn_of_no_match(table, join, report)
+        is_misspelt = _warn_of_spelling(table, join, ~is_met, report)
+        if table.addends and table.fallback >= 0 and not (is_met.any() or is_misspelt or join.has_other_reads):
+            _warn_of_no_match(table, join, report)
+            return
         if not join.has_other_reads:
             is_unread |= ~is_met[join.key.entries]
         is_doubtful |= join.left_out is None
     if table.addends and (is_unread & (table.cells >= 0)).any():
         _note_unread(table, joins, np.flatnonzero(is_unread & (table.cells >= 0)), is_doubtful, report)
-    return None
 
 
 def _said_of(table: Table) -> tuple[str, Span]:
@@ -139,7 +138,7 @@ def _warn_of_spelling(table: Table, join: _Join, is_unmet: Mask, report: Report)
     as_numbers = ", or declare the column as int, so that both are read as numbers" if join.key.is_numeric else ""
     name, span = _said_of(table)
     report.warn(
-        f"table '{name}' spells {counted(len(entries), 'key')} otherwise than {listed(join.columns)} does, "
+        f"table '{name}' spells {counted(len(entries), 'key')} differently from {listed(join.columns)} does, "
         "so no point reads those rows",
         span,
         *notes,

@@ -19,6 +19,7 @@ from thiele.runtime.inputs.dataset import Dataset
 from thiele.runtime.inputs.imports import read_spec
 from thiele.runtime.inputs.readers.files import fingerprints
 from thiele.runtime.loading.graphs import GraphCache
+from thiele.runtime.loading.joins import check_joins
 from thiele.runtime.settings import Settings
 
 
@@ -72,6 +73,7 @@ class Draft:
             with report.absorbing():
                 scenarios = scenario_count(stated, names, data)
         report.raise_errors()
+        check_joins(names, data, report)
 
         values = {name: np.asarray(assume.value) for name, assume in names.declared(st.Assume).items()}
         values |= {name: table.values for name, table in data.tables.items() if table.is_assumption}
