@@ -78,6 +78,9 @@ def sheet_table(name: str, statement: st.Table, key_names: Sequence[str], sheet:
     if options.per != 1 and table.has_percents:
         _check_percents(sheet, has_sign, values, len(cells))
         table.is_divided = True
+    if sheet.grid and table.is_assumption:
+        places = (place for place, column in enumerate(sheet.columns) if any(column is own for _, own in columns))
+        table.has_percents |= any(sheet.column_numbers[place] in sheet.grid.percent_columns for place in places)
     return table
 
 

@@ -65,6 +65,8 @@ class TextGrid:
     first_column: int = 1
     merges: Sequence[Merge] = ()
     hidden_rows: Sequence[int] = ()
+    percent_columns: Collection[int] = ()
+    """For a table in a workbook: the columns whose format shows percentages."""
     dash_is_zero: bool = False
     counts_from_1904: bool = False
     encoding_is_presumed: bool = False

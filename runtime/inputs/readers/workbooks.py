@@ -72,15 +72,17 @@ def read_workbook(data: bytes, name: str, wanted: Wanted) -> tuple[str, TextGrid
         xml = book.package.sheet(title) if book.package else None
         if xml and options.corners and _is_sparse(*xml.extent):
             xml = xml.cut_to(options.corners)
-        if xml and book.package and options.per != 1:
-            xml.show_percents(book.package.percent_styles(), options.decimal or ".")
+        styles = book.package.percent_styles() if book.package and wanted.keys is not None else set()
+        percent_columns = xml.percent_columns(styles) if xml else ()
+        if xml and options.per != 1:
+            xml.show_percents(styles, options.decimal or ".")
         sheet = book.load(title, xml)
         rows = _texts(sheet.to_python(skip_empty_area=False), options)
         merges = sheet.merged_cell_ranges or ()
         hidden_rows = xml.hidden_rows() if xml else ()
     grid = grid_of(rows, wanted)
     grid.merges = [Merge(left + 1, top + 1, bottom + 1) for (top, left), (bottom, _) in merges if bottom > top]
-    grid.hidden_rows, grid.notices = hidden_rows, book.notices
+    grid.hidden_rows, grid.notices, grid.percent_columns = hidden_rows, book.notices, percent_columns
     grid.counts_from_1904 = book.package.counts_from_1904 if book.package else _OLD_FORMAT_1904 in data
     if xml and (zeros := _among_those_read(xml.doubtful_zeros, grid, wanted)):
         notes = (f"the cells are {listed(zeros, most=5)}", "open it in a spreadsheet program, recalculate and save")

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cache, cached_property
+from itertools import islice
 from operator import itemgetter
 from typing import Any
 
@@ -27,6 +28,7 @@ _FORMULA = re.compile(rb"<(?:\w+:)?f[\s/>]")
 _VALUE = re.compile(rb"<(?:\w+:)?v(?:\s[^<>]*)?(?<!/)>([^<]*)<")
 _SHARED_STRING = re.compile(rb"""\bt=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,9})<""")
 _PERCENT_FORMATS = ("9", "10")
+_TOP_CELLS = 5_000
 _TRUE = ("1", "true")
 
 
@@ -98,6 +100,11 @@ class SheetXml:
     def hidden_rows(self) -> list[int]:
         found = _HIDDEN_ROW.findall(self.xml) if b"hidden=" in self.xml else []
         return [int(number) for attributes in found if (number := _attribute(attributes, b"r"))]
+
+    def percent_columns(self, styles: set[str]) -> set[int]:
+        """Those with a value that is shown as a percentage, going by the top of the sheet."""
+        cells = islice(_CELL.finditer(self.xml), _TOP_CELLS if styles else 0)
+        return {_place(cell[2])[1] for cell in cells if cell[3] and _attribute(cell[2], b"s") in styles}
 
     def cut_to(self, box: Corners) -> "SheetXml":
         def within(cell: re.Match[bytes]) -> bytes:

@@ -1,6 +1,5 @@
 """Tables that are chosen by labels, and several columns that one statement reads."""
 
-import numpy as np
 import openpyxl
 import polars as pl
 import pymort
@@ -121,9 +120,11 @@ def test_a_workbook_is_opened_once_for_all_its_tables(load, monkeypatch):
         sheet = book.create_sheet(title)
         for row in rows:
             sheet.append(row)
+    book["B"]["B2"].number_format = "0.0%"
     book.save("basis.xlsx")
     opened, package = [], workbooks.Package.__init__
     monkeypatch.setattr(workbooks.Package, "__init__", lambda *args: opened.append(1) or package(*args))
     model = load('table q[age] from "basis.xlsx"\ntable i[term] from "basis.xlsx" sheet "B"')
     assert len(opened) == 1
-    assert np.concatenate([each.values for each in workspace_of(model).project.data.tables.values()]).tolist() == [2, 3]
+    tables = workspace_of(model).project.data.tables.values()
+    assert [(each.values.tolist(), each.has_percents) for each in tables] == [([2], False), ([3], True)]
