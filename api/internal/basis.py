@@ -1,5 +1,6 @@
 """The basis of a run as a reviewer reads it: each assumption with its value and its source, and the margins."""
 
+import os
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,8 +64,17 @@ def is_contractual(table: Table) -> bool:
     return table.statement.options.contractual or table.statement.options.summed
 
 
-def _place(span: Span) -> str:
-    return f"{span.source.name}, line {span.line}"
+def located(project: Project, source: str, name: str = "") -> str:
+    """From the spec's own folder, unless the input of this name was replaced."""
+    # A table is also replaced with the others that its statement reads.
+    group = name.rpartition(".")[0]
+    if name in project.data.replacements or (group in project.data.replacements and group not in project.data.points):
+        return f"--input {source}"
+    return source.removeprefix(f"{project.files[0].parent}{os.sep}")
+
+
+def _place(project: Project, span: Span) -> str:
+    return located(project, f"{span.source.name}, line {span.line}")
 
 
 def inputs_used(project: Project, basis: Basis, outputs: list[Node]) -> list[Input]:
@@ -80,18 +90,16 @@ def inputs_used(project: Project, basis: Basis, outputs: list[Node]) -> list[Inp
             continue
         value: float | str | TableFacts
         if isinstance(statement, st.Assume):
-            value, unit, sources = float(values[name]), statement.unit, [_place(statement.span)]
+            value, unit, sources = float(values[name]), statement.unit, [_place(project, statement.span)]
         elif isinstance(statement, st.Random):
-            value, unit, sources = _distribution(statement), None, [_place(statement.span)]
+            value, unit, sources = _distribution(statement), None, [_place(project, statement.span)]
         elif (table := project.data.tables.get(name)) is not None:
             value = _facts(table, values.get(name, table.values))
-            unit, sources = table.statement.options.unit, _sources(table)
+            unit, sources = table.statement.options.unit, _sources(project, table)
         else:
             continue
         if name in basis.changed:
             sources = [f"--set, in place of {source}" for source in sources]
-        elif name in project.data.replacements:
-            sources = [f"--input {source}" for source in sources]
         found.append(Input(name, value, (unit or "").replace("_", ","), sources, name in read))
     return sorted(found, key=lambda each: isinstance(each.value, TableFacts))
 
@@ -101,11 +109,11 @@ def _distribution(random: st.Random) -> str:
     return f"{random.distribution}({arguments}) per {f'{random.years:g} ' * (random.years != 1)}{random.per}"
 
 
-def _sources(table: Table) -> list[str]:
+def _sources(project: Project, table: Table) -> list[str]:
     if not (isinstance(table.statement, st.ChosenTable) and table.parts):
-        return [table.source]
+        return [located(project, table.source, table.name)]
     choices = (", ".join(key.text for key in row.keys) for row in table.statement.rows)
-    return [f"[{choice}] {part.source}" for choice, part in zip(choices, table.parts, strict=True)]
+    return [f"[{choice}] {located(project, part.source)}" for choice, part in zip(choices, table.parts, strict=True)]
 
 
 def _cells(table: Table, values: Floats) -> Cells:
@@ -155,7 +163,7 @@ def margins_applied(project: Project, basis: Basis, outputs: dict[str, Node]) ->
     for margin, results in users.items():
         lines = (change for line in names.margins.get(margin, {}).values() for change in line.changes)
         changes = list(dict.fromkeys(one_line(each.target.span.to(each.expr.span).text) for each in lines))
-        source = _place(blocks[margin].span) if margin in blocks else "built in"
+        source = _place(project, blocks[margin].span) if margin in blocks else "built in"
         if margin == DETERMINISTIC:
             changes = ["every random at its central value"]
         elif margin in names.scenario_sets:

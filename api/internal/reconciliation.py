@@ -13,6 +13,7 @@ from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
 from thiele.compiler.traversal import post_order
 from thiele.dsl import statements as st
+from thiele.internal.basis import located
 from thiele.internal.percentages import input_name, used_as_rates
 from thiele.runtime.inputs.points import Column, Points
 from thiele.runtime.inputs.tables import Table
@@ -66,10 +67,10 @@ def extracts(project: Project, outputs: list[Node]) -> list[Extract]:
         return is_number and name not in rates and column.unit not in _NOT_AMOUNTS
 
     amounts = {name for name, column in project.names.declared(st.Column).items() if is_amount(name, column)}
-    return [_extract(points, amounts) for points in project.data.points.values() if points.sheet is not None]
+    return [_extract(project, points, amounts) for points in project.data.points.values() if points.sheet is not None]
 
 
-def _extract(points: Points, amounts: set[str]) -> Extract:
+def _extract(project: Project, points: Points, amounts: set[str]) -> Extract:
     assert points.sheet is not None
     totals = {
         name: float(np.nansum(np.asarray(column)))
@@ -77,7 +78,8 @@ def _extract(points: Points, amounts: set[str]) -> Extract:
         if f"{points.product}.{name}" in amounts and name not in points.defaulted
     }
     left_out = [(each.condition, Rows(each.count_of_rows, each.totals)) for each in points.left_out]
-    return Extract(points.product, points.sheet.name, points.sheet.left_out, left_out, Rows(len(points), totals))
+    source = located(project, points.sheet.name, points.product)
+    return Extract(points.product, source, points.sheet.left_out, left_out, Rows(len(points), totals))
 
 
 def _paid(outputs: list[Node]) -> set[str]:
@@ -107,7 +109,7 @@ def joins(project: Project, outputs: list[Node]) -> list[Join]:
             matched = _matched(table, [project.data.column(column) for column in columns])
         group = name.rpartition(".")[0] if isinstance(table.statement, st.FileTable) and table.statement.group else None
         source = table.sheet.name if group and table.sheet is not None else table.source
-        found.append(Join(name, source, group, _added(table, table.cells), matched))
+        found.append(Join(name, located(project, source, name), group, _added(table, table.cells), matched))
     return found
 
 

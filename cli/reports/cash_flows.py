@@ -33,7 +33,8 @@ def _panel(view: overview.Overview, block: str, names: list[str]) -> Panel:
     shown = years[:count].tolist()
     columns = [[*shown, TOTAL], *([*each[:count].tolist(), float(each.sum())] for each in yearly)]
     headers = ["year", *list(flows.totals)[:-1], _BALANCE]
-    panel.tables, panel.drawing = [Grid(headers, columns, 1, precision="whole", totals={count})], Flows(flows.incomes)
+    panel.tables = [Grid(headers, columns, 1, is_uniform=True, precision="whole", totals={count})]
+    panel.drawing = Flows(flows.incomes)
     panel.notes.append(_basis(view, flows.is_mean))
     steps, per_year = Counter(of_steps), view.workspace.project.clock.per_year
     short = [year for year in shown if steps[year] < per_year]

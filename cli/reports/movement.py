@@ -1,5 +1,6 @@
 """The move in a result: as rows for the screen, and as a report with a waterfall."""
 
+import math
 from itertools import accumulate, pairwise
 
 from thiele.cli.reports.document import WARNINGS, Bar, Heading, Panel, Section, Waterfall, in_words
@@ -9,6 +10,7 @@ from thiele.cli.reports.layout import Grid, with_unit
 from thiele.cli.reports.sentences import notices
 from thiele.errors import counted
 from thiele.internal.changes import Change
+from thiele.internal.percentages import is_percent_unit
 
 _LINES = {
     "cash_flows": "expected cash flows",
@@ -112,12 +114,17 @@ def _waterfall(found: Change) -> Panel:
     if drawing.cut_at:
         notes.append("The chart's axis does not start at 0.")
     table = Grid(["", "amount", "running total"], [labels, amounts, [*levels, found.new]], 1, totals=ends)
-    return Panel(with_unit(found.title or found.of, found.unit), tables=[table], notes=notes, drawing=drawing)
+    # The figures are plain numbers, which a percent sign in the title would belie.
+    unit = "" if is_percent_unit(found.unit) else found.unit
+    return Panel(with_unit(found.title or found.of, unit), tables=[table], notes=notes, drawing=drawing)
 
 
 def _cut(levels: list[float]) -> float:
-    """As far short of the nearest level as half their range, if that is still on their side of 0."""
+    """A round number that is short of the nearest level by half their range, if it is still on their side of 0."""
     low, high = min(levels), max(levels)
     if high - low <= _NEGLIGIBLE * abs(high):
         return 0.0
-    return max(low - (high - low) / 2, 0.0) if low > 0 else min(high + (high - low) / 2, 0.0)
+    room, unit = (high - low) / 2, 10.0 ** math.floor(math.log10(high - low))
+    if low > 0:
+        return max(math.floor((low - room) / unit) * unit, 0.0)
+    return min(math.ceil((high + room) / unit) * unit, 0.0)

@@ -97,4 +97,4 @@ def _lines(join: Join) -> dict[str, tuple[int, float]]:
     if not join.matched:
         return {"Read": join.read}
     others = (join.read[0] - join.matched[0], join.read[1] - join.matched[1])
-    return {"Read": join.read, "Not of a policy that is kept": others, "Of the policies that are kept": join.matched}
+    return {"Read": join.read, "Matching no kept policy": others, "Matching a kept policy": join.matched}

@@ -20,7 +20,7 @@ _LONGEST_NAME = 31
 _FIRST_ROW = 2
 _WIDEST_COLUMN = 60
 _NARROWEST_PAGE = 100
-_ROW_POINTS = 15
+_ROW_POINTS, _TITLE_POINTS = 15, 24
 _INK, _FAINT = "#17324d", "#5a6772"
 
 
@@ -85,6 +85,7 @@ class Book:
     def _sheet(self, name: str, title: str, widths: list[int]) -> Any:
         sheet = self._book.add_worksheet(name)
         sheet.write_string(0, 0, title, self._style(bold=True, font_size=15, font_color=_INK))
+        sheet.set_row(0, _TITLE_POINTS)
         for place, width in enumerate(widths):
             sheet.set_column(place, place, width)
         if sum(widths) < 2 * _NARROWEST_PAGE:

@@ -30,7 +30,8 @@ def of_run(view: Overview) -> bytes:
     """The report comes first. The plain sheets after it are a promise to programs, and so have first pick of names."""
     run, book, heading = view.run, Book(), opening.heading(view)
     # A result by policy alone is written twice.
-    run.require_room(_BYTES_PER_CELL * (2 if by_policy.listed(run) else 1), "a workbook")
+    again = sum(run[name].size for names in by_policy.listed(run).values() for name in names)
+    run.require_room(round(_BYTES_PER_CELL * (1 + again / sum(map(np.size, run.values())))), "a workbook")
     summary, audit = book.claim("Summary"), book.claim("Audit")
     plain = [(book.claim(name), title, unit, names) for name, title, unit, names in _plain_sheets(view)]
 

@@ -64,7 +64,7 @@ def test_the_bars_of_a_workbook_cross_zero():
     assert (chart.grouping, len(chart.series)) == ("stacked", 7)
 
 
-@pytest.mark.parametrize(("old", "move", "cut"), [(1000, 10, 995), (-1000, 10, -985), (10, 100, 0), (5, 0, 0)])
+@pytest.mark.parametrize(("old", "move", "cut"), [(1000, 10, 990), (-1000, 10, -980), (10, 100, 0), (5, 0, 0)])
 def test_the_axis_is_cut_only_where_the_moves_are_small_and_says_so(old, move, cut):
     change = replace(MOVE, old=float(old), new=float(old + move), parts={"a": float(move)}, movement=None)
     (panel,) = movement.sections(change)[0].panels
