@@ -75,9 +75,20 @@ def in_full(view: Overview, inputs: list[Input]) -> list[Panel]:
             header = each.name.rpartition(".")[2] if table.group else "value"
             groups.setdefault(title, {})[header], facts[title] = Cells(table.cells.keys, values, otherwise), table
     return [
-        Panel(title, tables=[_laid_out(facts[title].key_names, columns)], notes=facts[title].rules, is_small=True)
+        Panel(
+            title,
+            tables=[_laid_out(facts[title].key_names, columns)],
+            notes=facts[title].rules + _if_missing(columns),
+            is_small=True,
+        )
         for title, columns in groups.items()
     ]
+
+
+def _if_missing(tables: dict[str, Cells]) -> list[str]:
+    """Anything but 0 has a row of its own."""
+    is_zero = all(cells.otherwise == 0 for cells in tables.values())
+    return ["An empty cell, or any other key, gives 0."] if is_zero else []
 
 
 def _laid_out(key_names: list[str], tables: dict[str, Cells]) -> Grid:
@@ -91,7 +102,7 @@ def _laid_out(key_names: list[str], tables: dict[str, Cells]) -> Grid:
             key_names, others = key_names[:across] + key_names[across + 1 :], others * len(columns)
     keys = dict.fromkeys(key for cells in columns.values() for key in cells)
     rows = [[*map(_in_words, key), *(cells.get(key) for cells in columns.values())] for key in keys]
-    if any(other is not None for other in others):
+    if any(other is not None for other in others) and not _if_missing(tables):
         rows.append(["Otherwise", *[""] * (len(key_names) - 1), *others])
     table = Grid.of_rows([*key_names, *columns], rows, precision="as given", is_uniform=len(tables) == 1)
     return table._replace(labels=len(key_names))

@@ -87,7 +87,7 @@ def _joined(joins: list[Join]) -> list[Panel]:
     for (name, source, counts), columns in alike.items():
         headers = [join.table.rpartition(".")[2] if join.group else "total" for join in columns]
         totals = [[total for _, total in _lines(join).values()] for join in columns]
-        cells = [list(_lines(columns[0])), list(map(float, counts)), *totals]
+        cells: list[list[Any]] = [list(_lines(columns[0])), list(map(float, counts)), *totals]
         table = Grid(["", "rows", *headers], cells, 1, precision="as given", totals={len(counts) - 1})
         panels.append(Panel(f"Rows of {name}", tables=[table], notes=[f"From {source}."]))
     return panels

@@ -24,7 +24,7 @@ def notices(audit: dict[str, Any]) -> Notices:
 def in_sentences(diagnostic: str) -> str:
     severity, _, message = diagnostic.partition("\n")[0].partition(": ")
     message = re.sub(r"^([\d,]+ row(s?)) left out", lambda m: f"{m[1]} {'were' if m[2] else 'was'} left out", message)
-    notes = _NOTE.findall(diagnostic)
+    notes = [note for note in _NOTE.findall(diagnostic) if "# allow:" not in note]
     if severity == "note":
         # Nothing is wrong, so what else the spec could have said is of no use to a reader.
         notes = [note for note in notes if "add: " not in note]

@@ -10,8 +10,7 @@ ROWS = 19
 """How many a chart covers."""
 _SIZE = {"width": 700, "height": 20 * ROWS - 12}
 _FIGURES: dict[str, Any] = {"num_format": "General", "major_gridlines": {"visible": True, "line": {"color": "#e3e7eb"}}}
-_LABELS = {"label_position": "low", "num_font": {"size": 8, "rotation": 360}}
-"""A full turn keeps them level, so that long ones wrap."""
+_LABELS = {"label_position": "low", "num_font": {"size": 8}}
 
 
 class _Cells:
