@@ -77,7 +77,7 @@ class Basis:
             if month == first or month % 12 == 0 or (month - issued) % 12 == 0:
                 death, lapse = self.monthly_rates(policy, (month - issued) // 12 + 1, month // 12)
             premium = policy["premium"] / payments * alive if (month - issued) % (12 // payments) == 0 else 0
-            inflated = (1.025 + self.stress["Inflation"]) ** ((month - self.opening) / 12)
+            inflated = (1.025 + self.stress["Inflation"]) ** (month // 12 - 2026)
             expense = plan["Yearly expense"] * (1 + self.stress["Expenses"]) / 12 * inflated * alive
             yield month, premium, expense + plan["Renewal commission"] * premium, policy["face"] * death * alive
             alive *= (1 - death) * (1 - lapse)

@@ -59,3 +59,33 @@ def test_last_quarter_is_the_same_spec_at_its_own_date(folder):
     this, last = ((each / "model.thiele").read_text(encoding="utf-8") for each in (folder, folder / "last_quarter"))
     assert last == this.replace(str(CLOSING), str(OPENING))
     thiele("fmt", "--check", folder / "model.thiele")
+
+
+def test_the_movement(folder):
+    specs = folder / "last_quarter" / "model.thiele", folder / "model.thiele"
+    printed = json.loads(thiele("change", *specs, "--of", "liability", "--movement", "--json"))
+    opening, closing = book(folder / "last_quarter"), book(folder)
+    old, new = Basis(folder / "last_quarter", OPENING), Basis(folder, CLOSING)
+    stayed = opening.keys() & closing.keys()
+
+    def on_old_basis(policies, numbers):
+        return sum(old.liability(policies[number], new.opening) for number in numbers)
+
+    flows = [each for policy in opening.values() for each in old.project(policy, old.opening)]
+    paid = sum(costs + claims - premium for month, premium, costs, claims in flows if month < new.opening)
+    first, expected = old.value(flows, old.opening), old.value(flows, new.opening)
+    lines = {
+        "cash_flows": -paid,
+        "unwind": expected - first + paid,
+        "exits": on_old_basis(opening, stayed) - expected,
+        "data": on_old_basis(closing, stayed) - on_old_basis(opening, stayed),
+        "new_business": on_old_basis(closing, closing.keys() - stayed),
+    }
+    assert list(printed["movement"]) == list(lines)
+    assert min(map(abs, lines.values())) > 1_000
+    close(list(printed["movement"].values()), list(lines.values()), rel=1e-9)
+    last = sum(map(new.liability, closing.values()))
+    close([printed["old"], printed["new"]], [first, last], rel=1e-10)
+    assert printed["parts"].keys() == {"lapse", "spot", "plans.expense"}
+    close(sum(printed["parts"].values()), last - on_old_basis(closing, closing), rel=1e-6)
+    assert abs(printed["other"]) + abs(printed["remainder"]) < 0.01
