@@ -33,7 +33,8 @@ def infer_kinds(graph: Graph, names: Names, catalogue: Catalogue, report: Report
     for node in nodes:
         op = node.op
         if isinstance(op, nd.Lookup) and op.table in catalogue.shapes:
-            _check_keys(node, op.table, zip(node.args, catalogue.shapes[op.table].keys, strict=False), report)
+            shape = catalogue.shapes[op.table]
+            _check_keys(node, shape.name, zip(node.args, shape.keys, strict=False), report)
         elif isinstance(op, nd.DerivedLookup):
             keys = (
                 KeyShape(i.name, i.has_labels, "its keys are labels" if i.has_labels else None, None)
