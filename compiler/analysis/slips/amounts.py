@@ -1,10 +1,10 @@
 """Follows each figure that states a unit, and warns if it reaches a flow or a rate unconverted."""
 
 from collections.abc import Iterable
-from typing import Literal, NamedTuple
 
+from thiele.compiler.analysis.slips.arrivals import A_YEAR, SCALES, Arrivals, Role, Trace, Traces
 from thiele.compiler.analysis.slips.pacing import Pacing
-from thiele.compiler.analysis.slips.survey import Constant, Survey, about, interpolated_cell, is_due
+from thiele.compiler.analysis.slips.survey import Constant, Survey, interpolated_cell, is_due
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import origin, same_step_inputs
@@ -13,48 +13,27 @@ from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.entries import AxisRule
 from thiele.compiler.traversal import components, post_order
 from thiele.dsl import statements as st
-from thiele.dsl.allowances import WarningName
 from thiele.dsl.diagnostics import Report
 
-_A_YEAR = {"per year": 1, "per month": 12}
-_SCALES = {"per 100": "100", "per 1_000": "1_000"}
-_STEP_WORDS = {12: "month", 4: "quarter", 1: "year"}
 _SUMS = (prim.ADD, prim.SUB, prim.MIN, prim.MAX, fn.CLAMP)
 _KEEP_UNIT = (prim.NEG, prim.ABS, fn.ROUND, fn.TOTAL, fn.SUM_FOR, fn.GREATEST_FOR, fn.LEAST_FOR)
 _MOST_TRACES = 32
-
-_Role = Literal["amount", "growth", "accrued", "valued", "undue"]
-"""Or it is the r of 1 + r; builds up in a recursion; is in a present value; or is paid whole on each due date."""
-
-
-class _Trace(NamedTuple):
-    """A figure with a unit, as a part of some value."""
-
-    source: str
-    unit: st.Unit
-    factor: float = 1
-    """The changes of period that it has been through."""
-    role: _Role = "amount"
-
-
-Traces = tuple[_Trace, ...]
 
 
 def warn_of_amounts(survey: Survey, report: Report) -> None:
     _Amounts(survey, report).check()
 
 
-def _joined(traces: Iterable[_Trace]) -> Traces:
+def _joined(traces: Iterable[Trace]) -> Traces:
     return tuple(dict.fromkeys(traces))[:_MOST_TRACES]
 
 
 class _Amounts:
     def __init__(self, survey: Survey, report: Report) -> None:
-        self._survey, self._report, self._pacing = survey, report, Pacing(survey)
+        self._survey, self._arrivals, self._pacing = survey, Arrivals(survey, report), Pacing(survey)
         self._traces: dict[Node, Traces] = {}
         self._cycle: set[Node] = set()
         self._opening_units: set[st.Unit] = set()
-        self._warned: set[tuple[str, str, WarningName]] = set()
         self._results = set(survey.names.results)
         self._rates = {node: (name, incidence) for node, name, incidence in survey.rates()}
 
@@ -68,7 +47,7 @@ class _Amounts:
                 self._pacing.add(node, node in self._cycle)
                 self._follow(node)
             for delay in delays:
-                self._check_recursion(delay)
+                self._arrivals.check_recursion(delay, self._of(delay.args[0]))
             # What has built up is a balance, with no period of its own.
             for node in self._cycle:
                 self._traces[node] = tuple(each for each in self._of(node) if each.role != "accrued")
@@ -85,14 +64,15 @@ class _Amounts:
 
     def _follow(self, node: Node) -> None:
         op, traces = node.op, self._traces_of(node)
-        if isinstance(op, nd.Discounting):
-            self._check_discount(node.args[len(op.offsets) :])
+        if isinstance(op, nd.Discounting) and op.function is not fn.IRR:
+            rate = node.args[len(op.offsets)]
+            self._arrivals.check_discount(rate, self._of(rate))
         if traces and node in self._rates:
-            self._check_rate(node, traces, *self._rates[node])
+            self._arrivals.check_rate(node, traces, *self._rates[node])
             traces = ()
         elif traces and isinstance(op, nd.Formula) and (op.must_flow or op.name in self._results):
             paid = [each for each in traces if op.must_flow or each.role == "valued"]
-            slips = [each for each in paid if self._check_payment(node, op.name, each)]
+            slips = [each for each in paid if self._arrivals.check_payment(node, op.name, each)]
             traces = tuple(each for each in traces if each not in slips)
         if traces:
             self._traces[node] = traces
@@ -101,7 +81,7 @@ class _Amounts:
         op, args = node.op, self._operands(node)
         if isinstance(op, nd.Formula) and (unit := self._survey.units.get(op.name)):
             is_followed = unit not in ("years", "months") and (unit != "spot" or not op.keys or _is_by_term(op.keys))
-            return (_Trace(op.name, unit),) if is_followed else ()
+            return (Trace(op.name, unit),) if is_followed else ()
         if cell := interpolated_cell(node):
             return self._of(cell)
         if not any(arg in self._traces for arg in args):
@@ -117,9 +97,9 @@ class _Amounts:
         if op is fn.IF:
             is_occasional = args[0] in self._pacing.paced
             traces = _joined((*self._of(args[1]), *self._of(args[2])))
-            return tuple(each for each in traces if not (is_occasional and each.unit in _A_YEAR))
+            return tuple(each for each in traces if not (is_occasional and each.unit in A_YEAR))
         if op is prim.POW:
-            kept = (*_SCALES, "spot") if args[1] in self._survey.constants else _SCALES
+            kept = (*SCALES, "spot") if args[1] in self._survey.constants else SCALES
             return tuple(each for each in self._of(args[0]) if each.unit in kept)
         if node.axis_rule is AxisRule.DELAY:
             return self._of(args[1] if node in self._cycle else args[0])
@@ -134,8 +114,8 @@ class _Amounts:
             return _joined(traces)
         if any(self._survey.constants.get(arg) == Constant(1) for arg in node.args):
             # 1 + r is a growth, and taking the 1 away again gives a rate.
-            role: _Role = "amount" if node.args[1] in self._survey.constants and node.op is prim.SUB else "growth"
-            return _joined(each._replace(role=role) if each.unit not in _SCALES else each for each in traces)
+            role: Role = "amount" if node.args[1] in self._survey.constants and node.op is prim.SUB else "growth"
+            return _joined(each._replace(role=role) if each.unit not in SCALES else each for each in traces)
         if node.op is prim.SUB and all(any(each.unit == "spot" for each in self._of(arg)) for arg in node.args):
             return ()
         if self._cycle.isdisjoint(node.args):
@@ -154,14 +134,14 @@ class _Amounts:
         units = {each.unit for each in self._of(second)}
         return tuple(each for each in self._times(first, second, node) if each.unit not in units)
 
-    def _times(self, value: Node, by: Node, node: Node) -> Iterable[_Trace]:
+    def _times(self, value: Node, by: Node, node: Node) -> Iterable[Trace]:
         pacing, constant, divides = self._pacing, self._survey.constants.get(by), node.op is prim.DIV
         for trace in self._of(value):
             if trace.role == "growth" and by in self._cycle and by not in pacing.paced:
                 yield trace._replace(role="accrued")
             elif trace.unit == "spot":
                 yield from [trace] if not by.axes.step else []
-            elif trace.unit in _SCALES:
+            elif trace.unit in SCALES:
                 yield from [trace] if node not in pacing.divided else []
             elif constant and constant.converts_time:
                 yield trace._replace(factor=trace.factor * (constant.inverse if divides else constant).value)
@@ -173,86 +153,6 @@ class _Amounts:
                 yield from [trace] if not divides and by in pacing.bare else []
             elif by not in pacing.paced and not (divides and node in pacing.paced and value not in pacing.paced):
                 yield trace
-
-    def _check_recursion(self, delay: Node) -> None:
-        for trace in self._of(delay.args[0]):
-            if trace.role == "accrued" and trace.unit == "spot":
-                self._warn_of_spot(trace, delay)
-            elif trace.role == "accrued":
-                self._check_payment(delay, delay.owner, trace)
-
-    def _check_discount(self, rates: list[Node]) -> None:
-        for rate in rates:
-            for trace in self._of(rate):
-                if trace.unit in _SCALES:
-                    self._warn_of_scale(trace, rate, "this rate of discount")
-                elif trace.role != "amount":
-                    continue
-                elif trace.unit == "spot" and rate.axes.step:
-                    self._warn_of_spot(trace, rate)
-                elif trace.unit == "per month" and about(trace.factor, 1):
-                    message = f"{_short(trace)} is a rate per month, but a rate of discount is annual"
-                    self._warn("rate-period", trace, rate, message, "write (1 + rate) ^ 12 - 1")
-
-    def _check_rate(self, node: Node, traces: Traces, name: str, incidence: st.Incidence) -> None:
-        taken = {"year": 1, "month": 12, "step": self._survey.per_year}[incidence.per]
-        for trace in traces:
-            if trace.unit in _SCALES:
-                self._warn_of_scale(trace, node, f"the rate of '{name}'")
-            elif trace.role == "amount" and about(trace.factor, 1) and _A_YEAR.get(trace.unit, taken) != taken:
-                message = f"{_short(trace)} is a rate {trace.unit}, but '{name}' takes it per {incidence.per}"
-                self._warn("rate-period", trace, node, message, f"end the statement with '{trace.unit}'")
-
-    def _check_payment(self, node: Node, name: str, trace: _Trace) -> bool:
-        if trace.unit in _SCALES:
-            self._warn_of_scale(trace, node, f"'{name}'")
-            return True
-        if trace.unit not in _A_YEAR or trace.role == "growth":
-            return False
-        per_year, figure = self._survey.per_year, f"{_short(trace)} is {trace.unit}"
-        if trace.role == "undue":
-            message = f"{figure}, but '{name}' takes all of it each time that a payment is due"
-            self._warn("every-step", trace, node, message, "divide it by the number of payments a year")
-            return True
-        right = _A_YEAR[trace.unit] / per_year
-        is_plain = (
-            about(trace.factor, 1)
-            or (per_year > 1 and about(trace.factor, 1 / 12))
-            or about(trace.factor, 1 / per_year)
-        )
-        if about(trace.factor, right) or not is_plain:
-            return False
-        share = "all" if about(trace.factor, 1) else f"1/{1 / trace.factor:.0f}"
-        message = f"{figure}, but '{name}' takes {share} of it in every {_STEP_WORDS[per_year]}"
-        if trace.unit == "per year":
-            remedy = "multiply it by dt; or, if it is paid n times a year, by due(n) / n"
-        else:
-            remedy = "a step's share of it is 12 * dt"
-        self._warn("every-step", trace, node, message, remedy)
-        return True
-
-    def _warn_of_scale(self, trace: _Trace, node: Node, target: str) -> None:
-        scale = _SCALES[trace.unit]
-        message = f"{_short(trace)} is {trace.unit.replace('_', ',')}, but reaches {target} undivided"
-        is_table = self._survey.names.entries[trace.source].role == "table"
-        remedy = f"divide it by {scale}" + (f", or write 'per {scale}' in place of the table's unit" * is_table)
-        self._warn("undivided", trace, node, message, remedy)
-
-    def _warn_of_spot(self, trace: _Trace, node: Node) -> None:
-        name = trace.source.rpartition(".")[2]
-        message = f"'{name}' holds spot rates, but this takes one as the rate for a single step"
-        remedy = f"a spot rate runs from time 0 to its term: add 'import curves', and write forward_rate({name})"
-        self._warn("spot-rate", trace, node, message, remedy)
-
-    def _warn(self, name: WarningName, trace: _Trace, node: Node, message: str, remedy: str) -> None:
-        """Once for each formula, whatever margins it is read under."""
-        if (trace.source, node.owner, name) not in self._warned:
-            self._warned.add((trace.source, node.owner, name))
-            self._report.warn(message, self._survey.place(node.span, trace.source), remedy, name=name)
-
-
-def _short(trace: _Trace) -> str:
-    return f"'{trace.source.rpartition('.')[2]}'"
 
 
 def _is_by_term(keys: Iterable[Node]) -> bool:

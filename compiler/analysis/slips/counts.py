@@ -1,6 +1,6 @@
 """Warns of a flow that is not proportional to the number of policies: it lacks `in_force`, or has it twice."""
 
-from functools import cached_property
+from functools import cache, cached_property
 
 from thiele.compiler.analysis.slips import degrees as dg
 from thiele.compiler.analysis.slips.degrees import Degree, Term
@@ -33,6 +33,7 @@ class _Degrees:
         self._populations = populations(survey)
         self._known = {name: dg.OPENING for each in self._populations.values() for name in each.names}
         self._known |= dict.fromkeys(survey.lives, dg.EXPECTED) | dict.fromkeys(survey.counts, dg.LIVE)
+        self._operands = cache(self._find_operands)
         self._degrees: dict[Node, Degree] = {}
         self._warned: set[str] = set()
 
@@ -43,7 +44,10 @@ class _Degrees:
             if node.axes.points and (formula.must_flow or isinstance(node.args[0].op, nd.Timed))
         }
         for group in components(sorted(flows, key=lambda node: len(node.world)), self._operands):
-            if len(group) == 1:
+            if len(group) == 1 and isinstance(group[0].op, nd.Name):
+                # Half of all nodes are these.
+                self._degrees[group[0]] = self._degrees[group[0].args[0]]
+            elif len(group) == 1:
                 self._degrees[group[0]] = self._degree(group[0])
             else:
                 self._settle(group)
@@ -52,7 +56,7 @@ class _Degrees:
                     # What is worked out from it, such as commission, then has no warning of its own.
                     self._degrees[node] = dg.UNKNOWN
 
-    def _operands(self, node: Node) -> list[Node]:
+    def _find_operands(self, node: Node) -> list[Node]:
         """Those from whose degrees a node's follows."""
         op = node.op
         if isinstance(op, nd.Transparent):

@@ -10,6 +10,8 @@ from thiele.compiler.operations.entries import AxisRule
 from thiele.dsl import statements as st
 
 _WHOLE = (fn.FLOOR_DIVIDE, prim.FLOOR, prim.CEIL, fn.AGE_LAST, fn.AGE_NEAREST, fn.YEAR_OF)
+_SHORT_PERIODS = (26, 52, 365, 365.25, 366)
+"""The fortnights, weeks and days in a year."""
 _CYCLIC = (fn.MOD, fn.MONTH_OF)
 
 
@@ -23,7 +25,7 @@ class Pacing:
         self.divided: set[Node] = set()
         """Those that count hundreds or thousands."""
         self.bare: set[Node] = set()
-        """Those that are no more than figures with a unit and counts, multiplied together."""
+        """Those that are no more than figures with a unit and counts, added or multiplied."""
         self._ticking: set[Node] = set()
         """Those that move on with each step, where a policy year moves only once a year."""
         self._stocks: set[Node] = set()
@@ -32,9 +34,9 @@ class Pacing:
     def add(self, node: Node, is_in_recursion: bool) -> None:
         op, survey = node.op, self._survey
         is_count = isinstance(op, nd.Formula) and (op.name in survey.counts or op.name in survey.lives)
-        is_product = op is prim.MUL or isinstance(op, nd.Transparent)
+        is_plain = op in (prim.MUL, prim.ADD) or isinstance(op, nd.Transparent)
         has_unit = isinstance(op, nd.Formula) and op.name in survey.units
-        if is_count or has_unit or (is_product and self.bare.issuperset(node.args)):
+        if is_count or has_unit or (is_plain and self.bare.issuperset(node.args)):
             self.bare.add(node)
         if is_count or (is_in_recursion and node.axis_rule is AxisRule.DELAY):
             self._stocks.add(node)
@@ -74,13 +76,16 @@ class Pacing:
             return False
         if op in _CYCLIC or node.axis_rule in (AxisRule.OVER_STEPS, AxisRule.RUNNING):
             return True
+        if op is fn.AND and all(origin(arg).op in fn.COMPARISONS and arg in self._ticking for arg in args):
+            # The two may bound a single step.
+            return True
         if op in fn.COMPARISONS:
             return node.axes.step and self._picks_steps(node)
         if isinstance(op, nd.Lookup | nd.DerivedLookup):
             return any(arg.axes.step and arg in paced for arg in args)
         if op is prim.DIV and (args[1] in constants or not args[1].axes.step):
             by = constants.get(args[1])
-            is_period = (by.converts_time or by.value % 12 == 0) if by else self._is_steps_a_year(args[1])
+            is_period = (by.converts_time or by.value % 12 == 0 or by.value in _SHORT_PERIODS) if by else self._is_steps_a_year(args[1])
             return is_period or args[0] in paced
         if op in (prim.ADD, prim.SUB):
             return self._is_paced_sum(node)
@@ -109,7 +114,10 @@ class Pacing:
         bounds = [self._survey.constants[arg].value for arg in test.args if arg in self._survey.constants]
         if self._ticking.isdisjoint(test.args):
             return not self.paced.isdisjoint(test.args)
-        return any(bound <= 1 for bound in bounds)
+        # `t < 1` is the first step, and `t >= steps - 1` the last.
+        return any(bound <= 1 for bound in bounds) or any(
+            side.op is prim.SUB and not side.axes.step and origin(side.args[1]).op == nd.Number(1) for side in sides
+        )
 
     def _is_divided(self, node: Node, args: list[Node]) -> bool:
         constants = self._survey.constants

@@ -12,14 +12,17 @@ from thiele.dsl.diagnostics import Report
 
 
 def warn_of_unused_flows(survey: Survey, report: Report) -> None:
-    entries, outputs, flows = survey.names.entries, survey.graph.outputs, _timed_flows(survey)
+    entries, outputs = survey.names.entries, survey.graph.outputs
+    # A spec without results is a store of values, which are asked for by name.
+    if not survey.names.results:
+        return
+    flows = _timed_flows(survey)
     plain = {
         name: node
         for name, node in outputs.items()
         if node in flows and name in entries and entries[name].role != "derived" and _is_plain(entries[name].statement)
     }
-    # A spec without results is a store of values, which are asked for by name.
-    if not plain or not survey.names.results:
+    if not any(_is_a_payment(output.args[0]) for output in plain.values()):
         return
     roots = [node for node in outputs.values() if node.owner not in plain]
     # One line may define the flow for several products. It is enough that it serves one.

@@ -27,7 +27,7 @@ def test_an_amount_that_is_paid_on_every_step(holds_to_marks):
           outgo after_a = 5% * a
           income b = premium / mode * in_force at start  # slip: every-step
           income bb = premium / modal[mode] * in_force at start  # slip: every-step
-          income c = premium * due(mode) * in_force at start  # slip: every-step
+          income c = (premium + premium) * due(mode) * in_force at start  # slip: every-step
           income d = monthly * dt * in_force at start  # slip: every-step
           outgo e = expense * (1 + inflation) ^ time * in_force at start  # slip: every-step
           outgo f = scale[policy_year] * premium * (in_force - deaths) at start  # slip: every-step
@@ -57,6 +57,9 @@ def test_an_amount_that_is_paid_on_every_step(holds_to_marks):
           outgo ac = (if month_of(step_date) == 1 then expense else 0) * in_force at end
           outgo ad = (if policy_year > prev(policy_year, 0) then expense else 0) * in_force at end
           outgo ae = (in_force / 12 * premium + (saved + grown) * deaths) at end
+          outgo af = (if t >= 12 and t < 13 then premium else 0) * in_force at end
+          outgo ag = (if t >= 12 * term - 1 then premium else 0) * survivors at end
+          outgo ah = premium / 365 * 30 * in_force at end
           raised = prev(raised * (if is_due then 1 + inflation else 1), face)
           highest = max(prev(highest, 0), salary)
         }}
