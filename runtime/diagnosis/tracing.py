@@ -2,17 +2,19 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
 
 from thiele.compiler.graph import nodes as nd
-from thiele.compiler.graph.nodes import Node
-from thiele.compiler.graph.structure import reduced
+from thiele.compiler.graph.axes import Index
+from thiele.compiler.graph.nodes import Node, World
+from thiele.compiler.graph.structure import inputs, reads_own_cell, reduced
 from thiele.compiler.graph.worlds import GIVEN, SOLVING, margins_of
 from thiele.compiler.names.symbols import Names
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations.entries import AxisRule
+from thiele.compiler.traversal import post_order
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import counted, listed
 from thiele.runtime.diagnosis.guided import OVER_MEMBERS, GuidedEvaluator
@@ -62,6 +64,11 @@ class Tracer:
         self._project, self._calculator, self._focus, self._changed = project, calculator, focus, changed
         # Naming the points reads a whole column, and every line of a tree needs one name.
         self._point_names = cache(lambda product: project.data.points[product].names())
+        reads = filter(reads_own_cell, post_order(roots, inputs))
+        self._recursive = {read.op_as(nd.DerivedLookup).table for read in reads}
+        """The tables that read their own cells, which must therefore be told apart by name."""
+        self._passed_over: set[tuple[nd.Formula, World, At]] = set()
+        """The changes whose lines were found to be for other cells."""
         settings = calculator.solved(roots, settings, with_slopes=False)
         self._evaluator = GuidedEvaluator(project.clock, project.data, settings, calculator.compute, roots)
 
@@ -174,15 +181,22 @@ class Tracer:
 
     def _line(self, depth: int, node: Node, at: At) -> Line:
         name = self._cell_name(_formula(node), at) if _formula(node).keys else _formula(node).label
+        if named := self._keys_in_name(node):
+            name += f"[{', '.join(shown(index.values[at.on(index)]) for index in named)}]"
         defining = self._defining(node, at)
         formula, source = self._definition(defining, at)
         return Line(
             depth, name, self.value(node, at), self._place(node, at), one_line(formula), source or _line_of(defining)
         )
 
+    def _keys_in_name(self, node: Node) -> tuple[Index, ...]:
+        keyed = node.args[0].op
+        return keyed.indexes if isinstance(keyed, nd.Keyed) and _formula(node).name in self._recursive else ()
+
     def _defining(self, node: Node, at: At) -> Node:
         """The value itself, or an earlier one if the lines of its margin are for other cells."""
         while isinstance(earlier := self._change(node, at), Node):
+            self._passed_over.add((_formula(node), node.world, at.of(earlier)))
             node = earlier
         return node
 
@@ -247,7 +261,8 @@ class Tracer:
         return table.cell_source(cell)
 
     def _place(self, node: Node, at: At) -> str:
-        places = [f"{index.name} {shown(index.values[place])}" for index, place in at.keys]
+        named = self._keys_in_name(node)
+        places = [f"{index.name} {shown(index.values[place])}" for index, place in at.keys if index not in named]
         if node.axes.points:
             places.append(f"point {self._point_names(node.axes.points)[at.on('point')]}")
         if node.axes.step:
@@ -257,6 +272,7 @@ class Tracer:
         formula = _formula(node)
         changers = [each for each in margins_of(node.world) if formula.name in self._project.names.margins[each]]
         to_come = changers[changers.index(formula.margin) + 1 :] if formula.margin in changers else changers
+        to_come = [each for each in to_come if (replace(formula, margin=each), node.world, at) not in self._passed_over]
         if to_come:
             return ", ".join([*places, f"before the change by {listed(to_come)}"])
         return ", ".join(places + [f"under {margin}" for margin in applied_margins(node.world)])

@@ -2,11 +2,13 @@
 
 from functools import cache
 
+import jax
 import numpy as np
 import pytest
 
 import thiele
-from tests.helpers import close, plainly, write
+from tests.helpers import close, error_of, plainly, plan_of, write
+from thiele.compiler.ir.ops import closure
 
 POINTS = "age,i\n" + "".join(f"{n % 7},{0.01 * (n + 1)}\n" for n in range(11))
 SPEC = """
@@ -137,3 +139,100 @@ def test_values_and_slopes_match_plain_loops(tmp_path, backend):
     slopes = model.sensitivities("all", wrt=["i", "floor_"])
     close(slopes["i"], (by_loops(i=0.04 + 1e-6)["all"] - by_loops(i=0.04 - 1e-6)["all"]) / 2e-6, rel=1e-7)
     close(slopes["floor_"], (by_loops(floor=2.5 + 1e-6)["all"] - by_loops(floor=2.5 - 1e-6)["all"]) / 2e-6, rel=1e-7)
+
+
+ANNUITY = """
+    assume i = 4%
+    assume least_ = 0
+    table a[x in 0..{last}] = if x == {last} then 1 else max(least_, 1 + a[x + 1] / (1 + i))
+    result price = a[0]
+"""
+
+
+def test_jax_takes_second_derivatives(load, x64):
+    model, terms = load(ANNUITY.format(last=30)), np.arange(31)
+    function = model.function("price")
+    price = jax.jit(jax.value_and_grad(jax.grad(lambda i: function({**model.assumptions, "i": i}))))
+    slope, curvature = price(0.04)
+    close(slope, (-terms * 1.04 ** (-terms - 1.0)).sum())
+    close(curvature, (terms * (terms + 1) * 1.04 ** (-terms - 2.0)).sum())
+
+
+def test_the_program_does_not_grow_with_the_keys(load):
+    models = [load(ANNUITY.format(last=last)) for last in (120, 1500)]
+    few, many = (len(closure(op for stage in plan_of(model, "price").stages for op in stage.body)) for model in models)
+    assert few == many
+    close(models[1].run()["price"], (1.04 ** -np.arange(1501.0)).sum())
+
+
+def test_labels_dates_unknowns_and_sets_of_scenarios(expect):
+    model = expect(
+        """
+        timeline annual for 2 years
+        scenarios inner 3
+        table after[state] { "A": "B", "B": "C", "C": "A" }
+        table fee[state] { "A": 1, "B": 2, "C": 4 }
+        table path[n in 0..4] = if n == 0 then "A" else after[path[n - 1]]
+        table paid[n in 0..2] = if n == 0 then date("2026-01-31") else add_months(paid[n - 1], 1)
+        result fees[n in 0..4] = fee[path[n]]
+        result days = days_between(paid[0], paid[2])
+        table grown[n in 0..3] = if n == 0 then 1 else grown[n - 1] * growth
+        solve growth in 1..3 where grown[3] == 8
+        table powers[n in 0..2] = if n == 0 then 1 else powers[n - 1] * scenario
+        result squares = mean(powers[2]) under inner
+        gap = 1 / dt + 1
+        result pairs[n in 0..5] = if n < gap then 1 else 2 * pairs[n - gap]
+        table cash[n in 0..2] = (if n == 0 then 100 else 2 * cash[n - 1]) at end
+        result worth = pv(cash[2], 0)
+        result above_first[n in 0..2] = if n == 0 then 2 else above_first[n - 1] + above_first[0]
+        """,
+        {
+            "fees": [1, 2, 4, 1, 2],
+            "days": 56,
+            "growth": 2,
+            "squares": 14 / 3,
+            "pairs": [1, 1, 2, 2, 4, 4],
+            "worth": 800,
+            "above_first": [2, 4, 6],
+        },
+    )
+    assert list(model.run("path")["path"]) == ["A", "B", "C", "A", "B"]
+
+
+def test_a_fault_counts_only_in_the_cells_that_are_read(load):
+    model = load("""
+        assume from_ = 3
+        table a[x in 0..5] = if x == 5 then 1 else a[x + 1] / (x - 2)
+        table open[x in 0..5] = 1 + open[x + 1]
+        table held[x in 0..5] = 1 + held[x + 1] carry x
+        read = a[from_] * from_
+        unguarded = open[2]
+        circular = held[2]
+    """)
+    close(model.run("read")["read"], 1.5)
+    close(model.sensitivities("read")["from_"], 0.5)
+    assert "division by zero" in (error := error_of(lambda: model.run("read", set={"from_": 0}))) and "x = 2" in error
+    assert "table 'open' has no value for x = 6" in error_of(lambda: model.run("unguarded"))
+    assert "this cell of table 'held' depends on itself" in error_of(lambda: model.run("circular"))
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("a[x + 1] + a[x - 1]", "table 'a' reads its own cells both above and below x"),
+        ("a[x] + a[x + 1]", "'a' depends on itself"),
+        ("a[x + n]", "table 'a' reads its own cells, but this may lie above or below x"),
+        ("a[5 - x]", "table 'a' reads its own cells, but this may lie above or below x"),
+        ("top\ntop = a[5]", "depends on itself"),
+        ("b[x + 1]\ntable b[y in 0..5] = a[y - 1]", "reads its own cells both above and below"),
+        ("b[x + 1]\ntable b[y in 0..6] = a[y + 1]", "tables 'b' and 'a' read each other's cells, so they need the same"),
+        ("mean(scenario * a[x + 1])", "table 'a' reads its own cells inside 'mean'"),
+        ("sum(t * a[x + 1])", "'a' depends on itself through 'sum'"),
+        ("prev(a[x], 0) + next(a[x], 0) + a[x + 1]", "through both 'prev' and 'next'"),
+        ("1\ntable c[k in [1, 3, 2]] = c[k + 1]", "the values of k must be in order"),
+        ("1\ntable c[j in 0..2, k in 0..2] = c[j + 1, k] + c[j, k + 1]", "along one key, in one direction"),
+    ],
+)
+def test_what_has_no_order_is_refused(load, formula, message):
+    spec = f"timeline annual for 2 years\nassume n = 1\ntable a[x in 0..5] = {formula}"
+    assert message in error_of(lambda: load(spec))
