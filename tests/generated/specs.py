@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from hypothesis import strategies as st
 
-from tests.generated import statements, valuation_parts
+from tests.generated import keys_parts, statements, valuation_parts
 from tests.generated.loops import LoopWriter
 from tests.generated.writer import Writer
 from thiele.compiler.tuning import Tuning
@@ -78,7 +78,7 @@ def generate(random, risky, broad):
 
 
 def _prelude(random, shape):
-    return (statements.PRELUDE + valuation_parts.STATEMENTS).format(
+    return (statements.PRELUDE + valuation_parts.STATEMENTS + keys_parts.STATEMENTS).format(
         last_step=shape.steps,
         timeline=f"{_PERIODS[shape.per_year]} for {shape.steps * 12 // shape.per_year} months",
         scenarios=shape.scenarios,
@@ -188,7 +188,7 @@ def _narrow(random, risky):
         writer.values += [("a.ill", axes), (f"a.ill.cohorts[min(a.delay, {shape.keys - 1})]", axes)]
         writer.forced = pick("a.ill", "a.recovery", "sum(a.ill.cohorts[k] * x ^ k for k in a.ill.cohorts.spent)")
     for name in ("f0", "f1")[: pick(1, 1, 1, 1, 2)]:
-        text += writer.series(name, axes)
+        text += keys_parts.series(writer, name, axes) if random.random() < 0.2 else writer.series(name, axes)
     text += _overall(writer, [(name, axes)])
     text += f"by_step = {f'total(a.face * {name})' if 'a' in axes else f'mean({name})'}\n"
     text += f"by_point = {pick('sum({})', 'final({})', 'greatest({})', 'pv({} at end, i)').format(name)}\n"

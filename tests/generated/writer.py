@@ -1,6 +1,6 @@
 """Writes random formulas, which read the names in `statements.py` and the `_parts` files."""
 
-from tests.generated import valuation_parts
+from tests.generated import keys_parts, valuation_parts
 
 
 class Writer:
@@ -150,6 +150,7 @@ class Writer:
         if not axes & {"a", "b"}:
             choices += [lambda: f"total({self.exactly(axes | {self.pick(*self.totalled)}, depth - 1)})"] * 6
         choices += valuation_parts.choices(self, axes, sub)
+        choices += keys_parts.choices(self, axes, sub)
         if self.risky:
             choices += [
                 lambda: f"({sub()} / ({self.whole(axes)} - 5))",

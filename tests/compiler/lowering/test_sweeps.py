@@ -225,7 +225,10 @@ def test_a_fault_counts_only_in_the_cells_that_are_read(load):
         ("a[5 - x]", "table 'a' reads its own cells, but this may lie above or below x"),
         ("top\ntop = a[5]", "depends on itself"),
         ("b[x + 1]\ntable b[y in 0..5] = a[y - 1]", "reads its own cells both above and below"),
-        ("b[x + 1]\ntable b[y in 0..6] = a[y + 1]", "tables 'b' and 'a' read each other's cells, so they need the same"),
+        (
+            "b[x + 1]\ntable b[y in 0..6] = a[y + 1]",
+            "tables 'b' and 'a' read each other's cells, so they need the same",
+        ),
         ("mean(scenario * a[x + 1])", "table 'a' reads its own cells inside 'mean'"),
         ("sum(t * a[x + 1])", "'a' depends on itself through 'sum'"),
         ("prev(a[x], 0) + next(a[x], 0) + a[x + 1]", "through both 'prev' and 'next'"),
