@@ -132,6 +132,8 @@ def _check_node(node: Node, report: Report) -> None:
         )
     elif node.op is fn.ON_STEP and node.args[1].axes.step:
         report.error("the step that 'on_step' reads cannot itself vary by step", node.args[1].span)
+    elif node.function is fn.IRR and any(arg.axes.step for arg in node.args[len(node.op_as(nd.Discounting).offsets) :]):
+        report.error("the guess of 'irr' cannot vary by step", node.args[-1].span)
     elif node.op is fn.TOTAL and not products:
         if margins := margins_of(node.world):
             advice = f"that is so under {listed(margins)}"

@@ -96,8 +96,9 @@ class Emitter:
                 return self._shift(op, args, index)
             case opcodes.Root(part, offsets):
                 axes = op.axes._replace(step=True)
-                parts = [self.spread(value, arg.axes, axes, True) for arg, value in zip(op.args, args, strict=True)]
-                return numerics.roots(lax.stop_gradient(parts), offsets, self.extent.clock.per_year)[part]
+                spread = [self.spread(value, arg.axes, axes, True) for arg, value in zip(op.args, args, strict=True)]
+                *parts, guess = lax.stop_gradient(spread)
+                return numerics.roots(parts, offsets, guess[0], self.extent.clock.per_year)[part]
             case opcodes.RankWeights(dim, rule):
                 weights = differentiable_rank_weights(rule) if self.for_jax_ad else partial(numerics.rank_weights, rule)
                 return self._sorting(weights, dim, op, args)

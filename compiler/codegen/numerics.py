@@ -1,5 +1,7 @@
 """The array algorithms behind monthly rates, percentiles, CTEs and rates of return."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +11,6 @@ from thiele.compiler.ir.opcodes import Ranking, RankRule, RootPart
 
 # Forces of interest up to 7 (a rate of 109,563%), starting just below 0.
 _TRIALS = 0.05 * np.sinh(np.linspace(-1, 1, 1024)[511:] * np.arcsinh(7 / 0.05))
-_FIRST_TRIAL = float(_TRIALS[1])
 
 
 def twelfth_root(base: Array) -> Array:
@@ -97,9 +98,9 @@ def ranked_sum(ranking: Ranking, values: Array, weights: Array) -> Array:
     return jax.vmap(of_row)(*(array.reshape(-1, values.shape[-1]) for array in (values, weights))).reshape(values.shape)
 
 
-def roots(parts: list[Array], offsets: tuple[float, ...], per_year: int) -> dict[RootPart, Array]:
-    """The force of interest nearest 0 at which flows are worth nothing (or NaN), how many there are, and the
-    time of the first payment (or of the last, if the force is negative).
+def roots(parts: list[Array], offsets: tuple[float, ...], guess: Array, per_year: int) -> dict[RootPart, Array]:
+    """Of the forces of interest at which flows are worth nothing, the one whose rate is nearest a guess (or NaN); how
+    many there are; and the time of the first payment (or of the last, if the force is negative).
 
     Each part has steps as its first axis. Roots are found by changes of sign over a grid of trial
     rates, which is finest near 0, and then by bisection.
@@ -109,21 +110,32 @@ def roots(parts: list[Array], offsets: tuple[float, ...], per_year: int) -> dict
     for part, offset in zip(parts, offsets, strict=True):
         amounts = amounts.at[int(2 * offset) : int(2 * offset) + 2 * steps - 1 : 2].add(part)
     amounts = amounts.reshape(2 * steps + 1, -1)
+    guess = guess.reshape(-1)
     # A negative force is a positive one with time reversed.
-    above, count_above, first = _positive_root(amounts, per_year)
-    below, count_below, from_last = _positive_root(amounts[::-1], per_year)
-    is_above = jnp.isnan(below) | (jnp.expm1(above) <= -jnp.expm1(-below))
-    # Both searches start just across 0, so both find a root that lies between their starts.
-    shared = (above < _FIRST_TRIAL) & (below < _FIRST_TRIAL)
+    above = _side(amounts, guess, per_year)
+    below = _side(amounts[::-1], guess, per_year, above)
+    is_above = above.distance <= below.distance
     found: dict[RootPart, Array] = {
-        "force": jnp.where(is_above, above, -below),
-        "count": (count_above + count_below - shared.astype(count_above.dtype)).astype(jnp.float64),
-        "time": jnp.where(is_above, first, steps / per_year - from_last),
+        "force": jnp.where(is_above, above.force, below.force),
+        "count": (above.count_of_roots + below.count_of_roots).astype(jnp.float64),
+        "time": jnp.where(is_above, above.first_time, steps / per_year - below.first_time),
     }
     return {name: value.reshape(shape) for name, value in found.items()}
 
 
-def _positive_root(amounts: Array, per_year: int) -> tuple[Array, Array, Array]:
+class _Side(NamedTuple):
+    """The roots on one side of 0."""
+
+    force: Array
+    """That of the root nearest the guess, or NaN."""
+    distance: Array
+    count_of_roots: Array
+    is_at_zero: Array
+    first_time: Array
+
+
+def _side(amounts: Array, guess: Array, per_year: int, above: _Side | None = None) -> _Side:
+    """The side below 0 is given the side above."""
     slots, lanes = jnp.arange(len(amounts))[:, None], jnp.arange(amounts.shape[1])
     times = slots.astype(jnp.float64) / (2 * per_year)
     # With the first payment moved to time 0, a high rate cannot discount everything to nothing.
@@ -132,12 +144,25 @@ def _positive_root(amounts: Array, per_year: int) -> tuple[Array, Array, Array]:
     trials = jnp.asarray(_TRIALS)
     signs = jnp.sign(jnp.exp(-trials[:, None] * times.T) @ amounts)
     crosses = signs[:-1] * signs[1:] < 0
-    index = jnp.argmax(crosses, axis=0)
+    if above:
+        # Both searches start just across 0, so both find a root that lies between their starts.
+        crosses = crosses.at[0].set(crosses[0] & ~above.is_at_zero)
+    so_far = jnp.cumsum(crosses, axis=0, dtype=jnp.int32)
 
-    def halve(_: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-        middle = (ends[0] + ends[1]) / 2
-        same = jnp.sign(jnp.sum(jnp.exp(-middle[None, :] * times) * amounts, axis=0)) == signs[index, lanes]
-        return jnp.where(same, middle, ends[0]), jnp.where(same, ends[1], middle)
+    def try_root(number: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
+        index = jnp.argmax(so_far > number, axis=0)
 
-    low, high = lax.fori_loop(0, 24, halve, (trials[index], trials[index + 1]))
-    return jnp.where(crosses[index, lanes], (low + high) / 2, jnp.nan), jnp.sum(crosses, axis=0), times[first, 0]
+        def halve(_: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+            middle = (ends[0] + ends[1]) / 2
+            same = jnp.sign(jnp.sum(jnp.exp(-middle[None, :] * times) * amounts, axis=0)) == signs[index, lanes]
+            return jnp.where(same, middle, ends[0]), jnp.where(same, ends[1], middle)
+
+        low, high = lax.fori_loop(0, 24, halve, (trials[index], trials[index + 1]))
+        force = (low + high) / (-2 if above else 2)
+        distance = jnp.abs(jnp.expm1(force) - guess)
+        is_nearer = (number < so_far[-1]) & (distance < best[1])
+        return jnp.where(is_nearer, force, best[0]), jnp.where(is_nearer, distance, best[1])
+
+    none = (jnp.full(len(lanes), jnp.nan, jnp.float64), jnp.full(len(lanes), jnp.inf, jnp.float64))
+    force, distance = lax.fori_loop(np.int32(0), jnp.max(so_far[-1], initial=0), try_root, none)
+    return _Side(force, distance, so_far[-1], crosses[0], times[first, 0])

@@ -165,7 +165,10 @@ class SweepBack(ArrayOpcode):
 
 @dataclass(frozen=True)
 class Root(ArrayOpcode):
-    """Reads every step of a flow's parts at once, to find a force of interest at which they are worth nothing."""
+    """Reads every step of a flow's parts at once, to find a force of interest at which they are worth nothing.
+
+    The last argument is a rate of return: of several roots, the nearest to it is found.
+    """
 
     part: RootPart
     offsets: tuple[float, ...]

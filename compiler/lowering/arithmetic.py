@@ -1,6 +1,7 @@
 """Lowers the elementwise functions of numbers."""
 
 import math
+from collections.abc import Callable
 from functools import reduce
 
 from thiele.compiler.ir.ops import Op
@@ -51,20 +52,34 @@ def first_step(p: Program, step: Op) -> Op:
     return fails_unless(p, p(prim.AND, is_whole(p, step), p(prim.LE, 0, step)), step)
 
 
-def rounded(p: Program, value: Op, digits: Op | None = None) -> Op:
-    """Halves go away from 0. A spreadsheet keeps 15 digits, so to it 1.005 is a half, though in binary it is below."""
+def rounded(to_whole: Callable[[Program, Op], Op], p: Program, value: Op, digits: Op | None = None) -> Op:
+    """`to_whole` rounds the value's size, in units of the last digit that is kept."""
     digits = digits or p.value(0)
     up, down = (
         p(prim.FLOOR, p(prim.ADD, p(prim.POW, 10, p(prim.MAX, power, 0)), 0.5))
         for power in (digits, p(prim.NEG, digits))
     )
     scaled = p(prim.DIV, p(prim.MUL, p(prim.ABS, value), up), down)
-    nearest = p(prim.FLOOR, p(prim.ADD, p(prim.ADD, scaled, p(prim.MIN, p(prim.MUL, scaled, 1e-15), 0.1)), 0.5))
-    size = p(
-        prim.DIV, p(prim.MUL, p(prim.SELECT, p(prim.LE, 2.0**52, scaled), p(prim.FLOOR, scaled), nearest), down), up
-    )
+    whole = p(prim.SELECT, p(prim.LE, 2.0**52, scaled), p(prim.FLOOR, scaled), to_whole(p, scaled))
+    size = p(prim.DIV, p(prim.MUL, whole, down), up)
     sound = all_of(p, all_finite(p, value), is_whole(p, digits), within(p, digits, -15, 15))
     return fails_unless(p, sound, p(prim.SELECT, p(prim.LT, value, 0), p(prim.NEG, size), size))
+
+
+def to_nearest(p: Program, size: Op) -> Op:
+    """Halves go away from 0. A spreadsheet keeps 15 digits, so to it 1.005 is a half, though in binary it is below."""
+    return p(prim.FLOOR, p(prim.ADD, p(prim.ADD, size, p(prim.MIN, p(prim.MUL, size, 1e-15), 0.1)), 0.5))
+
+
+def toward(direction: Primitive, p: Program, size: Op) -> Op:
+    """`FLOOR` or `CEIL`, of a size as a spreadsheet holds it: one that is whole to 15 digits is whole."""
+    nearest = p(prim.FLOOR, p(prim.ADD, size, 0.5))
+    # Half a unit of the 15th digit. A size just below 1,000 has the digits of 999.
+    slack = p.value(5e-16)
+    for power in range(15):
+        slack = p(prim.SELECT, p(prim.LE, 10.0**power, size), 5 * 10.0 ** (power - 15), slack)
+    is_whole_as_held = p(prim.AND, p(prim.LE, 1, nearest), p(prim.LT, p(prim.ABS, p(prim.SUB, size, nearest)), slack))
+    return p(prim.SELECT, is_whole_as_held, nearest, p(direction, size))
 
 
 def _whole_divisor(a: Op, b: Op) -> float | None:

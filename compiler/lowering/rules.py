@@ -25,7 +25,9 @@ ELEMENTWISE: dict[Function, Callable[..., Op]] = {
     fn.FLOOR_DIVIDE: arithmetic.floor_divide,
     fn.MOD: arithmetic.remainder,
     fn.CLAMP: arithmetic.clamp,
-    fn.ROUND: arithmetic.rounded,
+    fn.ROUND: partial(arithmetic.rounded, arithmetic.to_nearest),
+    fn.ROUND_DOWN: partial(arithmetic.rounded, partial(arithmetic.toward, prim.FLOOR)),
+    fn.ROUND_UP: partial(arithmetic.rounded, partial(arithmetic.toward, prim.CEIL)),
     fn.EMPTY: arithmetic.is_empty,
     fn.PROBABILITY: arithmetic.probability,
     fn.WEIGHT: arithmetic.weight,
@@ -105,8 +107,11 @@ def _present_value(context: LoweringContext, node: Node, args: list[Op]) -> Op:
 
 
 def _internal_rate(context: LoweringContext, node: Node, args: list[Op]) -> Op:
-    rate, count = context.series.internal_rate(_flow(node, args), context.window(node.cover))
-    context.alarms[node] = context.count(context.p(prim.LT, 1, count))
+    p, flow = context.p, _flow(node, args)
+    has_guess = len(args) > len(flow)
+    rate, count = context.series.internal_rate(flow, args[-1] if has_guess else p.value(0), context.window(node.cover))
+    if not has_guess:
+        context.alarms[node] = context.count(p(prim.LT, 1, count))
     return rate
 
 

@@ -163,15 +163,18 @@ class Series:
 
         return self._recursion(("prospective", now, factor, window), "backward", [now, factor, window.stop], step)
 
-    def internal_rate(self, flow: Flow, window: Window) -> tuple[Op, Op]:
-        """The rate of return nearest 0, and how many rates there are."""
+    def internal_rate(self, flow: Flow, guess: Op, window: Window) -> tuple[Op, Op]:
+        """The rate of return nearest a guess, and how many rates there are."""
         p = self._p
         offsets = tuple(offset for offset, _ in flow)
         amounts = tuple(self.masked(amount, window) for _, amount in flow)
-        axes = Axes().join(*(amount.axes for amount in amounts))._replace(step=False)
-        force = p.make(opcodes.Root("force", offsets), amounts, axes)
+        axes = guess.axes.join(*(amount.axes for amount in amounts))._replace(step=False)
+
+        def found(part: opcodes.RootPart) -> Op:
+            return p.make(opcodes.Root(part, offsets), (*amounts, guess), axes)
+
         # Times run from the payment that discounting weighs most, so that no factor overflows.
-        origin = p.make(opcodes.Root("time", offsets), amounts, axes)
+        force, origin = found("force"), found("time")
         times = [p(prim.SUB, p(prim.DIV, p(prim.ADD, p.t, offset), p.clock.per_year), origin) for offset in offsets]
         # The search has no derivative. Newton steps from the root leave it in place and give it one:
         # this is the implicit function theorem. Two steps make second derivatives right too.
@@ -182,7 +185,5 @@ class Series:
             ]
             moments = [p(prim.MUL, value, time) for value, time in zip(values, times, strict=True)]
             force = p(prim.ADD, force, p(prim.DIV, p.sum_steps(self._added(values)), p.sum_steps(self._added(moments))))
-        rate = fails_unless(p, all_finite(p, force), p(prim.SUB, p(prim.EXP, force), 1))
-        return p(prim.SELECT, p(prim.LT, window.first, window.stop), rate, 0), p.make(
-            opcodes.Root("count", offsets), amounts, axes
-        )
+        rate = fails_unless(p, all_finite(p, force, guess), p(prim.SUB, p(prim.EXP, force), 1))
+        return p(prim.SELECT, p(prim.LT, window.first, window.stop), rate, 0), found("count")

@@ -70,14 +70,15 @@ class Rows:
         self, task: Task, action: tk.RatesOfReturn, workspace: Array, result: Array, step: Dimension, per_year: int
     ) -> None:
         f, places, slots = self._places.f, self._places, 2 * step.size + 1
-        amounts = places.pointer(workspace)
+        amounts, guess = places.pointer(workspace), f.variable(f.constant(0, "float"))
         f.clear(amounts, 8 * slots)
         with self._along(step):
-            for part, offset in zip(task.args, action.offsets, strict=True):
+            guess.set(self._number(task.args[-1]))
+            for part, offset in zip(task.args[:-1], action.offsets, strict=True):
                 slot = 2 * places.at[step] + int(2 * offset)
                 f.store(f.load(amounts, "float", slot) + self._number(part), amounts, slot)
         out, scratch = self._start(result, action.parts), f.address(amounts, "float", slots)
-        f.call(returns.rates_of_return(per_year), amounts, f.long(slots), out, scratch)
+        f.call(returns.rates_of_return(per_year), amounts, f.long(slots), guess.get(), out, scratch)
 
     def _number(self, task: Task) -> Value:
         return self._value(task).to("float")

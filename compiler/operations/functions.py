@@ -64,6 +64,8 @@ CLAMP = Function(
     "clamp", ("x", "low", "high"), range=ranges.monotone(lambda x, low, high: min(max(x, low), high)), has_kink=True
 )
 ROUND = Function("round", ("x", "digits"), optional=("digits",), jump=Discontinuity())
+ROUND_DOWN = Function("round_down", ("x", "digits"), optional=("digits",), jump=Discontinuity())
+ROUND_UP = Function("round_up", ("x", "digits"), optional=("digits",), jump=Discontinuity())
 EMPTY = Function("empty", ("x",))
 
 DATE = _of_dates("date", "date", y="number", m="number", d="number")
@@ -88,7 +90,7 @@ NEXT = Function("next", ("x", "terminal", "steps"), optional=("steps",), axes=Ax
 CUMULATIVE = Function("cumulative", ("x",), axes=AxisRule.RUNNING)
 PROSPECTIVE = Function("prospective", ("flow", "rate"), takes_flow=True, axes=AxisRule.RUNNING)
 PV = Function("pv", ("flow", "rate"), takes_flow=True, axes=AxisRule.OVER_STEPS)
-IRR = Function("irr", ("flow",), takes_flow=True, axes=AxisRule.OVER_STEPS)
+IRR = Function("irr", ("flow", "guess"), optional=("guess",), takes_flow=True, axes=AxisRule.OVER_STEPS)
 SUM = Function("sum", ("x",), axes=AxisRule.OVER_STEPS)
 GREATEST = Function("greatest", ("x",), axes=AxisRule.OVER_STEPS, has_kink=True)
 LEAST = Function("least", ("x",), axes=AxisRule.OVER_STEPS, has_kink=True)
@@ -122,6 +124,8 @@ LOCKED = Function("locked", ("x",), is_sugar=True)
 ERROR = Function("error", ("message",), is_sugar=True)
 DUE = Function("due", ("n",), is_sugar=True)
 FROM_ISSUE = Function("from_issue", ("x",), is_sugar=True)
+UNENDED = Function("unended", is_sugar=True)
+"""Its argument, if cover ran on past `expire when`."""
 HAS = Function("has", ("cell",), is_sugar=True)
 FLAT = Function("_flat", ("cell",), is_sugar=True)
 """The library's own: reads a table of one key, which is held flat beyond both ends."""

@@ -7,6 +7,7 @@ from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node, World
 from thiele.compiler.graph.structure import inputs
 from thiele.compiler.names.optional import Caution, cautions
+from thiele.compiler.operations import functions as fn
 from thiele.compiler.traversal import post_order
 from thiele.dsl.diagnostics import Diagnostic
 from thiele.runtime.diagnosis.wording import under_margins
@@ -43,7 +44,5 @@ class Cautions:
 def _in_rates(outputs: tuple[Node, ...]) -> set[tuple[str, World]]:
     """The formulas behind each rate of discount, with their worlds."""
     nodes = post_order(outputs, inputs)
-    rates = (
-        rate for node in nodes if isinstance(node.op, nd.Discounting) for rate in node.args[len(node.op.offsets) :]
-    )
+    rates = (node.args[-1] for node in nodes if node.function in (fn.PV, fn.PROSPECTIVE))
     return {(node.op.name, node.world) for node in post_order(rates, inputs) if isinstance(node.op, nd.Formula)}

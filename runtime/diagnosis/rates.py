@@ -1,4 +1,4 @@
-"""Warns of rates that are no probabilities, of high rates of discount, and of flows with several rates of return."""
+"""Warns of rates that are no probabilities, and of high rates of discount."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -8,9 +8,10 @@ from thiele.compiler.analysis.axis_inference import inferred_output
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import summed_over, unless_solving
+from thiele.compiler.graph.worlds import UNENDED, margins_of
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.traversal import post_order
-from thiele.dsl.diagnostics import Report, counted
+from thiele.dsl.diagnostics import Report
 from thiele.runtime.diagnosis.discounts import DiscountCheck, Discounts
 from thiele.runtime.diagnosis.ranges import Ranges
 from thiele.runtime.settings import Compute, Floats, Settings
@@ -47,16 +48,6 @@ def _remedies(rate: float | None) -> list[str]:
     ]
 
 
-def warn_of_several_rates(irr: Node, cases: int, report: Report) -> None:
-    where = [f"this holds in {counted(cases, 'case')}, by {' and '.join(irr.axes.names)}"] if irr.axes.names else []
-    report.warn(
-        "this flow has several rates of return, and 'irr' gives the one nearest 0",
-        irr.span,
-        *where,
-        name="several-returns",
-    )
-
-
 class Rates:
     def __init__(self, compute: Compute, ranges: Ranges) -> None:
         self._compute, self._ranges = compute, ranges
@@ -91,7 +82,8 @@ class Rates:
 
 def _probabilities(outputs: tuple[Node, ...]) -> list[Node]:
     """The nodes that turn a rate into a probability."""
-    return [node for node in post_order(outputs, unless_solving) if node.op is fn.PROBABILITY]
+    nodes = post_order(outputs, unless_solving)
+    return [node for node in nodes if node.op is fn.PROBABILITY and UNENDED not in margins_of(node.world)]
 
 
 def _counter(probability: Node, above: bool) -> Node:

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from decimal import ROUND_HALF_UP, Context, Decimal
+from decimal import ROUND_DOWN, ROUND_HALF_UP, ROUND_UP, Context, Decimal
+from functools import partial
 
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
@@ -122,11 +123,13 @@ def _first_step(step: Dual) -> Dual:
     return _whole_step(step)
 
 
-def _rounded(x: Dual, digits: Dual = ZERO) -> Dual:
+def _rounded(name: str, mode: str, x: Dual, digits: Dual = ZERO) -> Dual:
     if digits.value not in range(-15, 16):
-        raise Undefined(f"'round' takes a whole number of digits from -15 to 15, but this is {digits}")
-    written = Decimal(f"{x.value:.15g}" if abs(x.value) * 10**digits.value < 1e14 else x.value)
-    return Dual(float(written.quantize(Decimal(1).scaleb(-int(digits.value)), ROUND_HALF_UP, Context(prec=400))))
+        raise Undefined(f"'{name}' takes a whole number of digits from -15 to 15, but this is {digits}")
+    # Among the 15 digits that a spreadsheet keeps, a half needs one more than those that are wanted.
+    is_held = abs(x.value) * 10**digits.value < (1e14 if mode == ROUND_HALF_UP else 1e15)
+    written = Decimal(f"{x.value:.15g}" if is_held else x.value)
+    return Dual(float(written.quantize(Decimal(1).scaleb(-int(digits.value)), mode, Context(prec=400))))
 
 
 def _weight(weight: Dual) -> Dual:
@@ -175,7 +178,9 @@ FUNCTIONS: dict[Function, Callable[..., Dual]] = {
     prim.SQRT: sqrt,
     prim.FLOOR: _floor,
     prim.CEIL: lambda x: -_floor(-x),
-    fn.ROUND: _rounded,
+    fn.ROUND: partial(_rounded, "round", ROUND_HALF_UP),
+    fn.ROUND_DOWN: partial(_rounded, "round_down", ROUND_DOWN),
+    fn.ROUND_UP: partial(_rounded, "round_up", ROUND_UP),
     fn.WEIGHT: _weight,
     fn.PROBABILITY: _probability,
     fn.WHOLE_STEP: _whole_step,

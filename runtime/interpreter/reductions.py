@@ -10,6 +10,7 @@ from thiele.compiler.lowering.stochastic import CORRELATION_SLACK
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations.entries import Function
 from thiele.runtime.interpreter.dual import ONE, ZERO, Dual, Undefined, added, clamp, sqrt
+from thiele.runtime.settings import Floats
 
 
 def mean(values: list[Dual]) -> Dual:
@@ -105,29 +106,38 @@ def cholesky(matrix: list[list[Dual]], table: str) -> list[list[Dual]]:
     return factor
 
 
-def rate_of_return(payments: list[tuple[float, Dual]]) -> Dual:
-    """The rate nearest 0 at which amounts, each with its time in years, are worth nothing."""
+def _by_time(payments: list[tuple[float, Dual]]) -> tuple[Floats, Floats]:
+    """The times at which anything is paid, and how much."""
+    times, slots = np.unique([time for time, _ in payments], return_inverse=True)
+    amounts = np.bincount(slots, [amount.value for _, amount in payments]).astype(np.float64)
+    return times[amounts != 0], amounts[amounts != 0]
+
+
+def rates_of_return(payments: list[tuple[float, Dual]]) -> list[float]:
+    """In rising order, the rates at which amounts, each with its time in years, are worth nothing."""
     from scipy.optimize import brentq
 
-    times, slots = np.unique([time for time, _ in payments], return_inverse=True)
-    amounts = np.bincount(slots, [amount.value for _, amount in payments])
-    times, amounts = times[amounts != 0], amounts[amounts != 0]
+    times, amounts = _by_time(payments)
 
     def scaled_value(force: float) -> float:
         return float(amounts @ np.exp(-force * times + np.min(force * times)))
 
     trials = np.linspace(-7, 7, 7000 if len(amounts) else 0)
     signs = np.sign([scaled_value(force) for force in trials])
-    rates = [
+    return [
         math.expm1(brentq(scaled_value, trials[i], trials[i + 1], xtol=1e-15))
         for i in np.flatnonzero(signs[:-1] * signs[1:] < 0)
     ]
-    if not rates:
+
+
+def rate_of_return(payments: list[tuple[float, Dual]], guess: Dual = ZERO) -> Dual:
+    if not (rates := rates_of_return(payments)):
         raise Undefined(
             "this flow has no rate of return",
             "its present value changes sign at no rate from -99.9% to 100,000%",
         )
-    rate = min(rates, key=abs)
+    rate = min(rates, key=lambda rate: abs(rate - guess.value))
+    times, amounts = _by_time(payments)
     origin = times[0 if rate > 0 else -1]
     moved = sum(amount.change * (1 + rate) ** (origin - time) for time, amount in payments if amount.change)
     slope = sum(time * amount * (1 + rate) ** (origin - time - 1) for time, amount in zip(times, amounts, strict=True))

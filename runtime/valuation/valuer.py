@@ -17,7 +17,7 @@ from thiele.compiler.transforms.doubts import Doubt
 from thiele.compiler.tuning import Tuning
 from thiele.dsl.diagnostics import Diagnostic, Report
 from thiele.runtime.diagnosis.faults import Unexplained, raise_faults
-from thiele.runtime.diagnosis.rates import warn_of_several_rates
+from thiele.runtime.diagnosis.returns import SeveralRates
 from thiele.runtime.execution.calculator import Calculator
 from thiele.runtime.execution.solving import Known
 from thiele.runtime.loading.project import Project
@@ -43,6 +43,7 @@ class Valuer:
     def __init__(self, project: Project, tuning: Tuning) -> None:
         self.project, self._tuning = project, tuning
         self.calculator = Calculator(project, tuning)
+        self._several_rates = SeveralRates(project, self.calculator)
 
     def run(
         self, outputs: Sequence[Node], settings: Settings, wrt: Sequence[str] = (), counters: Sequence[Node] = ()
@@ -74,7 +75,7 @@ class Valuer:
         report, all_equal = Report(), []
         for node, op in plan.alarms.items():
             if arrays[op] and node.function is fn.IRR:
-                warn_of_several_rates(node, int(arrays[op]), report)
+                self._several_rates.warn(node, int(arrays[op]), settings, report)
             elif arrays[op]:
                 all_equal.append(node)
         figures = {counter: arrays[plan.outputs[counter]] for counter in counters}

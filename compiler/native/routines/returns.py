@@ -11,7 +11,6 @@ from thiele.compiler.native.values import LONG, POINTER, Type, Value, lane_numbe
 # Trial i is a force of interest of 0.05 sinh((2 i - 1) `_ANGLE`). They start just below 0 and go up to 7.
 _TRIALS, _TRIAL_SCALE = 513, 0.05
 _ANGLE = math.asinh(7 / _TRIAL_SCALE) / 1023
-_FIRST_TRIAL = _TRIAL_SCALE * math.sinh(_ANGLE)
 # Flows are valued at so many forces for little more than the cost of one, so six halvings are made at a time.
 _AT_ONCE, _ROUNDS = 64, 4
 _PADDED_TRIALS = _TRIALS + -_TRIALS % _AT_ONCE
@@ -20,17 +19,17 @@ _REGISTERS = 8
 
 
 def rates_of_return(per_year: int) -> Routine:
-    """Takes the amounts by half step, how many there are, the output and scratch.
+    """Takes the amounts by half step, how many there are, a guess, the output and scratch.
 
-    The output is the force of interest nearest 0 at which the amounts are worth nothing (or NaN), how many such forces
-    there are, and the time of the first payment (or of the last, if the force is negative).
+    Of the forces of interest at which the amounts are worth nothing, the output is the one whose rate is nearest the
+    guess (or NaN); how many there are; and the time of the first payment (or of the last, if the force is negative).
     """
-    parameters = (POINTER, LONG, POINTER, POINTER)
+    parameters = (POINTER, LONG, Type("float"), POINTER, POINTER)
     return Routine(f"thiele_rates_of_return_{per_year}", parameters, None, partial(_rates_of_return, per_year))
 
 
 def scratch_numbers(slots: int) -> int:
-    return 3 * _PADDED_TRIALS
+    return 3 * _PADDED_TRIALS + _AT_ONCE
 
 
 class _Payments(NamedTuple):
@@ -48,36 +47,49 @@ class _Grid(NamedTuple):
     discounts: Value
     """At each force, from one payment to the next."""
     worths: Value
+    finer: Value
+    """Room for the worths between two trials."""
     years_apart: Value
 
 
-def _rates_of_return(per_year: int, f: Function, amounts: Value, slots: Value, out: Value, scratch: Value) -> None:
+def _rates_of_return(
+    per_year: int, f: Function, amounts: Value, slots: Value, guess: Value, out: Value, scratch: Value
+) -> None:
     first, last, stride = _paid_slots(f, amounts, slots)
-    forces, discounts, worths = (f.address(scratch, "float", part * _PADDED_TRIALS) for part in range(3))
-    grid = _Grid(forces, discounts, worths, stride.to("float") / (2 * per_year))
+    forces, discounts, worths, finer = (f.address(scratch, "float", part * _PADDED_TRIALS) for part in range(4))
+    grid = _Grid(forces, discounts, worths, finer, stride.to("float") / (2 * per_year))
     _fill(f, grid)
 
+    best, least_distance = f.variable(f.constant(math.nan, "float")), f.variable(f.constant(math.inf, "float"))
+    origin, count, at_zero = f.variable(first), f.variable(f.long(0)), f.variable(f.long(0))
     # A negative force is a positive one with time reversed.
-    roots, count = f.stack(Type("float"), 2), f.variable(f.long(0))
     with f.loop(0, 2) as side:
         is_forward = side.equals(0)
-        start = f.address(amounts, "float", select(is_forward, first, last))
-        payments = _Payments(start, select(is_forward, stride, -stride), (last - first) // stride + 1)
-        root, crossings = _positive_root(f, payments, grid)
-        f.store(root, roots, side)
-        count.set(count.get() + crossings)
-    above, below = f.load(roots, "float", 0), f.load(roots, "float", 1)
+        start, number = select(is_forward, first, last), (last - first) // stride + 1
+        payments = _Payments(f.address(amounts, "float", start), select(is_forward, stride, -stride), number)
+        f.call(_WORTHS, *payments, grid.discounts, f.long(_PADDED_TRIALS), grid.worths)
+        with f.loop(0, _TRIALS - 1) as trial:
+            here, following = f.load(grid.worths, "float", trial), f.load(grid.worths, "float", trial + 1)
+            with f.when(f.intrinsic("copysign", 1.0, here) * following < 0, is_rare=True), f.when(_is_signed(here)):
+                at_zero.set(at_zero.get() + trial.equals(0).to("long"))
+                # Both searches start just across 0, so both find a root that lies between their starts.
+                is_new = (trial > 0) | at_zero.get().equals(1)
+                count.set(count.get() + is_new.to("long"))
+                root = _bisected(f, payments, grid, trial)
+                force = select(is_forward, root, -root)
+                distance = f.intrinsic("fabs", _rate(f, force) - guess)
+                with f.when(is_new & (distance < least_distance.get())):
+                    best.set(force)
+                    least_distance.set(distance)
+                    origin.set(start)
 
-    is_above = below.is_nan() | (_rate(f, above) <= -_rate(f, -below))
-    # Both searches start just across 0, so both find a root that lies between their starts.
-    is_shared = (above < _FIRST_TRIAL) & (below < _FIRST_TRIAL)
-    f.store(select(is_above, above, -below), out, 0)
-    f.store((count.get() - is_shared.to("long")).to("float"), out, 1)
-    f.store(select(is_above, first, last).to("float") / (2 * per_year), out, 2)
+    f.store(best.get(), out, 0)
+    f.store(count.get().to("float"), out, 1)
+    f.store(origin.get().to("float") / (2 * per_year), out, 2)
 
 
 def _rate(f: Function, force: Value) -> Value:
-    """e^force - 1, with enough digits near 0 to say which of two rates is the smaller."""
+    """e^force - 1, with enough digits near 0 to say which of two rates is the nearer."""
     return select(f.intrinsic("fabs", force) < 1e-5, force + force * force * 0.5, exp(f, force, inline=False) - 1)
 
 
@@ -104,21 +116,6 @@ def _fill(f: Function, grid: _Grid) -> None:
         f.store(exp(f, -forces * grid.years_apart, inline=False), grid.discounts, trial)
 
 
-def _positive_root(f: Function, payments: _Payments, grid: _Grid) -> tuple[Value, Value]:
-    """The lowest root (or NaN), and how many times the payments' worth changes sign between trials."""
-    f.call(_WORTHS, *payments, grid.discounts, f.long(_PADDED_TRIALS), grid.worths)
-    crossings, lowest = f.variable(f.long(0)), f.variable(f.long(_TRIALS))
-    with f.loop(0, _TRIALS - 1) as trial:
-        here, following = f.load(grid.worths, "float", trial), f.load(grid.worths, "float", trial + 1)
-        with f.when(f.intrinsic("copysign", 1.0, here) * following < 0, is_rare=True), f.when(_is_signed(here)):
-            crossings.set(crossings.get() + 1)
-            lowest.set(f.least(lowest.get(), trial))
-    root = f.variable(f.constant(math.nan, "float"))
-    with f.when(crossings.get() > 0):
-        root.set(_bisected(f, payments, grid, lowest.get()))
-    return root.get(), crossings.get()
-
-
 def _is_signed(x: Value) -> Value:
     return (x < 0) | (x > 0)
 
@@ -132,12 +129,12 @@ def _bisected(f: Function, payments: _Payments, grid: _Grid, trial: Value) -> Va
         width.set(width.get() / _AT_ONCE)
         with f.loop(0, _AT_ONCE, f.target.register_lanes) as first:
             forces = low.get() + _counting_from(f, first) * width.get()
-            f.store(exp(f, -forces * grid.years_apart, inline=False), grid.worths, first)
-        f.call(_WORTHS, *payments, grid.worths, f.long(_AT_ONCE), grid.worths)
+            f.store(exp(f, -forces * grid.years_apart, inline=False), grid.finer, first)
+        f.call(_WORTHS, *payments, grid.finer, f.long(_AT_ONCE), grid.finer)
         place, half = f.variable(f.long(0)), f.variable(f.long(_AT_ONCE // 2))
         with f.repeat_while(lambda: half.get() > 0):
             middle = place.get() + half.get()
-            place.set(select(sign * f.load(grid.worths, "float", middle) > 0, middle, place.get()))
+            place.set(select(sign * f.load(grid.finer, "float", middle) > 0, middle, place.get()))
             half.set(half.get() >> 1)
         low.set(low.get() + place.get().to("float") * width.get())
     return low.get() + width.get() / 2

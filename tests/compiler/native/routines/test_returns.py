@@ -12,10 +12,10 @@ from thiele.compiler.native.routines import returns
 from thiele.compiler.native.target import host
 
 
-def search(amounts, per_year, target=None):
+def search(amounts, per_year, target=None, guess=0.0):
     with fenced(3, returns.scratch_numbers(len(amounts))) as (out, scratch):
         routine = runnable(returns.rates_of_return(per_year), target or host())
-        routine(np.array(amounts, float), len(amounts), out, scratch)
+        routine(np.array(amounts, float), len(amounts), guess, out, scratch)
     return out
 
 
@@ -28,8 +28,8 @@ def search(amounts, per_year, target=None):
         ([0, 0, -100, 0, 80, 0, 0], math.log(0.8), 1, 2),
         ([-100, 0, 230, 0, -132], math.log(1.1), 2, 0),
         ([1, 0, -2.1, 0, 1.08], math.log(0.9), 2, 2),
-        # Both searches find a root this near 0. It counts once, with the time of the backward one, as in JAX.
-        ([-1, 0, 1.0001], math.log(1.0001), 1, 1),
+        # Both searches find a root this near 0. It counts once, with the time of the forward one, as in JAX.
+        ([-1, 0, 1.0001], math.log(1.0001), 1, 0),
         ([0] * 400 + [-1, 0, 1000] + [0] * 400, math.log(1000), 1, 200),
         ([-1e-200, 0, 2e-200], math.log(2), 1, 0),
         ([-1, 0, 2000], math.nan, 0, 0),
@@ -58,8 +58,9 @@ def test_results_are_those_of_jax(x64):
     amounts = np.zeros((2 * steps + 1, rows))
     for half, part in enumerate(parts):
         amounts[half : half + 2 * steps : 2] += part
-    expected = jax.jit(lambda parts: numerics.roots(list(parts), (0, 0.5, 1), per_year))(parts)
-    found = np.array([search(row, per_year) for row in amounts.T]).T
+    guesses = np.where(np.arange(rows) % 2, random.uniform(-1, 5, rows), 0)
+    expected = jax.jit(lambda parts: numerics.roots(list(parts), (0, 0.5, 1), guesses, per_year))(parts)
+    found = np.array([search(row, per_year, guess=guess) for row, guess in zip(amounts.T, guesses, strict=True)]).T
     assert set(found[1]) >= {0, 1, 2, 3}
     np.testing.assert_allclose(found, [expected[part] for part in ("force", "count", "time")], rtol=1e-12, atol=1e-13)
 
