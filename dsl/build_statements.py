@@ -152,6 +152,30 @@ class Builder(TableBuilder):
     def boundary(self, items: Items) -> st.Expire | st.Issue:
         return (st.Expire if items[0] == "expire" else st.Issue)(span=self._span(*items), moment=self._moment(items))
 
+    def ending(self, items: Items) -> st.Ending:
+        return st.Ending(span=self._span(*items), condition=items[-1])
+
+    def growth(self, items: Items) -> st.Growth:
+        anniversary = "arrival" if has(items, "ARRIVAL") else "policy" if has(items, "ANNIVERSARY") else None
+        return self._make(st.Growth, self._span(*items), rate=items[1], per=items[3], anniversary=anniversary)
+
+    def arrival(self, items: Items) -> st.Arrival:
+        share_of = self._name(items[-1]) if has(items, "OF") else None
+        return st.Arrival(span=self._span(*items), decrement=self._name(items[0]), value=items[2], share_of=share_of)
+
+    def arrivals(self, items: Items) -> tuple[st.Arrival, ...]:
+        return of(items, st.Arrival)
+
+    def amount(self, items: Items) -> st.Amount:
+        return self._define(
+            st.Amount,
+            items,
+            state=self._name(items[3]),
+            starting=after(items, "STARTING"),
+            growth=next(iter(of(items, st.Growth)), None),
+            arrivals=items[-1] if isinstance(items[-1], tuple) else (),
+        )
+
     def state(self, items: Items) -> st.State:
         return self._define(st.State, items, duration=after(items, "WITH"), starting=after(items, "STARTING"))
 

@@ -12,7 +12,7 @@ _CLAUSES = {
     *("sheet", "column", "across", "numbered", "interpolate", "carry", "as", "from", "rate"),
     *("range", "decimal", "dates", "part", "select", "ultimate", "identified"),
     *("encoding", "widths", "century", "dash", "skip", "include", "closed"),
-    *("otherwise", "summed", "bands", "contractual", "unit"),
+    *("otherwise", "summed", "bands", "contractual", "unit", "growing"),
 }
 
 

@@ -7,8 +7,8 @@ from thiele.dsl.diagnostics import Report, first_at, listed
 _VALUE_HOMES = (st.Spec, st.Product, st.Treaty, st.Namespace)
 _HOMES: dict[type, tuple[type, ...]] = {
     **dict.fromkeys((st.Timeline, st.Title, st.Scenarios, st.Import, st.Function, st.Block, st.Show), (st.Spec,)),
-    **dict.fromkeys((st.Points, st.Keep, st.Enter, st.Expire, st.Issue), (st.Product,)),
-    **dict.fromkeys((st.State, st.Life, st.Decrement, st.Competing), (st.Product,)),
+    **dict.fromkeys((st.Points, st.Keep, st.Enter, st.Expire, st.Ending, st.Issue), (st.Product,)),
+    **dict.fromkeys((st.State, st.Amount, st.Life, st.Decrement, st.Competing), (st.Product,)),
     st.Assume: (*_VALUE_HOMES, st.Margin),
     st.Needs: (st.Template,),
     st.Change: (st.Margin,),
@@ -22,7 +22,7 @@ _HOME_NAMES: dict[type, str] = {
     st.Margin: "in a margin",
     st.Template: "in a template",
 }
-ONCE = (st.Timeline, st.Title, st.Scenarios, st.Points, st.Enter, st.Expire, st.Issue)
+ONCE = (st.Timeline, st.Title, st.Scenarios, st.Points, st.Enter, st.Expire, st.Ending, st.Issue)
 
 
 def word_for(statement: st.Statement) -> str:
@@ -31,6 +31,8 @@ def word_for(statement: st.Statement) -> str:
         return statement.role
     if isinstance(statement, st.Table | st.Alias) or (isinstance(statement, st.Formula) and statement.keys):
         return "table"
+    if isinstance(statement, st.Ending):
+        return "expire when"
     return "block" if isinstance(statement, st.Namespace) else type(statement).__name__.lower()
 
 

@@ -259,6 +259,12 @@ class Expire(Statement):
     moment: Moment
 
 
+class Ending(Statement):
+    """`expire when condition`."""
+
+    condition: Expr
+
+
 class Issue(Statement):
     moment: Moment
 
@@ -272,6 +278,37 @@ class State(Definition):
         if self.duration and self.duration.form != "range":
             raise ValueError("the steps spent in a state are a range, as in 0..48")
         return self
+
+
+class Growth(Syntax):
+    rate: Expr
+    per: Literal["year", "month", "step"]
+    anniversary: Literal["policy", "arrival"] | None
+    """Without one, the growth is steady."""
+
+    @model_validator(mode="after")
+    def _anniversary_is_of_a_year(self) -> Self:
+        if self.anniversary and self.per != "year":
+            raise ValueError("only growth per year can fall on the anniversary")
+        return self
+
+
+class Arrival(Syntax):
+    """What those who come by one decrement bring to an amount."""
+
+    decrement: Name
+    value: Expr
+    share_of: Name | None
+    """The amount of which the value is a share. Without one, the value is for each policy."""
+
+
+class Amount(Definition):
+    """What the policies in one state hold between them."""
+
+    state: Name
+    starting: Expr | None
+    growth: Growth | None
+    arrivals: tuple[Arrival, ...]
 
 
 class Incidence(Syntax):

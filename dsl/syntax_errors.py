@@ -19,7 +19,7 @@ _FORMS = {
     "points": 'points from "policies.csv" { ... }',
     "keep": 'keep where status in ["Active", "Waiver"]',
     "enter": "enter count on step 0",
-    "expire": "expire on step 120, or expire on date maturity",
+    "expire": "expire on step 120, expire on date maturity, or expire when fund <= 0",
     "decrement": "decrement deaths rate 1% per year",
     "income": "income premiums = ... at start",
     "outgo": "outgo claims = ... at end",
@@ -37,6 +37,7 @@ _FORMS = {
     "check": 'check "Table 1": reserve == 1_234 within 1',
     "issue": "issue on date issued, or issue on step -months_in_force",
     "state": "state sick with months in 0..48",
+    "amount": "amount pension in retired growing 3% per year { retirements: salary / 2 each }",
     "life": "life spouse rate 1% per year",
     "competing": "competing by force { ... }",
 }
@@ -48,6 +49,7 @@ KEYWORDS = {
     *("range", "decimal", "dates", "part", "select", "ultimate", "identified"),
     *("encoding", "widths", "century", "dash", "skip", "include", "row", "closed"),
     *("date", "otherwise", "summed", "bands", "below", "loglinear", "contractual", "unit", "true", "false"),
+    *("when", "growing", "arrival", "each"),
 }
 _SIGNS = {
     "LPAR": "(",
@@ -96,6 +98,10 @@ def _what_follows_a_value(before: list[Token]) -> str:
     awaited = ["'per'" if before[0] in ("decrement", "life", "random") and "per" not in before else ""]
     if "solve" in before[:2] and "where" not in before:
         awaited = ["'where'" if ".." in before else "'..'"]
+    if "growing" in before and "per" not in before:
+        awaited = ["'per'"]
+    elif len(before) > 2 and before[1].type == "COLON":
+        awaited = ["'each', or 'of' and an amount"]
     for token in before:
         if token.type in ("THEN", "ELSE", "RPAR", "RSQB") and len(awaited) > 1:
             awaited.pop()

@@ -1,7 +1,9 @@
 """Finds the cover inside which each value by point and step exists."""
 
 from collections import deque
+from functools import cache
 
+from thiele.compiler.analysis.endings import check_endings
 from thiele.compiler.analysis.reach import Reach
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import dim_name
@@ -51,14 +53,27 @@ def attach_covers(graph: Graph, report: Report) -> None:
             report.error(message, node.span, "take its total(...) or sum(...) first")
         node.args = [_carried(arg, chosen[arg], node, cover, report) if _is_series(arg) else arg for arg in node.args]
     graph.rewired()
+    check_endings(graph, report)
 
 
 def _covers_by_world(graph: Graph) -> dict[tuple[str, World], Cover]:
     reach = Reach(post_order(graph.cover_ends(), inputs))
+
+    @cache
+    def covers_behind(key: tuple[str, World]) -> set[tuple[str, World]]:
+        """An end of cover that reads a total, say, moves with the cover of that total's points."""
+        nodes = post_order(graph.boundaries[key], inputs)
+        return {(_product(n), n.world) for n in nodes if n.axis_rule in _READ_THE_COVER and _product(n)}
+
     distinct: dict[tuple[str, World], Cover] = {}
     covers = {}
     for (product, world), (first, stop) in graph.boundaries.items():
-        moving = tuple(m for m in world if reach.changes(m.margin, first) or reach.changes(m.margin, stop))
+        keys = post_order([(product, world)], covers_behind)
+        moving = tuple(
+            m
+            for m in world
+            if any(m in key[1] and reach.changes(m.margin, end) for key in keys for end in graph.boundaries[key])
+        )
         covers[product, world] = distinct.setdefault((product, moving), Cover(product, first, stop, moving))
     return covers
 
@@ -88,6 +103,7 @@ def _warn_if_cut(node: Node, steps: int, report: Report) -> None:
             f"this flow has no points, but its rate exists only in each point's cover, so '{node.op}' stops there",
             node.span,
             f"if that is meant, name the flow in '{node.cover.product}'; if not, let the rate vary by point or step",
+            name="cut-to-cover",
         )
 
 

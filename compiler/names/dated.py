@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from thiele.compiler.names.symbols import OWN_STEP
 from thiele.compiler.names.terms import Operand, Term, Writer
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
@@ -13,6 +14,9 @@ from thiele.dsl import statements as st
 ENTER_STEP = "enter step"
 EXPIRE_STEP = "expire step"
 ISSUE_STEP = "issue step"
+STEP_OF_YEAR = "step of policy year"
+_LATEST_STEP = "latest expire step"
+HAS_ENDED = "has ended"
 
 
 def _step(moment: st.Moment) -> Operand:
@@ -37,9 +41,36 @@ def boundaries(product: st.Product, clock: Clock) -> Iterator[st.Formula]:
         first = issuing.apply(prim.MAX, ISSUE_STEP, 0)
     yield entering.formula(ENTER_STEP, entering.apply(fn.FIRST_STEP, first))
     stop = _step(expire.moment) if expire else clock.steps + 1
-    yield expiring.formula(EXPIRE_STEP, expiring.apply(fn.WHOLE_STEP, stop))
+    yield expiring.formula(_scheduled_expiry(product), expiring.apply(fn.WHOLE_STEP, stop))
+    if ending := product.first(st.Ending):
+        yield from _expiry_on_condition(ending)
     if issue:
         yield issuing.formula(ISSUE_STEP, issuing.apply(fn.WHOLE_STEP, _step(issue.moment)))
+
+
+def _scheduled_expiry(product: st.Product) -> str:
+    return _LATEST_STEP if product.first(st.Ending) else EXPIRE_STEP
+
+
+def _expiry_on_condition(ending: st.Ending) -> Iterator[st.Formula]:
+    write = Writer(ending.span)
+    # Once it has held, the condition is not read again, so its later faults do not count.
+    yield write.formula(HAS_ENDED, write.apply(fn.PREV, HAS_ENDED, 0).apply(fn.OR, ending.condition))
+    steps_covered = write.apply(fn.NOT, HAS_ENDED).apply(fn.SUM)
+    found = write.apply(fn.FINAL, HAS_ENDED).choose(steps_covered + ENTER_STEP, _LATEST_STEP)
+    yield write.formula(EXPIRE_STEP, found.apply(fn.UNENDED).apply(fn.WHOLE_STEP))
+
+
+def change_to_unended(ending: st.Ending) -> st.Change:
+    """The one by which cover runs on to its latest step."""
+    target, latest = (ex.Name(span=ending.span, name=name) for name in (EXPIRE_STEP, _LATEST_STEP))
+    return st.Change(span=ending.span, target=target, operator="=", expr=latest)
+
+
+def at_expiry(value: Term) -> Term:
+    """A value on the step before `expire`, and 0 on the others."""
+    write = Writer(value.expr.span)
+    return write(OWN_STEP).test(fn.EQUAL, write(EXPIRE_STEP) - 1).choose(value, 0)
 
 
 def start_of_policy_years(product: st.Product) -> str:
@@ -65,7 +96,7 @@ def changes_from_issue(product: st.Product, issue: st.Issue, clock: Clock) -> It
 
     yield change(ENTER_STEP, write(0))
     if expire := product.first(st.Expire):
-        write = Writer(expire.span)
-        steps = write.apply(fn.BEFORE, EXPIRE_STEP) - ISSUE_STEP
+        write, scheduled = Writer(expire.span), _scheduled_expiry(product)
+        steps = write.apply(fn.BEFORE, scheduled) - ISSUE_STEP
         too_long = write.label("from its issue, this point's cover is longer than the timeline: lengthen that")
-        yield change(EXPIRE_STEP, steps.test(fn.MORE, clock.steps).choose(too_long.apply(fn.ERROR), steps))
+        yield change(scheduled, steps.test(fn.MORE, clock.steps).choose(too_long.apply(fn.ERROR), steps))

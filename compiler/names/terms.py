@@ -91,12 +91,18 @@ class Writer:
             )
         )
 
-    def summed(self, term: Term, binder: ex.Binder) -> Term:
-        function = ex.Name(span=self.span, name="sum")
-        return Term(ex.Over(span=self.span, function=function, binders=(binder,), args=(term.expr,)))
+    def cell(self, name: str, *keys: ex.Binder) -> Term:
+        """A value at the keys that are in scope. Without any, it is no table."""
+        return self.lookup(name, *(key.name for key in keys)) if keys else self(name)
 
-    def formula(self, name: str, value: Operand, key: ex.Binder | None = None) -> st.Formula:
-        return st.Formula(span=self.span, name=name, expr=self(value).expr, keys=(key,) if key else ())
+    def summed(self, term: Term, *binders: ex.Binder) -> Term:
+        if not binders:
+            return term
+        function = ex.Name(span=self.span, name="sum")
+        return Term(ex.Over(span=self.span, function=function, binders=binders, args=(term.expr,)))
+
+    def formula(self, name: str, value: Operand, *keys: ex.Binder) -> st.Formula:
+        return st.Formula(span=self.span, name=name, expr=self(value).expr, keys=keys)
 
 
 def cash_flow(block: st.Block, totalled: bool) -> st.Formula:

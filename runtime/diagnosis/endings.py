@@ -12,6 +12,7 @@ from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Axes
 from thiele.compiler.graph.nodes import Node, World
 from thiele.compiler.graph.structure import covers_used, formulas_among, inputs
+from thiele.compiler.graph.worlds import UNENDED, margins_of
 from thiele.compiler.names.products import SPARED, UNFINISHED
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.traversal import post_order
@@ -62,6 +63,7 @@ class Endings:
         if not beside:
             return []
         wanted = self._project.graphs.beside([output.owner for output in outputs], world, beside)
+        wanted = {key: nodes for key, nodes in wanted.items() if UNENDED not in margins_of(key[1])}
         figures = self._figures(tuple(node for nodes in wanted.values() for node in nodes), settings)
         found: dict[str, Diagnostic | None] = {}
         for (name, its_world), nodes in sorted(wanted.items(), key=lambda pair: len(pair[0][1])):
@@ -87,10 +89,10 @@ class Endings:
     def _find_watched(self, outputs: tuple[Node, ...]) -> _Watched:
         nodes, products = post_order(outputs, inputs), self._project.names.products
         counted_in = {formula.name.removesuffix(".in_force") for formula in formulas_among(nodes)}
-        ending = {name for name, product in products.items() if [*product.all(st.Expire), *product.all(st.Decrement)]}
-        watched = _Watched(
-            {c.stop: c.product for c in covers_used(list(outputs)) if c.product in counted_in & ending}, {}
-        )
+        ways_out = st.Expire | st.Ending | st.Decrement
+        ending = {name for name, its in products.items() if any(isinstance(line, ways_out) for line in its.body)}
+        covers = (cover for cover in covers_used(list(outputs)) if UNENDED not in margins_of(cover.margins))
+        watched = _Watched({cover.stop: cover.product for cover in covers if cover.product in counted_in & ending}, {})
         for node in nodes:
             name = node.owner.removesuffix(".q")
             if node.op is fn.PROBABILITY and node.world and f"{name} {SPARED}" in self._project.names.entries:
