@@ -85,7 +85,11 @@ class Pacing:
             return any(arg.axes.step and arg in paced for arg in args)
         if op is prim.DIV and (args[1] in constants or not args[1].axes.step):
             by = constants.get(args[1])
-            is_period = (by.converts_time or by.value % 12 == 0 or by.value in _SHORT_PERIODS) if by else self._is_steps_a_year(args[1])
+            is_period = (
+                (by.converts_time or by.value % 12 == 0 or by.value in _SHORT_PERIODS)
+                if by
+                else self._is_steps_a_year(args[1])
+            )
             return is_period or args[0] in paced
         if op in (prim.ADD, prim.SUB):
             return self._is_paced_sum(node)
