@@ -155,4 +155,4 @@ class Document:
             found |= {name.partition(".")[0] for name in inside if " " not in name}
             found |= set() if owner else {*names.margins, *names.functions[False], *names.functions[True]}
             found |= set() if owner else {*self._template_names(text, offset)}
-        return sorted(name for name in found if not name.startswith("_"))
+        return sorted(name for name in found if name.isidentifier() and not name.startswith("_"))

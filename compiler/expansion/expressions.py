@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from thiele.compiler.expansion.builder import GraphBuilder
 from thiele.compiler.expansion.context import Argument, Context, behind_arguments
+from thiele.compiler.expansion.endings import unended
 from thiele.compiler.expansion.groups import share_of_cell
 from thiele.compiler.expansion.keys import unreadable
 from thiele.compiler.expansion.lookups import Lookups
@@ -13,7 +14,7 @@ from thiele.compiler.expansion.times import TIME_NAMES, Times
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Dim, Index
 from thiele.compiler.graph.nodes import Node, World
-from thiele.compiler.graph.worlds import locked_in_place, stacked
+from thiele.compiler.graph.worlds import UNENDED, locked_in_place, stacked
 from thiele.compiler.names.optional import chosen, is_optional
 from thiele.compiler.names.resolve import misread, misread_bare
 from thiele.compiler.names.signatures import Signature, bind
@@ -178,6 +179,8 @@ class Expressions:
         elif function is fn.FROM_ISSUE:
             margin, world = self._times.from_issue(args[0], node.span, context)
             self._switch(node, nd.Switch("under", margin), args[0], context, world)
+        elif function is fn.UNENDED:
+            self._switch(node, nd.Switch("under", UNENDED), args[0], context, unended(context.world, builder.names))
         elif function is fn.STEP_OF:
             self._times.step_of(node, builder.later(args[0], context))
         elif function is fn.DUE:

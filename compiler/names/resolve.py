@@ -166,7 +166,7 @@ class Resolution:
     def _margin_problem(self, under: ex.Under, scope: Scope) -> Problem:
         margin, margins = under.margin.name, self._names.margins
         if margin not in margins:
-            return (f"there is no margin '{margin}'", *did_you_mean(margin, margins))
+            return (f"there is no margin '{margin}'", *did_you_mean(margin, filter(str.isidentifier, margins)))
         own = [
             name.removeprefix(f"{margin}.") for name in self._names.declared(st.Assume) if name.startswith(f"{margin}.")
         ]
