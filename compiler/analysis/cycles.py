@@ -21,28 +21,31 @@ def check_cycles(graph: Graph, report: Report, through: list[Node] | None = None
     """
     if through is not None and not any(len(group) > 1 and _bad_cycle(group) for group in components(through, inputs)):
         return True
-    sound = True
-    for group in components(graph.nodes(), inputs):
-        if len(group) > 1 and (found := (through is None and _find_sweeps(group, graph)) or _bad_cycle(group)):
+    cycles = [group for group in components(graph.nodes(), inputs) if len(group) > 1]
+    refused: set[Node] = set()
+    if through is None and sum(_mark_sweeps(group, graph, refused, report) for group in cycles):
+        graph.rewired()
+        cycles = [group for group in components(graph.nodes(), inputs) if len(group) > 1]
+    sound = not refused
+    for group in cycles:
+        if refused.isdisjoint(group) and (found := _bad_cycle(group)):
             report.add(found)
             sound = False
     return sound
 
 
-def _find_sweeps(group: list[Node], graph: Graph) -> Diagnostic | None:
-    """Marks the reads by which tables reach their own cells, and adds any new nodes to the group."""
+def _mark_sweeps(group: list[Node], graph: Graph, refused: set[Node], report: Report) -> bool:
+    """Whether any table in a cycle reads its own cells in good order. The nodes of one that does not are `refused`."""
     if not any(isinstance(node.op, nd.Keyed) for node in group):
-        return None
-    members, before = set(group), set(graph.nodes())
-    for knot in components(group, lambda node: (used for used in same_step_inputs(node) if used in members)):
+        return False
+    members, has_marked = set(group), False
+    for knot in components(group, lambda node: filter(members.__contains__, same_step_inputs(node))):
         try:
-            if len(knot) > 1 and mark_sweep(knot, graph.clock.per_year):
-                graph.rewired()
+            has_marked |= len(knot) > 1 and mark_sweep(knot, graph.clock.per_year)
         except ThieleError as error:
-            refusal: Diagnostic = error.args[0]
-            return refusal
-    group += (node for node in graph.nodes() if node not in before)
-    return None
+            report.absorb(error)
+            refused.update(knot)
+    return has_marked
 
 
 def _bad_cycle(group: list[Node]) -> Diagnostic | None:

@@ -211,7 +211,9 @@ def test_a_fault_counts_only_in_the_cells_that_are_read(load):
     """)
     close(model.run("read")["read"], 1.5)
     close(model.sensitivities("read")["from_"], 0.5)
-    assert "division by zero" in (error := error_of(lambda: model.run("read", set={"from_": 0}))) and "x = 2" in error
+    error = error_of(lambda: model.run("read", set={"from_": 0}))
+    assert "division by zero" in error
+    assert "x = 2" in error
     assert "table 'open' has no value for x = 6" in error_of(lambda: model.run("unguarded"))
     assert "this cell of table 'held' depends on itself" in error_of(lambda: model.run("circular"))
 
