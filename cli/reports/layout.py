@@ -153,6 +153,7 @@ def audit_rows(audit: dict[str, Any]) -> list[tuple[str, str]]:
     rows += [(f"version of {name}", number) for name, number in audit["versions"].items()]
     rows += [(f"set {name}", str(value)) for name, value in audit["set"].items()]
     rows += [("under", margin) for margin in audit["under"]]
+    rows += [("allowed", each) for each in audit.get("allowed", ())]
     rows += [(f"input {name}", path) for name, path in audit["inputs"].items()]
     return rows + [
         (f"SHA-256 of {each.get('path') or each['name']}", each["sha256"]) for each in audit["files"] + audit["frames"]

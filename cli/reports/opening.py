@@ -4,7 +4,7 @@ from typing import Any
 
 from thiele.cli.reports.document import HEADLINE, WARNINGS, Heading, Panel, Section, in_words
 from thiele.cli.reports.layout import Grid, singles
-from thiele.cli.reports.sentences import notices
+from thiele.cli.reports.sentences import notices, silenced
 from thiele.errors import counted
 from thiele.internal.overview import Overview
 from thiele.internal.reconciliation import Extract, Join, Rows
@@ -40,8 +40,9 @@ def sections(view: Overview) -> list[Section]:
 
 
 def checks(run: RunResults) -> Section:
-    held = [f"Holds: {check}" for check in dict.fromkeys(run.audit["checks"])]
-    return Section("Checks", [Panel("", sentences=held or ["None were run."])])
+    audit = run.audit
+    held = [f"Holds: {check}" for check in dict.fromkeys(audit["checks"])] or ["None were run."]
+    return Section("Checks", [Panel("", sentences=held + silenced(audit))])
 
 
 def _headline(view: Overview) -> list[Panel]:

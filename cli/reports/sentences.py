@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 _PLACE = re.compile(r"^ *--> (.*):(\d+):\d+$", re.M)
 _ROW = re.compile(r"^(.*), ((?:row|line) \d+): (.*)$")
 _NOISY = re.compile(r"\b\d+\.\d{8,}\b")
+_ALLOWED = re.compile(r"^(\S+) at (.*):(\d+):\d+$")
 _NOTE = re.compile(r"^ += (.*)$", re.M)
 
 
@@ -19,6 +20,11 @@ def notices(audit: dict[str, Any]) -> Notices:
     for text in dict.fromkeys(audit["warnings"]):
         (found.notes if text.startswith("note:") else found.warnings).append(in_sentences(text))
     return found
+
+
+def silenced(audit: dict[str, Any]) -> list[str]:
+    sentence = r"The spec silences the warning '\1' (\2, line \3)."
+    return [_ALLOWED.sub(sentence, each) for each in audit.get("allowed", ())]
 
 
 def in_sentences(diagnostic: str) -> str:
