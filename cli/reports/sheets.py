@@ -18,7 +18,7 @@ from thiele.internal.explaining import NO_VALUE
 MOST_ROWS = 1_048_000
 _LONGEST_NAME = 31
 _FIRST_ROW = 2
-_WIDEST_COLUMN = 60
+_WIDEST_COLUMN = 78
 _NARROWEST_PAGE = 100
 _ROW_POINTS, _TITLE_POINTS = 15, 24
 _INK, _FAINT = "#17324d", "#5a6772"
@@ -90,6 +90,8 @@ class Book:
             sheet.set_column(place, place, width)
         if sum(widths) < 2 * _NARROWEST_PAGE:
             sheet.fit_to_pages(1, 0)
+        if sum(widths) > 1.3 * _NARROWEST_PAGE:
+            sheet.set_landscape()
         sheet.set_footer("&L&A&RPage &P of &N")
         return sheet
 
