@@ -14,9 +14,9 @@ def chosen(monkeypatch):
     """Whether each workspace that is made asks for native code."""
     natives, make = [], Workspace.__init__
 
-    def watched(self, project, tuning):
+    def watched(self, project, tuning, *others):
         natives.append(tuning.native)
-        make(self, project, tuning)
+        make(self, project, tuning, *others)
 
     monkeypatch.setattr(Workspace, "__init__", watched)
     return natives
