@@ -136,7 +136,7 @@ class _Amounts:
 
     def _times(self, value: Node, by: Node, node: Node) -> Iterable[Trace]:
         pacing, constant, divides = self._pacing, self._survey.constants.get(by), node.op is prim.DIV
-        for trace in self._of(value):
+        for trace in () if constant == Constant(0) else self._of(value):
             if trace.role == "growth" and by in self._cycle and by not in pacing.paced:
                 yield trace._replace(role="accrued")
             elif trace.unit == "spot":

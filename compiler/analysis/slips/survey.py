@@ -79,12 +79,12 @@ class Survey:
 
     @cached_property
     def counts(self) -> set[str]:
-        """The full names of the numbers of policies that last from step to step."""
+        """The full names of the numbers of policies in force or in a state, and of the amounts that they carry."""
         found = set()
         for name, product in self.names.products.items():
             found |= {f"{name}.in_force", f"{name}.survivors"}
-            for state in product.all(st.State):
-                found |= {f"{name}.{state.name}{part}" for part in ("", ".survivors", ".cohorts")}
+            for held in (*product.all(st.State), *product.all(st.Amount)):
+                found |= {f"{name}.{held.name}{part}" for part in ("", ".survivors", ".cohorts")}
         return found
 
     @cached_property

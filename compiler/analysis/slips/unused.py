@@ -70,6 +70,10 @@ def _is_a_payment(formula: Node) -> bool:
     sums = (prim.ADD, prim.SUB, prim.NEG, fn.TOTAL)
 
     def terms(node: Node) -> list[Node]:
-        return node.args if node.op in sums or isinstance(node.op, nd.Name | nd.Switch) else []
+        if node.op is fn.TOTAL and node.args[0].op is fn.IF:
+            # A total by groups.
+            return node.args[0].args[1:]
+        return node.args if node.op in sums or isinstance(node.op, nd.Name | nd.Switch | nd.Keyed) else []
 
-    return any(not terms(node) and not isinstance(node.op, nd.Formula) for node in post_order(formula.args, terms))
+    ends = (node for node in post_order(formula.args, terms) if not terms(node))
+    return any(not isinstance(node.op, nd.Formula | nd.Number) for node in ends)

@@ -199,3 +199,25 @@ def test_the_first_step_of_a_dated_policy(holds_to_marks, timeline):
           outgo c = (if policy_year == 2 then 500 else 0) at start  # slip: not-proportional
         }}
     """)
+
+
+def test_amounts_that_states_carry_and_cover_that_ends_on_a_condition(holds_to_marks):
+    holds_to_marks("""
+        timeline monthly for 20 years
+        product scheme {
+          points from "p.csv" { premium: number unit per year, count: number }
+          enter count
+          state active
+          state retired
+          decrement deaths rate 1% per year on anniversary
+          decrement retirements from active to retired rate 5% per year
+          amount salary in active starting premium
+          amount pension in retired { retirements: 50% of salary }
+          fund = prev(fund, 1_000) - 10
+          expire when fund <= 0
+          outgo a = (pension * dt + 4 * salary.deaths + salary.expiries) at end
+          outgo b = pension * dt * retired at end  # slip: not-proportional
+          outgo c = fund * deaths at end
+          outgo d = fund at end  # slip: not-proportional
+        }
+    """)

@@ -20,10 +20,12 @@ def test_a_timed_flow_that_nothing_uses(holds_to_marks):
           check checked >= 0
           stressed = deaths at end
           result shown = deaths at end
+          group = in_force > 0
           amount = 1_000 * deaths
         }
         margin heavy { term.expenses += term.stressed }
         overhead = 100 at start  # slip: unused-flow
+        table grouped[k in 0..1] = total(term.cash_flow by term.group)
         everything = total(term.cash_flow)
         result value = pv(total(term.cash_flow + term.valued), 4%)
     """)
