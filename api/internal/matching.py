@@ -3,8 +3,9 @@
 import datetime
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
+from functools import cache
 from numbers import Number
 from typing import Any, NoReturn
 
@@ -49,8 +50,9 @@ def _reading(label: Any) -> tuple[str, float | None, float | None]:
 
 
 def _readings(labels: Sequence[Any]) -> pl.DataFrame:
-    known = {label: _reading(label) for label in set(labels)}
-    return pl.DataFrame([known[label] for label in labels], _READING, orient="row")
+    read = cache(_reading)
+    found = [read(label if isinstance(label, Hashable) else str(label)) for label in labels]
+    return pl.DataFrame(found, _READING, orient="row")
 
 
 def _own(key: KeyColumn) -> pl.DataFrame:

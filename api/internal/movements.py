@@ -69,7 +69,7 @@ def _notes(closing: Closing, curves: dict[str, float], restart: float, on_new_ba
     if restart:
         notes.append(
             f"Other changes include {_amount(restart)} for starting the old basis again at the new date, as with "
-            "inflation by projection year, fresh scenarios, or a timeline that now ends later."
+            "inflation by projection year, fresh scenarios, a later end to the timeline, or accounts left unchanged."
         )
     if closing.refusal:
         notes.append(

@@ -9,11 +9,12 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
-from thiele.compiler.analysis.present_values import current_inputs
-from thiele.compiler.analysis.rolling import Roll, made, row_number
+from thiele.compiler.analysis.present_values import current_inputs, is_formula
+from thiele.compiler.analysis.rolling import Roll, is_dated, made, row_number
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Cover, Node
 from thiele.compiler.graph.structure import inputs, origin
+from thiele.compiler.names.dated import ENTER_STEP, EXPIRE_STEP, HAS_ENDED
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.entries import Function
@@ -40,12 +41,17 @@ class Operand(NamedTuple):
     node: Node
 
 
+def _amounts(node: Node) -> Iterator[Node]:
+    return (arg for arg in node.args if not arg.axes.step)
+
+
 class LaterRows:
     def __init__(self, roll: Roll, moved: Moved, stayed: dict[str, int]) -> None:
         """Each product's rows begin with so many that stayed. The others are new."""
         self._roll, self._stayed = roll, stayed
         self._changed, self._wide, self._timed = (self._amounts_from(names) for names in moved)
-        self._by_row = roll.reading(node for node in roll.nodes if isinstance(node.op, nd.Column))
+        self._dated = roll.amounts_from(filter(is_dated, roll.nodes))
+        self._by_row = roll.amounts_from(node for node in roll.nodes if isinstance(node.op, nd.Column))
         self._clocks = roll.series - roll.reading(node for node in roll.nodes if isinstance(node.op, nd.Lookup))
         self._growing = roll.reading(node for node in roll.nodes if node.op in (prim.POW, prim.EXP, fn.PREV))
         self._later_cover = cache(self._cover)
@@ -58,7 +64,7 @@ class LaterRows:
             if (isinstance(node.op, nd.Column) and node.op.name in names)
             or (isinstance(node.op, nd.Lookup) and node.op.table in names)
         )
-        return {node for node in self._roll.reading(sources) if not node.axes.step}
+        return self._roll.amounts_from(sources)
 
     def read(self) -> None:
         roll = self._roll
@@ -70,6 +76,7 @@ class LaterRows:
         for node in roll.nodes:
             node.cover = node.cover and self._later_cover(node.cover)
             node.home = node.home and self._later_cover(node.home)
+        self._defer_endings()
         restarted = {each.node for each in restarting if each.node not in self._clocks}
         for node in roll.nodes:
             if node.op is fn.CUMULATIVE and node in restarted:
@@ -95,8 +102,8 @@ class LaterRows:
             # As in `months_in_force + t`, or `paid_so_far + cumulative(premium)`.
             terms = self._operands(node, _SUMS)
             if any(self._counts_time(term.node) for term in terms):
-                is_dated = any(term.node in self._roll.dated and not term.node.axes.step for term in terms)
-                yield from (t for t in terms if (t.node in self._clocks and not is_dated) or t.node.op is fn.CUMULATIVE)
+                has_date = any(term.node in self._dated for term in terms)
+                yield from (t for t in terms if (t.node in self._clocks and not has_date) or t.node.op is fn.CUMULATIVE)
         if node.op is prim.MUL:
             # As in `pension * (1 + escalation) ^ time`.
             factors = self._operands(node, _PRODUCTS)
@@ -107,7 +114,7 @@ class LaterRows:
             yield from [Operand(node, 0, node.args[0])] if node.args[0] in self._clocks else ()
 
     def _counts_time(self, node: Node) -> bool:
-        return node in self._timed and node not in self._roll.dated
+        return node in self._timed and node not in self._dated
 
     def _is_index(self, factor: Operand) -> bool:
         node = factor.node
@@ -116,12 +123,26 @@ class LaterRows:
         return node.op is fn.PREV and origin(node.args[1]).op == nd.Number(1) and not self._roll.is_implied(node)
 
     def _cover(self, cover: Cover) -> Cover:
-        first, stop, steps = cover.first, cover.stop, self._roll.steps
-        if self._counts_time(first):
-            first = made(first, fn.IF, made(first, fn.MORE, first, 0), made(first, prim.ADD, first, steps), first)
-        if self._counts_time(stop):
-            stop = made(stop, prim.ADD, stop, steps)
-        return replace(cover, first=first, stop=stop)
+        stop = made(cover.stop, prim.ADD, cover.stop, self._roll.steps) if self._counts_time(cover.stop) else cover.stop
+        return replace(cover, first=self._later_entry(cover.first), stop=stop)
+
+    def _later_entry(self, first: Node) -> Node:
+        """A row that is in force at its extract is carried through the earlier steps, as it was at the old date."""
+        if not self._counts_time(first):
+            return first
+        return made(first, fn.IF, made(first, fn.MORE, first, 0), made(first, prim.ADD, first, self._roll.steps), first)
+
+    def _defer_endings(self) -> None:
+        """For `expire when`. What a new account would have done before its extract must end no cover."""
+        roll = self._roll
+        changed = roll.reading(self._changed)
+        for node in roll.nodes:
+            if is_formula(node, HAS_ENDED) and node in changed:
+                node.args = [made(node, fn.IF, roll.is_early(node), 0, node.args[0])]
+            elif is_formula(node, EXPIRE_STEP) and self._counts_time(node):
+                # Its latest step counts from the extract, so the steps that are covered must too.
+                for covered in (each for each in post_order([node], _amounts) if each.op is fn.SUM):
+                    covered.args = [made(covered.args[0], fn.IF, roll.is_early(node), 0, covered.args[0])]
 
     def _reopen(self, node: Node, for_all: bool) -> None:
         """A recursion takes its opening value again at the later step: for every row, or else for the new ones."""
@@ -145,7 +166,11 @@ class LaterRows:
         calendar, copies = roll.names.calendar, dict[Node, Node]()
         if calendar is None or any(node.axes.step or isinstance(node.op, nd.Solve) for node in nodes):
             return opening
-        for node in (node for node in nodes if node in roll.dated):
+        moved = roll.amounts_from(node for node in nodes if is_dated(node) or is_formula(node, ENTER_STEP))
+        for node in (node for node in nodes if node in moved):
+            if is_formula(node, ENTER_STEP):
+                copies[node] = made(node, prim.MAX, self._later_entry(node), roll.steps)
+                continue
             copy = copies[node] = replace(node, args=[copies.get(arg, arg) for arg in node.args])
             if isinstance(node.op, nd.Day) and node.span.text == "valuation_date":
                 copy.op = nd.Day(calendar.step_date(roll.steps))

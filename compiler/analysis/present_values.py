@@ -6,6 +6,7 @@ from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import inputs
 from thiele.compiler.graph.worlds import FROM_ISSUE
+from thiele.compiler.names.dated import EXPIRE_STEP
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.entries import AxisRule
@@ -29,8 +30,8 @@ def present_values(result: Node) -> list[Node]:
     if _is_fixed(result):
         raise fault(f"'{result.owner}' is not a present value at the valuation date", result.span, _ALLOWED)
     found = [node for node in post_order([result], _terms) if node.function is fn.PV]
-    for node in post_order((used for each in found for used in current_inputs(each)), current_inputs):
-        if node in found or (node.axis_rule is AxisRule.OVER_STEPS and _reads_points(node)):
+    for node in post_order((used for each in found for used in current_inputs(each)), _short_of_expiry):
+        if node in found or (node.axis_rule is AxisRule.OVER_STEPS and _counts_policies(node)):
             raise fault(
                 f"a movement cannot follow flows that depend on this '{node.op}', which each valuation works out anew",
                 node.span,
@@ -39,8 +40,17 @@ def present_values(result: Node) -> list[Node]:
     return found
 
 
-def _reads_points(node: Node) -> bool:
-    return any(each.axes.points for each in post_order([node], current_inputs))
+def is_formula(node: Node, name: str) -> bool:
+    """Whether it is the formula of this name in some block."""
+    return isinstance(node.op, nd.Formula) and node.op.name.endswith(f".{name}")
+
+
+def _short_of_expiry(node: Node) -> Sequence[Node]:
+    return () if is_formula(node, EXPIRE_STEP) else current_inputs(node)
+
+
+def _counts_policies(node: Node) -> bool:
+    return any(is_formula(each, "survivors") for each in post_order([node], _short_of_expiry))
 
 
 def _is_fixed(node: Node) -> bool:

@@ -74,8 +74,7 @@ class Roll:
         self._values = present_values(result)
         self.nodes = post_order([result], current_inputs)
         self._users = reversed_edges(post_order([result], inputs), inputs)
-        self.dated = self.reading(filter(is_dated, self.nodes))
-        tied = self.dated | self.reading(n for n in self.nodes if n.axes.points or isinstance(n.op, nd.Draw))
+        tied = self.reading(n for n in self.nodes if is_dated(n) or n.axes.points or isinstance(n.op, nd.Draw))
         self.series = {node for node in self.nodes if node.axes.step and node not in tied}
         """The values that follow the time since the valuation date, and nothing of any policy."""
         self.restarted = cache(self._restarted)
@@ -83,6 +82,11 @@ class Roll:
     def reading(self, nodes: Iterable[Node]) -> set[Node]:
         """These nodes, and all that rest on them."""
         return set(post_order(nodes, self._users.__getitem__))
+
+    def amounts_from(self, nodes: Iterable[Node]) -> set[Node]:
+        """The same, short of anything that varies by step."""
+        amounts = (node for node in nodes if not node.axes.step)
+        return set(post_order(amounts, lambda node: (user for user in self._users[node] if not user.axes.step)))
 
     def is_implied(self, node: Node) -> bool:
         entry = self.names.entries.get(node.owner)

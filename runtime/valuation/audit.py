@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from thiele.compiler.analysis.slips.find import allowed_in
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Diagnostic
 from thiele.runtime.diagnosis.wording import one_line
@@ -42,6 +43,7 @@ def audit_record(project: Project, basis: Basis, results: list[str]) -> dict[str
         "frames": [{"name": name, "sha256": _hash_of_values(project, name)} for name in project.data.frames],
         "checks": [checks[name].title or one_line(checks[name].span.text) for name in basis.checks],
         "warnings": [str(warning) for warning in (*project.warnings, *basis.warnings)],
+        "allowed": [f"{name.text} at {name}" for name in allowed_in(project.names)],
     }
 
 

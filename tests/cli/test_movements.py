@@ -210,6 +210,7 @@ def test_an_account_is_set_against_what_was_expected_of_it(movement, account):
     assert [*found["movement"].values(), found["other"]] == near([*lines, 0])
 
 
+@pytest.mark.slow
 def test_those_who_stay_keep_their_state_and_grow_older_in_it(movement):
     spec = """
         timeline monthly for 1 year
@@ -231,6 +232,47 @@ def test_those_who_stay_keep_their_state_and_grow_older_in_it(movement):
     expected_well = sum(0.5 ** (fell + 1) * (month - fell - 1) for month in (3, 4, 5) for fell in range(month))
     assert found["movement"]["exits"] == near(2 * (well - expected_well))
     assert (found["movement"]["data"], found["other"]) == near((2 + 3 + 4 - well, 0))
+
+
+@pytest.mark.slow
+def test_a_book_that_went_as_expected_has_no_data_and_no_other_changes(movement):
+    """With the library's products, amounts in states, and cover that ends with a fund."""
+    spec = """
+        import term
+        import annuities
+        timeline quarterly for 12 years
+        product life extends level_term {
+          points from "p.csv" { months_in_force: int }
+          face = 1000; annual_premium = 9; term_years = 5; mortality = 0.1% * policy_year; lapse = 5%
+        }
+        product pension extends immediate_annuity {
+          points from "p.csv" { months_in_force: int }
+          expire on step 20 - months_in_force / 3
+          annual_payment = 100; payments_a_year = 4; mortality = 3%
+        }
+        product drawdown {
+          points from "p.csv" { months_in_force: int, opening: number }
+          fund = prev(fund, opening) - 10
+          expire when fund < 0
+          expire on step 20 - months_in_force / 3
+          decrement deaths rate 3% per year
+          outgo paid = (10 * in_force + fund * expiries) at end
+        }
+        product claim {
+          points from "p.csv" { since: date, benefit: number }
+          state sick with steps in 0..0 starting months_between(since, valuation_date) / 3
+          amount income in sick starting benefit growing 10% per year on anniversary of arrival
+          expire on date date("2031-01-01")
+          decrement deaths rate 3% per year
+          outgo paid = income at end
+        }
+        result x = pv(
+          total(life.cash_flow) + total(pension.cash_flow) + total(drawdown.cash_flow) + total(claim.cash_flow), 4%)
+    """
+    header = "id,months_in_force,opening,since,benefit\n"
+    rows = ("a,9,35,2026-03-31,100\nb,48,500,2026-09-30,200", "a,15,15,2026-03-31,110\nb,54,480,2026-09-30,200")
+    found = movement(spec, "--old-date 2026-12-31 --new-date 2027-06-30", p=tuple(header + each for each in rows))
+    assert (found["movement"]["data"], found["other"], found["notes"]) == (near(0), near(0), [])
 
 
 def test_sums_over_products_treaties_margins_and_scenarios(movement):
@@ -283,13 +325,14 @@ def plain(result="pv(total(p.claims), 0)", rates='"A": 10%', plans="text", more=
     return PLAIN.format(result=result, rates=rates, plans=plans, more=more)
 
 
-@pytest.mark.parametrize("plans", ["text", '"A"'])
+@pytest.mark.parametrize("plans", ["text", pytest.param('"A"', marks=pytest.mark.slow)])
 def test_a_plan_that_the_old_basis_lacks_is_valued_on_the_new(movement, plans):
     found = movement((plain(plans=plans), plain(rates='"A": 20%, "B": 50%')), p=(ROWS, ROWS + "\n2,B,2027-01-01"))
     assert (found["movement"]["new_business"], found["parts"]["q"], found["other"]) == near((87.5, 36 - 19, 0))
     assert "New business is on the new basis" in found["notes"][0]
 
 
+@pytest.mark.slow
 def test_a_product_may_close_and_another_open(movement):
     other = (
         'product {0} {{ points from "p.csv" {{ plan: text }}; expire on step 2; outgo cost = {1} * in_force at end }}'
