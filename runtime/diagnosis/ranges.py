@@ -25,7 +25,7 @@ def ranged_from(node: Node) -> list[Node]:
     if node.op is fn.IF:
         return node.args[1:]
     if isinstance(node.op, nd.DerivedLookup):
-        return node.args[:1]
+        return [] if node.op.sweep else node.args[:1]
     if node.function:
         return node.args if callable(node.function.range) else []
     return node.args if isinstance(node.op, nd.Transparent | nd.Lookup | nd.Inside | nd.Exists) else []
@@ -78,7 +78,7 @@ class Ranges:
             case nd.Lookup(table) if len(cells := self._cells(table, tuple(args))):
                 values = settings.values.get(table, self._data.tables[table].values)[cells]
                 return float(values.min()), float(values.max())
-            case nd.DerivedLookup() | nd.Inside() | nd.Exists():
+            case nd.DerivedLookup() | nd.Inside() | nd.Exists() if args:
                 return unchanged(*args)
             case nd.Key(index):
                 return float(index.numbers.min()), float(index.numbers.max())
