@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -24,9 +25,31 @@ from thiele.internal.workspace import Workspace
 
 MOST_ROWS = 40
 COLUMNS_TOGETHER = 6
+_MOST_STYLED_ROWS = 500
 
 
 def print_table(headers: Sequence[str], columns: Sequence[Sequence[str]], labels: int, footer: str = "") -> None:
+    if columns and len(columns[0]) > _MOST_STYLED_ROWS:
+        _print_plainly(headers, columns, labels)
+    else:
+        _print_styled(headers, columns, labels)
+    print(f"{footer}\n" if footer else "")
+
+
+def _print_plainly(headers: Sequence[str], columns: Sequence[Sequence[str]], labels: int) -> None:
+    """In the same layout. Rich takes a millisecond for a row, and a join has a row for each policy."""
+    padded = []
+    for index, (header, column) in enumerate(zip(headers, columns, strict=True)):
+        cells = [printable(cell) for cell in (header, *column)]
+        widths = [len(cell) if cell.isascii() else cell_len(cell) for cell in cells]
+        widest = max(widths)
+        gaps = zip(cells, (" " * (widest - width) for width in widths), strict=True)
+        padded.append([cell + gap if index < labels else gap + cell for cell, gap in gaps])
+    head, *rows = map("   ".join, zip(*padded, strict=True))
+    print(head, ("-" if Console().options.ascii_only else "─") * cell_len(head), "\n".join(rows), sep="\n")
+
+
+def _print_styled(headers: Sequence[str], columns: Sequence[Sequence[str]], labels: int) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, header in enumerate(headers):
         table.add_column(Text(printable(header)), justify="left" if index < labels else "right", no_wrap=True)
@@ -34,7 +57,6 @@ def print_table(headers: Sequence[str], columns: Sequence[Sequence[str]], labels
         table.add_row(*(Text(printable(cell)) for cell in row))
     # A narrow terminal may wrap a line, but must never cut a number short.
     Console(width=10_000).print(table)
-    print(f"{footer}\n" if footer else "")
 
 
 def print_run(workspace: Workspace, run: RunResults) -> None:
