@@ -41,6 +41,8 @@ class _Join(NamedTuple):
 def check_joins(names: Names, data: Dataset, report: Report) -> None:
     """For a spec that has no errors."""
     watched = {name for name, table in data.tables.items() if table.fallback >= 0 or table.addends}
+    # `has` hides a miss as well.
+    watched |= {table.name for table in data.tables.answers.values()} & data.tables.keys()
     if not watched or not any(points.sheet for points in data.points.values()):
         return
     readers = _columns_that_read(watched, names, data)
@@ -57,9 +59,9 @@ def _columns_that_read(tables: set[str], names: Names, data: Dataset) -> dict[st
     ]
     readers: dict[str, dict[int, set[str | None]]] = defaultdict(lambda: defaultdict(set))
     for node in expand(names, data, set(), wanted, Report()).nodes():
-        if isinstance(node.op, nd.Lookup) and node.op.table in tables:
+        if isinstance(node.op, nd.Lookup) and (name := data.tables[node.op.table].name) in tables:
             for place, source in enumerate(origin(key).op for key in node.args):
-                readers[node.op.table][place].add(source.name if isinstance(source, nd.Column) else None)
+                readers[name][place].add(source.name if isinstance(source, nd.Column) else None)
     return readers
 
 

@@ -50,6 +50,16 @@ def test_a_spelling_that_would_miss_is_named(join):
     assert "keys that overlap: [123] and [00123]" in error_of(lambda: join("policy,face\n123,5\n00123,7\n"))
 
 
+def test_a_test_for_a_key_does_not_hide_a_spelling(load):
+    spec = (
+        SPEC.format(key_type="text")
+        .replace("summed otherwise 0", "")
+        .replace("riders[p.policy]", "has(riders[p.policy])")
+    )
+    with pytest.warns(thiele.ThieleWarning, match="spells 1 key differently from p.policy"):
+        load(spec, riders="policy,face\n123,5\n", policies=POLICIES)
+
+
 def test_rows_that_no_point_reads(join):
     assert "no point matches any row of table 'riders'" in join("policy,face\nR1,5\nR2,7\n")[1]
     said = join("policy,face\n00123,5\n900,7\n901,1000\n900,20\n", "int")[1]
