@@ -1,12 +1,37 @@
 """What generated specs say of rounding, a guessed rate of return, cover that ends on a condition, and amounts."""
 
+# Its cover moves with scenarios and margins, so it is read through totals. Its values are faults soon after it ends.
+STATEMENTS = """
+product drawdown {{
+  points from "a.csv" include row last {{ face: number, start: int, length: int }}
+  enter on step start
+  expire on step start + 2 + length
+  expire when fund < 0.0137 or in_force < 0.6137
+  fund = prev(fund, face) * (1 + i) - 0.2 * x * level
+  decrement exits rate 0.1 * sqrt(fund) per step
+  outgo drawn = (log(fund) * exits + next(fund, y) * survivors + fund * expiries) at end
+}}
+"""
 
-def rounding(writer, value):
-    """The offset keeps it clear of a jump, where the last digit of an earlier sum could decide."""
-    return f"{writer.pick('round', 'round_down', 'round_up')}({value} + 0.000137, {writer.pick(0, 2)})"
+
+def choices(writer, axes, sub):
+    """Forms of a number. The offset keeps one clear of a jump, where the last digit of a sum could decide."""
+    drawn = ["mean(total(pv(drawdown.drawn, i)))", *["total(final(drawdown.fund))"] * ("s" in axes)]
+    drawn += ["total(prospective(drawdown.drawn, i))"] * 2 * ({"s", "t"} <= axes)
+    return [
+        lambda: f"({writer.pick(*drawn)}{writer.pick('', '', ' under down')})",
+        lambda: f"{writer.pick('round_down', 'round_up')}({sub()} + 0.000137, {writer.pick(0, 2)})",
+        lambda: _guessed_rate(writer, axes),
+    ]
 
 
-def guessed_rate(writer, axes):
+def product_lines(writer, has_states):
+    lines = [_amounts(writer)] if has_states and writer.pick(True, True, False) else []
+    lines += [_ending(writer)] if writer.pick(True, False, False, False) else []
+    return "".join(f"\n  {line}" for line in lines)
+
+
+def _guessed_rate(writer, axes):
     """One of two rates of return: that of a flow of 1, -(a + b) and a * b, a year apart, is a - 1 or b - 1."""
     a, b = "(0.7 * x)", f"(y + 0.1 * min(abs({writer.known(writer.values, axes - {'t'})}), 3))"
     flow = f"(if t == 0 then 1 else 0) at start) + ((if t == 0 then -({a} ^ dt + {b} ^ dt) else 0) at end"
@@ -16,14 +41,13 @@ def guessed_rate(writer, axes):
     return f"irr(({flow}){by_point}, guess: {guess})"
 
 
-def ending(writer, has_scenarios):
-    """Lines of a product. The condition is a fault soon after it holds."""
-    draw = writer.pick("0.3 * x", "0.13 * y * (1 + deaths)", *["0.2 * level"] * has_scenarios)
-    condition = writer.pick("log(fund + 0.6) < -0.4", "fund < 0.2137 or age + t > 9", "in_force < 0.3137")
-    return f"fund = prev(fund, face) * (1 + i) - {draw}\n  expire when {condition}"
+def _ending(writer):
+    """No margin or scenario moves it, so that the product's values line up with all that a formula may read."""
+    condition = writer.pick("log(fund + 0.6) < -0.4", "fund < 0.2137 or age + t > 9")
+    return f"fund = prev(fund, face) * (1 + i) - 0.3 * x\n  expire when locked({condition})"
 
 
-def amounts(writer):
+def _amounts(writer):
     """Lines of a product that has `statements.STATES`."""
     growth = writer.pick(
         "",

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from hypothesis import strategies as st
 
-from tests.generated import keys_parts, statements, valuation_parts
+from tests.generated import keys_parts, products_parts, statements, valuation_parts
 from tests.generated.loops import LoopWriter
 from tests.generated.writer import Writer
 from thiele.compiler.tuning import Tuning
@@ -78,7 +78,7 @@ def generate(random, risky, broad):
 
 
 def _prelude(random, shape):
-    return (statements.PRELUDE + valuation_parts.STATEMENTS + keys_parts.STATEMENTS).format(
+    return (statements.PRELUDE + valuation_parts.STATEMENTS + products_parts.STATEMENTS + keys_parts.STATEMENTS).format(
         last_step=shape.steps,
         timeline=f"{_PERIODS[shape.per_year]} for {shape.steps * 12 // shape.per_year} months",
         scenarios=shape.scenarios,
@@ -112,7 +112,7 @@ def _product(writer, name, shape, decrements, formulas=""):
             ),
         ),
         timing=pick("start", "middle", "end"),
-        formulas=formulas,
+        formulas=formulas + products_parts.product_lines(writer, decrements == statements.STATES),
     )
 
 

@@ -1,6 +1,6 @@
 """Writes random formulas, which read the names in `statements.py` and the `_parts` files."""
 
-from tests.generated import keys_parts, valuation_parts
+from tests.generated import keys_parts, products_parts, valuation_parts
 
 
 class Writer:
@@ -149,6 +149,7 @@ class Writer:
             choices += [lambda: "grouped[a.sex]"] * 3
         if not axes & {"a", "b"}:
             choices += [lambda: f"total({self.exactly(axes | {self.pick(*self.totalled)}, depth - 1)})"] * 6
+        choices += products_parts.choices(self, axes, sub)
         choices += valuation_parts.choices(self, axes, sub)
         choices += keys_parts.choices(self, axes, sub)
         if self.risky:
