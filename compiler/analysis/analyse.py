@@ -6,6 +6,7 @@ from thiele.compiler.analysis.axis_inference import check_axes, infer_axes, warn
 from thiele.compiler.analysis.covers import attach_covers
 from thiele.compiler.analysis.cycles import check_cycles
 from thiele.compiler.analysis.desugar import desugar
+from thiele.compiler.analysis.endings import drop_needless_searches
 from thiele.compiler.analysis.kinds import infer_kinds
 from thiele.compiler.analysis.reach import Reach, warn_of_idle_margins
 from thiele.compiler.analysis.slips.find import warn_of_slips
@@ -142,6 +143,7 @@ def _check(graph: Graph, names: Names, catalogue: Catalogue, report: Report, obs
     kept = set(graph.nodes())
     left = post_order(flow_sums, lambda node: () if node in kept else inputs(node))
     infer_axes([*graph.nodes(), *(node for node in left if node not in kept)])
+    drop_needless_searches(graph)
     observe("infer_axes", graph)
     check_axes(graph, flow_sums, names.timeline is not None, report)
     by_point = (node for node in graph.nodes() if node.axes.points and not node.world)

@@ -79,10 +79,11 @@ def _covers_by_world(graph: Graph) -> dict[tuple[str, World], Cover]:
 
 
 def _series_of(node: Node) -> tuple[list[Node], list[Node]]:
-    """The arguments that a function reads across steps; and its rate or step number, which only says how."""
-    has_setting = node.function in (fn.PV, fn.PROSPECTIVE, fn.ON_STEP) or (
-        node.axis_rule is AxisRule.DELAY and len(node.args) > 2
-    )
+    """The arguments that a function reads across steps; and its rate, guess or step number, which only says how."""
+    if isinstance(node.op, nd.Discounting):
+        has_setting = len(node.args) > len(node.op.offsets)
+    else:
+        has_setting = node.op is fn.ON_STEP or (node.axis_rule is AxisRule.DELAY and len(node.args) > 2)
     return (node.args[:-1], node.args[-1:]) if has_setting else (node.args, [])
 
 

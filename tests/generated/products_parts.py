@@ -3,7 +3,8 @@
 # Its cover moves with scenarios and margins, so it is read through totals. Its values are faults soon after it ends.
 STATEMENTS = """
 product drawdown {{
-  points from "a.csv" include row last {{ face: number, start: int, length: int }}
+  points from "a.csv" include row last {{ status: text, face: number, start: int, length: int }}
+  keep where status != "Gone"
   enter on step start
   expire on step start + 2 + length
   expire when fund < 0.0137 or in_force < 0.6137
@@ -32,13 +33,12 @@ def product_lines(writer, has_states):
 
 
 def _guessed_rate(writer, axes):
-    """One of two rates of return: that of a flow of 1, -(a + b) and a * b, a year apart, is a - 1 or b - 1."""
-    a, b = "(0.7 * x)", f"(y + 0.1 * min(abs({writer.known(writer.values, axes - {'t'})}), 3))"
-    flow = f"(if t == 0 then 1 else 0) at start) + ((if t == 0 then -({a} ^ dt + {b} ^ dt) else 0) at end"
-    flow = f"({flow}) + ((if t == 1 then ({a} * {b}) ^ dt else 0) at end)"
-    by_point = "".join(f" * {product}.face" for product in sorted(axes & {"a", "b"}))
+    """One of two rates of return: a flow of 1, -(a + b) and a * b, a step apart, earns a - 1 or b - 1 a step."""
+    moved = writer.known(writer.values, axes & {"s"})
+    a, b = "(0.7 * x) ^ dt", f"(y + 0.1 * min(abs({moved}), 3)) ^ dt"
+    flow = f"((t == 0) at start) + ((if t == 0 then -({a} + {b}) else if t == 1 then {a} * {b} else 0) at end)"
     guess = writer.pick("-0.3", "0.4", f"0.5 * ({writer.whole(axes - {'t'})}) - 1")
-    return f"irr(({flow}){by_point}, guess: {guess})"
+    return f"irr({flow}, guess: {guess})"
 
 
 def _ending(writer):

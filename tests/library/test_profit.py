@@ -66,7 +66,9 @@ def by_loop(per_year, premium=1_700):
     }
 
 
-@pytest.mark.parametrize(("frequency", "per_year"), [("annual", 1), ("quarterly", 4)])
+@pytest.mark.parametrize(
+    ("frequency", "per_year"), [pytest.param("annual", 1, marks=pytest.mark.slow), ("quarterly", 4)]
+)
 def test_every_measure(expect, frequency, per_year):
     expected = by_loop(per_year)
     assert 1 < expected["test.break_even_year"] < 6
@@ -94,3 +96,25 @@ def test_a_test_breaks_even_only_once_it_stays_so_and_may_be_by_point(expect):
         }
     """
     expect(spec, {"test.break_even_year": [3, 4, -1]}, p="name\ndips\njust\nfalls")
+
+
+def test_policies_in_force_take_their_reserve_from_issue(expect):
+    spec = """
+        import profit; import valuation
+        timeline annual for 4 years
+        product p {
+          issue on step -2
+          expire on step 2
+          income premiums = 30 * in_force at start
+          outgo claims = 10 * policy_year * in_force at end
+        }
+        block test extends profit_test {
+          flow = total(p.cash_flow); premiums = total(p.premiums); in_force = total(p.in_force)
+          reserve = total(max(prospective(p.claims, 0)
+            - net_premium_ratio(p.claims, p.premiums, 0) * prospective(p.premiums, 0), 0))
+          at_issue = on_step(reserve, 0)
+          interest = 0; risk_discount_rate = 10%; years = 2
+        }
+    """
+    # The net premium is 25, so the reserve releases just the loading.
+    expect(spec, {"test.reserve": [20, 15, 0, 0], "test.signature": [0, 5, 5]})

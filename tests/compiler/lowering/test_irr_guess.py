@@ -43,6 +43,16 @@ def test_the_warning_lists_the_other_roots_of_one_case(load):
     assert "irr(..., guess: 52.5%)" in text
 
 
+def test_a_guess_by_point_does_not_cut_a_flow_without_points(expect):
+    spec = """
+        timeline annual for 3 years
+        table paid[step] { 0: -100, 1: 230, 2: -132 }
+        product p { points from "p.csv" { near: number }; expire on step 2 }
+        r = irr(paid[t] at start, guess: p.near)
+    """
+    expect(spec, {"r": [0.1, 0.2]}, rel=1e-11, p="near\n0\n1")
+
+
 def test_a_guess_cannot_vary_by_step(load):
     spec = "timeline annual for 2 years\nr = irr((t - 0.4) at end, guess: t / 10)"
     assert "the guess of 'irr' cannot vary by step" in error_of(lambda: load(spec))

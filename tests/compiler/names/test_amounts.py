@@ -87,7 +87,9 @@ def followed(when, indexation):
     return {**found, "value": (found["p.pension"] + found["p.spouse"]).sum() / 4}
 
 
-@pytest.mark.parametrize("when", ["", "on anniversary", "on anniversary of arrival"])
+@pytest.mark.parametrize(
+    "when", ["", pytest.param("on anniversary", marks=pytest.mark.slow), "on anniversary of arrival"]
+)
 def test_amounts_agree_with_each_cohort_followed_alone(expect, when):
     expected = followed(when, 0.08) | {"unindexed": followed(when, 0)["value"]}
     model = expect(SPEC.format(when=when), expected, p=POINTS)
@@ -117,3 +119,20 @@ def test_anniversaries_of_arrival_need_no_duration_and_the_new_words_are_still_n
 def test_a_point_that_enters_in_the_state_needs_an_opening_amount(load):
     model = load(SPEC.format(when=""), p="status,count,spent,now,first\nwidowed,1,0,5,0")
     assert "amount spouse in widowed starting ..." in error_of(lambda: model.run(["value"]))
+
+
+def test_an_amount_holds_the_count_already(load):
+    spec = """
+        timeline monthly for 2 years
+        product p {
+          enter 10
+          expire on step 24
+          state claiming with steps in 0..0 starting 11
+          decrement deaths rate 1% per year
+          amount benefit in claiming starting 5 growing 10% per year on anniversary of arrival
+          outgo paid = benefit * claiming at start
+        }
+    """
+    with pytest.warns(thiele.ThieleWarning, match="'p.paid'|'paid'"):
+        model = load(spec)
+    close(model.run(["p.benefit"], checks=False)["p.benefit"][0, :2], [50, 55 * 0.99 ** (1 / 12)])

@@ -121,6 +121,19 @@ def test_it_is_found_again_from_issue_and_at_each_trial_of_an_unknown(expect):
     expect(spec, {"to_come": 2, "whole": 5, "longer": 7, "draw": 30}, rel=1e-9)
 
 
+def test_a_world_that_is_made_for_another_product_leaves_it_alone(expect):
+    spec = """
+        timeline annual for 6 years
+        assume limit = 2
+        margin own { assume to = 0; limit = to }
+        product a { points from "a.csv" { years: int }; issue on step -years; expire on step 1 }
+        product b { points from "a.csv" { years: int }; expire when t >= years + limit }
+        both = total(from_issue(sum(a.in_force))) + total((a.years * limit) under own(to: a.years))
+          + 100 * total(sum(b.in_force))
+    """
+    expect(spec, {"both": 5 + 5 + 700}, a="years\n1\n2")
+
+
 def test_a_fault_before_the_end_counts(load):
     model = load("timeline annual for 5 years\nproduct p { expire when 1 / (2 - t) > 9 }\nn = total(p.in_force)")
     text = error_of(lambda: model.run(["n"]))
