@@ -9,7 +9,8 @@ from typing import assert_never
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import SCALAR, Index
 from thiele.compiler.graph.nodes import Cover, Node
-from thiele.compiler.graph.structure import OUTPUT_SHIFTS, inputs, reads_own_cell, same_step_inputs, unless_solving
+from thiele.compiler.graph.structure import OUTPUT_SHIFTS, inputs, origin, reads_own_cell, same_step_inputs, unless_solving
+from thiele.compiler.graph.worlds import UNENDED
 from thiele.compiler.ir import supplied
 from thiele.compiler.ir.ops import Op
 from thiele.compiler.ir.program import Program
@@ -73,7 +74,8 @@ class Lowering:
                 last = self._values[node.args[1]] if node.op is fn.ON_STEP else p.value(p.clock.steps)
                 self._run_until(node.axes.points, whole_number(p, p(prim.ADD, last, 1), 0, p.clock.steps))
         for cover in covers:
-            self._run_until(cover.product, self._context.window(cover).stop)
+            if not _is_found(cover):
+                self._run_until(cover.product, self._context.window(cover).stop)
             for step in (cover.first, cover.stop):
                 if (value := self._values[step]).bounds is None:
                     checks[step] = self._context.count(p(prim.SUB, value, value))
@@ -234,6 +236,11 @@ class Lowering:
                 return p.input(supplied.Rows(), node.axes, Bounds(0, LARGEST_INT, whole=True))
             case _:
                 assert_never(op)
+
+
+def _is_found(cover: Cover) -> bool:
+    """Whether `expire when` ends it. It then lies within the cover in which that step is found."""
+    return any(step.op == nd.Switch("under", UNENDED) for step in origin(cover.stop).args)
 
 
 def _read_now(node: Node) -> list[Node]:

@@ -47,7 +47,7 @@ def written(node: Node, nested: bool = False, levels: int = 30) -> str:
             return shown(text)
     if not node.args or not levels:
         return "..." if node.args else str(op)
-    is_sign = not str(op)[0].isalpha()
+    is_sign = not str(op)[0].isalpha() or op in (fn.AND, fn.OR, fn.MOD)
     parts = [written(arg, is_sign, levels - 1) for arg in (node.args[:1] if op is fn.STEP_OF else node.args)]
     if isinstance(op, nd.DerivedLookup):
         return f"{parts[0]}[{', '.join(parts[1:])}]"
@@ -57,7 +57,7 @@ def written(node: Node, nested: bool = False, levels: int = 30) -> str:
         text = "if {} then {} else {}".format(*parts)
     elif op is prim.NEG:
         text = f"-{written(node.args[0], True, levels - 1)}"
-    elif is_sign or op in (fn.AND, fn.OR, fn.MOD):
+    elif is_sign:
         text = f" {op} ".join(parts)
     else:
         return f"{op}({', '.join(parts)})"

@@ -144,3 +144,14 @@ def test_a_total_by_group_cannot_reach_a_margin_through_a_function(load):
         result y = q[1] under m
     """
     assert "this belongs in a table with 1 key" in error_of(lambda: load(spec, p="n\n1"))
+
+
+def test_a_key_runs_over_a_statement_of_several_tables(expect):
+    expect(
+        """
+        table stress[name] from "s.csv" { up: number, down: number }
+        result gap[name in stress.name] = stress.up[name] - stress.down[name]
+        """,
+        {"gap": [1, 3]},
+        s="name,up,down\nmild,2,1\nharsh,5,2\n",
+    )

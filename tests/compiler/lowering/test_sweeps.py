@@ -199,6 +199,21 @@ def test_labels_dates_unknowns_and_sets_of_scenarios(expect):
     assert list(model.run("path")["path"]) == ["A", "B", "C", "A", "B"]
 
 
+def test_a_decrement_and_a_discount_rate_may_be_recursions(expect):
+    expect(
+        """
+        timeline annual for 2 years
+        table q[x in 1..2] = if x == 1 then 10% else 2 * q[x - 1]
+        product p {
+          expire on step 2
+          decrement deaths rate q[year] per year
+        }
+        result worth = total(pv(p.deaths at end, q[year]))
+        """,
+        {"worth": 0.1 / 1.1 + 0.18 / 1.1 / 1.2},
+    )
+
+
 def test_a_fault_counts_only_in_the_cells_that_are_read(load):
     model = load("""
         assume from_ = 3
