@@ -9,7 +9,14 @@ from typing import assert_never
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import SCALAR, Index
 from thiele.compiler.graph.nodes import Cover, Node
-from thiele.compiler.graph.structure import OUTPUT_SHIFTS, inputs, origin, reads_own_cell, same_step_inputs, unless_solving
+from thiele.compiler.graph.structure import (
+    OUTPUT_SHIFTS,
+    inputs,
+    origin,
+    reads_own_cell,
+    same_step_inputs,
+    unless_solving,
+)
 from thiele.compiler.graph.worlds import UNENDED
 from thiele.compiler.ir import supplied
 from thiele.compiler.ir.ops import Op

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from thiele.compiler.graph.axes import Axes
-from thiele.compiler.ir.opcodes import Along
+from thiele.compiler.ir.opcodes import Along, Sweep
 from thiele.compiler.ir.ops import sources
 from thiele.compiler.scheduling.passes import Pass, reads_whole_series
 from thiele.compiler.scheduling.stages import Stage
@@ -26,6 +26,8 @@ _MOST_LANES = 8192
 _STORED_VALUES = 4_000_000
 _ROOT_SCRATCH = 4_096
 _MOST_BLOCKS = 16
+_POINTS_IN_A_SWEEP = 64
+"""Each turn of JAX's loop along a key has a fixed cost, so tiles that shrank with the keys would cost their square."""
 _CELLS_FOR_A_POINT = 8
 
 # Native code takes a vector of points at a time, and many such blocks in a call.
@@ -91,6 +93,11 @@ def _native_width(stage: Stage, clock: Clock, scenarios: int, most: int) -> int:
     return _SCENARIO_LANES * _even_width(math.ceil(scenarios / _SCENARIO_LANES), most // _SCENARIO_LANES)
 
 
+def _longest_sweep(stage: Stage) -> int:
+    sweeps = (op.opcode for op in stage.body if op.axes.points and isinstance(op.opcode, Sweep))
+    return max((len(sweep.indexes[sweep.key]) for sweep in sweeps), default=0)
+
+
 def choose_tiling(
     stage: Stage, passes: list[Pass], clock: Clock, counts: Mapping[str, int], scenarios: int, tuning: Tuning
 ) -> Tiling:
@@ -122,7 +129,8 @@ def choose_tiling(
             points //= 2
     else:
         points = FEW_POINTS if is_small else _MOST_POINTS
-        while points > 1 and is_large(points, width, _MOST_LANES // (8 if is_small else 1)):
+        most_lanes = _MOST_LANES // 8 if is_small else max(_MOST_LANES, _POINTS_IN_A_SWEEP * _longest_sweep(stage))
+        while points > 1 and is_large(points, width, most_lanes):
             points //= 2
     points = tuning.block_points or points
     most_blocks = _NATIVE_POINTS_IN_A_CALL // points if tuning.native and not tuning.block_points else _MOST_BLOCKS
