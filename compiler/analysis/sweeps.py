@@ -142,7 +142,7 @@ def _mark(reads: list[_Read]) -> None:
     is_upward, furthest = reads[0].offset.high > 0, max(abs(end) for read in reads for end in read.offset)
     closest = float(np.abs(np.diff(numbers)).min(initial=math.inf))
     reach = math.ceil(min(len(numbers), furthest / closest)) if len(numbers) > 1 else 1
-    sweep = nd.Sweep(reads[0].place, is_backward=is_upward == (numbers[0] <= numbers[-1]), reach=reach)
+    sweep = nd.Sweep(reads[0].place, is_backward=is_upward == bool(numbers[0] <= numbers[-1]), reach=reach)
     for read in reads:
         read.node.args[1 + read.place] = _beyond(read, is_upward) if 0 in read.offset else read.key
         read.node.op = replace(read.op, sweep=sweep)

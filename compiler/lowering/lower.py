@@ -1,20 +1,17 @@
 """Lowers the graph to a program, sharing whatever two worlds have in common."""
 
 import math
-from collections.abc import Callable, Collection, Hashable, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import assert_never
 
 from thiele.compiler.graph import nodes as nd
-from thiele.compiler.graph.axes import SCALAR, Index
+from thiele.compiler.graph.axes import SCALAR
 from thiele.compiler.graph.nodes import Cover, Node
 from thiele.compiler.graph.structure import (
     OUTPUT_SHIFTS,
-    inputs,
     origin,
-    reads_own_cell,
-    same_step_inputs,
     unless_solving,
 )
 from thiele.compiler.graph.worlds import UNENDED
@@ -26,18 +23,15 @@ from thiele.compiler.lowering.arithmetic import floor_divide
 from thiele.compiler.lowering.context import LoweringContext
 from thiele.compiler.lowering.faults import fails_unless, whole_number
 from thiele.compiler.lowering.grids import Data, KeyType, listed_value
+from thiele.compiler.lowering.recursions import CellAt, Recursions
 from thiele.compiler.lowering.rules import RULES
-from thiele.compiler.lowering.sweeps import SweepMaker
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.bounds import FINITE, LARGEST_INT, Bounds
 from thiele.compiler.operations.entries import AxisRule, Function
-from thiele.compiler.traversal import components, post_order
+from thiele.compiler.traversal import components
 
 _READ_LATER_STEPS = (AxisRule.OVER_STEPS, AxisRule.RUNNING)
-
-_Updaters = list[tuple[Node, Callable[[Op], None]]]
-"""Each delay of a recursion, and a function to call with its series once that is lowered."""
 
 
 @dataclass
@@ -63,7 +57,7 @@ class Lowering:
     def __post_init__(self) -> None:
         self._context = LoweringContext(self.p, self.smooth, self.looks_ahead)
         self._values = self._context.values
-        self._recursions: dict[tuple[object, ...], list[Node]] = {}
+        self._recursions = Recursions(self._context, self._lower, self._cell)
 
     def lower(self, outputs: list[Node]) -> Lowered:
         covers: dict[Cover, None] = {}
@@ -72,7 +66,7 @@ class Lowering:
             if len(group) == 1:
                 self._values[group[0]] = self._lower(group[0])
             else:
-                self._lower_recursion(group)
+                self._recursions.lower(group)
             covers |= {node.cover: None for node in group if node.cover}
             uncovered += (node for node in group if node.cover is None and node.axis_rule in _READ_LATER_STEPS)
         p, checks = self.p, {}
@@ -102,63 +96,7 @@ class Lowering:
             value = p(prim.SUB, value, p(prim.SLOPE_ONLY, p(prim.DIV, gap, slope)))
         return value
 
-    def _lower_recursion(self, group: list[Node]) -> None:
-        members = set(group)
-        start = min(group, key=lambda node: (node.span.start, node.span.end, str(node.op), node.owner))
-        ordered = post_order([start], lambda node: (used for used in inputs(node) if used in members))
-        # Two recursions are the same if they have one shape and read the same values from outside.
-        places: dict[Node, Hashable] = {node: place for place, node in enumerate(ordered)}
-        shape = tuple(
-            (
-                type(node.op) if isinstance(node.op, nd.Formula | nd.Switch | nd.Name) else node.op,
-                node.axes,
-                *(places.get(used, self._values.get(used)) for used in inputs(node)),
-            )
-            for node in ordered
-        )
-        twin = self._recursions.setdefault(shape, ordered)
-        if twin is not ordered and self.p.share:
-            self._values.update((node, self._values[other]) for node, other in zip(ordered, twin, strict=True))
-            return
-        updaters: _Updaters = []
-        for knot in _knots(ordered):
-            if len(knot) == 1:
-                self._lower_in_order(knot, updaters)
-            else:
-                self._lower_sweep(knot, updaters)
-        for node, set_update in updaters:
-            set_update(self._values[node.args[0]])
-
-    def _lower_in_order(self, nodes: Iterable[Node], updaters: _Updaters) -> None:
-        for node in nodes:
-            if node.axis_rule is AxisRule.DELAY:
-                self._values[node], set_update = self._context.delay(node)
-                updaters.append((node, set_update))
-            else:
-                self._values[node] = self._lower(node)
-
-    def _lower_sweep(self, knot: list[Node], updaters: _Updaters) -> None:
-        """First as the formulas of the cells; then again from the finished tables, for whatever else reads a term."""
-        members = set(knot)
-        reads = [node for node in knot if reads_own_cell(node) and node.args[0] in members]
-        maker = SweepMaker(self.p, reads)
-        for node in post_order(maker.tables, lambda node: (used for used in same_step_inputs(node) if used in members)):
-            if node in reads:
-                self._values[node] = self._cell(node, partial(maker.cell, node))
-            else:
-                self._lower_in_order([node], updaters)
-        tables = maker.solved(self._values)
-        for node in knot:
-            self._values.pop(node, None)
-            self._context.conditions.pop(node, None)
-        self._values.update(tables)
-        members.difference_update(tables)
-        rest = post_order(
-            filter(members.__contains__, knot), lambda node: filter(members.__contains__, _read_now(node))
-        )
-        self._lower_in_order(rest, updaters)
-
-    def _cell(self, node: Node, cell_at: Callable[[dict[Index, Op]], Op]) -> Op:
+    def _cell(self, node: Node, cell_at: CellAt) -> Op:
         keys = zip(node.op_as(nd.DerivedLookup).indexes, node.args[1:], strict=True)
         return indexing.read(self.p, cell_at, {index: self._values[key] for index, key in keys}, self.data)
 
@@ -248,23 +186,6 @@ class Lowering:
 def _is_found(cover: Cover) -> bool:
     """Whether `expire when` ends it. It then lies within the cover in which that step is found."""
     return any(step.op == nd.Switch("under", UNENDED) for step in origin(cover.stop).args)
-
-
-def _read_now(node: Node) -> list[Node]:
-    """All that a node reads at the same step."""
-    return inputs(node) if reads_own_cell(node) else same_step_inputs(node)
-
-
-def _knots(group: list[Node]) -> list[list[Node]]:
-    """The nodes of a recursion in an order that works within one step. Those of a sweep along a key come together."""
-    members = set(group)
-
-    def within(node: Node) -> Iterable[Node]:
-        return filter(members.__contains__, _read_now(node))
-
-    if any(map(reads_own_cell, group)):
-        return components(group, within)
-    return [[node] for node in post_order(group, within)]
 
 
 def _key_type(key: Node, value: Op) -> KeyType:

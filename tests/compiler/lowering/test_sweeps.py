@@ -184,6 +184,10 @@ def test_labels_dates_unknowns_and_sets_of_scenarios(expect):
         result pairs[n in 0..5] = if n < gap then 1 else 2 * pairs[n - gap]
         table cash[n in 0..2] = (if n == 0 then 100 else 2 * cash[n - 1]) at end
         result worth = pv(cash[2], 0)
+        table fund[n in 0..2] = if n == 0 then 1 else fund[n - 1] * factor
+        assume factor = 1
+        margin raised { assume by_ = 0; factor += by_ }
+        result grid[k in 1..3] = fund[2] under raised(by_: k)
         result above_first[n in 0..2] = if n == 0 then 2 else above_first[n - 1] + above_first[0]
         """,
         {
@@ -193,6 +197,7 @@ def test_labels_dates_unknowns_and_sets_of_scenarios(expect):
             "squares": 14 / 3,
             "pairs": [1, 1, 2, 2, 4, 4],
             "worth": 800,
+            "grid": [4, 9, 16],
             "above_first": [2, 4, 6],
         },
     )
