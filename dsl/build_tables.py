@@ -167,7 +167,7 @@ class TableBuilder(ExpressionBuilder):
             if column.may_be_empty or column.century:
                 remedy = "with no 'or empty' or 'century': an empty cell is a fault only where it is read"
                 raise self._refuse(f"the values of a table are number, text or bool, {remedy}", column.span)
-            own = {"column": column.header, "type": column.type, "otherwise": column.if_empty, "unit": column.unit}
+            own = {"column": column.header, "type": column.type, "if_empty": column.if_empty, "unit": column.unit}
             given = shared | {field: value for field, value in own.items() if value is not None}
             fields = _file_fields(items[3], items[6]) | {"options": self._make(st.TableOptions, column.span, **given)}
             name, fields["group_span"] = f"{items[1]}.{column.name}", self._span(items[1])

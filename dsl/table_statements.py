@@ -86,6 +86,8 @@ class TableOptions(Syntax):
     carry_below: tuple[str, ...] = ()
     bands: tuple[str, ...] = ()
     otherwise: FiniteFloat | str | None = None
+    if_empty: FiniteFloat | str | None = None
+    """For one of several columns: the value of an empty cell. It does not serve for a missing key."""
     summed: bool = False
     closed: bool = False
     contractual: bool = False

@@ -90,7 +90,9 @@ def _check_operands(node: Node, report: Report) -> None:
         _alike(node, node.args[:2], f"the two values of '{node.op}'", report)
         wanted = wanted[2:]
     elif node.op is fn.IF:
-        _alike(node, node.args[1:], "the two branches of 'if'", report)
+        is_default = node.args[2].span == node.span and not node.args[2].args
+        what = "a table's values and its 'otherwise'" if is_default else "the two branches of 'if'"
+        _alike(node, node.args[1:], what, report)
         wanted = wanted[:1]
     elif node.function and node.function.takes:
         wanted = list(zip(node.args, node.function.takes, strict=False))

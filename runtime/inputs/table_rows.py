@@ -57,13 +57,16 @@ def sheet_table(name: str, statement: st.Table, key_names: Sequence[str], sheet:
     cells = [Cells(sheet, header, column, span) for header, column in columns]
     labels = None
     if options.type == "text":
-        values, labels = _coded(pl.concat([each.spelled(spellings) for each in cells]))
+        text = pl.concat([each.spelled(spellings) for each in cells])
+        values, labels = _coded(text if options.if_empty is None else text.fill_null(options.if_empty))
     else:
         parts = [np.empty(0)]
         for each in cells:
             with report.absorbing():
                 parts.append((each.truths if options.type == "bool" else each.numbers)(may_be_empty=True))
         values = np.concatenate(parts)
+        if options.if_empty is not None:
+            values = np.where(np.isnan(values), float(options.if_empty), values)
     report.raise_errors()
     values = values.reshape(len(cells), -1).T.ravel()
     filled = ~np.isnan(values)
