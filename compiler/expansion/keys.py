@@ -174,7 +174,13 @@ class Keys:
         if table and table.takes_keys:
             return self.of_table(table, key, source)
         column = self._names.find(source.name, context.visible(self._names))
-        if column is None or not isinstance(column.statement, st.Column) or column.statement.type == "date":
+        if column and column.role == "formula" and column.scope.product and not column.is_keyed:
+            if not any(binder in table.keys for table in self._names.declared(st.Formula).values()):
+                remedy = "give them to a table, and run over that table's keys"
+                raise fault(
+                    f"the values of the formula '{source.name}' can only be a table's keys", source.span, remedy
+                )
+        elif column is None or not isinstance(column.statement, st.Column) or column.statement.type == "date":
             notes = self._names.suggest(source.name, context.scope, self._names.declared(st.Column))
             raise fault(
                 f"'{source.name}' is neither a key of a table nor a column of labels or numbers", source.span, *notes

@@ -38,6 +38,8 @@ class Dataset:
         self.tables = Tables()
         self.shapes: dict[str, TableShape] = {}
         self.points: dict[str, Points] = {}
+        self.groups: dict[str, KeyValues] = {}
+        """The values that some formulas of columns take, where a table has them as its keys."""
         self.spellings = Spellings(names.spec.quoted)
         self.replacements = {
             name: str(Path(given)) for name, given in inputs.items() if isinstance(given, str | PathLike)
@@ -120,7 +122,7 @@ class Dataset:
     def distinct(self, column: str) -> KeyValues | None:
         product, _, name = column.rpartition(".")
         if product not in self.points or name not in self.points[product].columns:
-            return None
+            return self.groups.get(column)
         values = self.column(column)
         if isinstance(values, pl.Series):
             return self._columns[column].labels or tuple(values.drop_nulls().unique().sort())
@@ -162,7 +164,7 @@ class Dataset:
 
     def column_bounds(self, column: str) -> Bounds | None:
         declared = self._columns[column]
-        if declared.may_be_empty:
+        if declared.may_be_empty or self.points[column.rpartition(".")[0]].unfit:
             return None
         if declared.type in ("number", "bool"):
             return FINITE if declared.type == "number" else TRUTH

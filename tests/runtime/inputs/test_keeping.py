@@ -148,3 +148,37 @@ def test_a_row_is_never_kept_because_its_column_could_not_be_read(load):
         result whole = total(p.face)
     """
     assert "is written in one way in some rows" in error_of(lambda: load(spec, p="used,face\ny,$1\ny,$9\nn,£7"))
+
+
+GROUPS = """
+    assume cut = 50
+    product term {{
+      points from "book.csv" {{ status: text, issued: date, face: number }}
+      keep where status != "Lapsed" and status != "Dead"
+      sold = year_of(issued)
+      size = if face > {cut} then "large" else "small"
+    }}
+    result grouped[sold in term.sold, size in term.size] = total(term.face by term.sold, term.size)
+"""
+
+
+def test_a_formula_of_columns_gives_a_table_its_keys(load):
+    run = load(GROUPS.format(cut=50), book=BOOK).run()
+    assert run.labels("grouped") == [[2020, 2021, 2027], ["large", "small"]]
+    close(run["grouped"], [[100, 0], [0, 20], [0, 3]])
+    message = error_of(lambda: load(GROUPS.format(cut="cut"), book=BOOK))
+    assert message.count("error:") == 1
+    assert "a formula that gives a table its keys cannot read the assumption 'cut'" in message
+    elsewhere = GROUPS.format(cut=50) + "    x = sum(k for k in term.sold)"
+    assert "can only be a table's keys" in error_of(lambda: load(elsewhere, book=BOOK))
+
+
+def test_a_value_for_a_tables_empty_cells_does_not_serve_a_missing_key(load):
+    spec = """
+        table plans[plan] from "plans.csv" { fee: number or 5, kind: text or "level" }
+        filled = plans.fee["A"] + (plans.kind["A"] == "level")
+        missing = plans.fee["C"]
+    """
+    model = load(spec, plans="plan,fee,kind\nA,,\nB,7,rising")
+    assert model.run("filled")["filled"] == 6
+    assert 'has no value for plan = "C"' in error_of(lambda: model.run("missing"))
