@@ -132,6 +132,9 @@ class Explanation:
             if len({product for product, _ in found}) > 1:
                 advice = "explain a name of the product that you mean"
             raise wrong_call(f"several points are called '{point}'", *places, advice)
+        left_out = (everyone[product].identifiers_left_out for product in products)
+        if not found and any(each is not None and point in each for each in left_out):
+            raise wrong_call(f"the row called '{point}' is left out by 'keep where', so it is not a point")
         if not found:
             names = (everyone[product].names().cast(pl.String).head(10_000) for product in products)
             notes = did_you_mean(point, itertools.chain(*names))

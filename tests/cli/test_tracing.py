@@ -191,3 +191,8 @@ def test_one_key_of_a_result(command, tmp_path):
     assert command("explain spec.thiele 'x[15, b]' --step 1").startswith('x is 15  (k 15, plan "b", step 1)')
     assert re.search(r"\n1 +15", command("explain spec.thiele 'x[15, b]'"))
     assert "no k '21'" in command("explain spec.thiele 'x[21, b]'", 2)
+
+
+def test_a_row_that_is_left_out_cannot_be_explained(command, tmp_path):
+    write(tmp_path, 'product p { points from "p.csv" { face: number }; keep where face > 1 }', p="id,face\nA,1\nB,2")
+    assert "'A' is left out by 'keep where'" in command("explain spec.thiele p.face --point A", 2)
