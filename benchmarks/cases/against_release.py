@@ -32,7 +32,9 @@ def example(track, name):
 
 def first_run(track, name):
     function = "benchmarks.ours:first_run"
-    engines = [Engine("thiele", function, (SPECS / PLACES[name],)), _released(track, function, name)]
+    # Today's starters value other policies, so both engines take the release's.
+    spec = (track.release / "specs" if name in STARTERS else SPECS) / PLACES[name]
+    engines = [Engine("thiele", function, (spec,)), _released(track, function, name)]
     # A study is long enough to even out the machine's moods.
     ours, released = race_first_runs(engines, 1 if name in STUDIES else 3)
     unit = f"times as fast as {COMMIT} ({ours.first:.2f} s against {released.first:.2f} s)"
