@@ -1,5 +1,6 @@
 """What all statements share."""
 
+import datetime
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator
@@ -10,6 +11,14 @@ BUILT_IN_NAMES = ("t", "dt", "time", "year", "scenario")
 
 Unit = Literal["per year", "per month", "years", "months", "per 100", "per 1_000", "spot"]
 """What a number measures. It changes no value, and serves only to warn of slips."""
+
+
+def read_date(text: str) -> datetime.date | None:
+    try:
+        date = datetime.date.fromisoformat(text)
+    except ValueError:
+        return None
+    return date if date.isoformat() == text else None
 
 
 def not_built_in(name: str) -> str:
