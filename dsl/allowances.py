@@ -25,6 +25,8 @@ WarningName = Literal[
     "mixed-flows",
     "outlives-table",
     "outlives-timeline",
+    "already-expired",
+    "unpaid-maturity",
     "replaces-nothing",
     "several-returns",
     "total-of-cumulative",

@@ -41,14 +41,14 @@ def boundaries(product: st.Product, clock: Clock) -> Iterator[st.Formula]:
         first = issuing.apply(prim.MAX, ISSUE_STEP, 0)
     yield entering.formula(ENTER_STEP, entering.apply(fn.FIRST_STEP, first))
     stop = _step(expire.moment) if expire else clock.steps + 1
-    yield expiring.formula(_scheduled_expiry(product), expiring.apply(fn.WHOLE_STEP, stop))
+    yield expiring.formula(scheduled_expiry(product), expiring.apply(fn.WHOLE_STEP, stop))
     if ending := product.first(st.Ending):
         yield from _expiry_on_condition(ending)
     if issue:
         yield issuing.formula(ISSUE_STEP, issuing.apply(fn.WHOLE_STEP, _step(issue.moment)))
 
 
-def _scheduled_expiry(product: st.Product) -> str:
+def scheduled_expiry(product: st.Product) -> str:
     return _LATEST_STEP if product.first(st.Ending) else EXPIRE_STEP
 
 
@@ -96,7 +96,7 @@ def changes_from_issue(product: st.Product, issue: st.Issue, clock: Clock) -> It
 
     yield change(ENTER_STEP, write(0))
     if expire := product.first(st.Expire):
-        write, scheduled = Writer(expire.span), _scheduled_expiry(product)
+        write, scheduled = Writer(expire.span), scheduled_expiry(product)
         steps = write.apply(fn.BEFORE, scheduled) - ISSUE_STEP
         too_long = write.label("from its issue, this point's cover is longer than the timeline: lengthen that")
         yield change(scheduled, steps.test(fn.MORE, clock.steps).choose(too_long.apply(fn.ERROR), steps))

@@ -1,6 +1,7 @@
 """Loads a project, leaves out the rows that its spec does not keep, and finds the groups of the others."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from thiele.runtime.collector import collector_paused
 from thiele.runtime.diagnosis.wording import one_line
 from thiele.runtime.inputs.points import Mask, sifted
 from thiele.runtime.loading.project import Draft, Project
+from thiele.runtime.valuation.no_cover import warnings_of_no_cover
 from thiele.runtime.valuation.settled import TUNING, SettledValues
 from thiele.runtime.valuation.valuer import Valuer
 
@@ -40,7 +42,7 @@ def open_project(path: Path, inputs: Mapping[str, Any], text: str | None = None,
     project = draft.checked()
     if undecided:
         _explain_undecided(project, list(project.graphs.of(undecided).outputs.values()))
-    return project
+    return replace(project, warnings=[*project.warnings, *warnings_of_no_cover(project)])
 
 
 def _explain_undecided(project: Project, conditions: list[Node]) -> None:
@@ -53,7 +55,7 @@ def _explain_undecided(project: Project, conditions: list[Node]) -> None:
 
 def _sift(draft: Draft, product: str) -> list[str]:
     """Leaves rows out. Gives the conditions that have no value for some row that is kept."""
-    names, every, settled = draft.names, draft.data.points[product], SettledValues(draft)
+    names, every, settled = draft.names, draft.data.points[product], SettledValues(draft.names, draft.data)
     failing: list[tuple[str, Mask]] = []
     at_fault: dict[str, Mask] = {}
     for name in names.keeps[product]:
@@ -69,7 +71,7 @@ def _sift(draft: Draft, product: str) -> list[str]:
 
 def _find_groups(draft: Draft, formulas: list[str]) -> None:
     """The values of each formula, as keys. A point for which it has none is a fault where a total meets it."""
-    settled = SettledValues(draft)
+    settled = SettledValues(draft.names, draft.data)
     for name in formulas:
         output = settled.output(name, "a formula that gives a table its keys")
         values = settled.of(output)

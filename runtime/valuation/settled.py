@@ -3,6 +3,7 @@
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import OUTPUT_SHIFTS, inputs
+from thiele.compiler.names.symbols import Names
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.pipeline import Request
 from thiele.compiler.traversal import post_order
@@ -10,8 +11,10 @@ from thiele.compiler.tuning import Tuning
 from thiele.dsl.diagnostics import fault
 from thiele.runtime.execution.calculator import Calculator
 from thiele.runtime.execution.direct import worked_out
+from thiele.runtime.execution.solving import solves_in
+from thiele.runtime.inputs.dataset import Dataset
 from thiele.runtime.loading.graphs import GraphCache
-from thiele.runtime.loading.project import Draft, Project
+from thiele.runtime.loading.project import Project
 from thiele.runtime.settings import Floats, Settings
 
 TUNING = Tuning(native=False)
@@ -19,10 +22,10 @@ TUNING = Tuning(native=False)
 
 
 class SettledValues:
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, names: Names, data: Dataset, settings: Settings | None = None) -> None:
         # The copy gives labels codes of its own, so that the run's code does not follow the file.
-        names, data = draft.names, draft.data.copy()
-        self._project = Project(names, data, GraphCache(names, data), Settings({}, 1, 0), [], [], [], {})
+        data = data.copy()
+        self._project = Project(names, data, GraphCache(names, data), settings or Settings({}, 1, 0), [], [], [], {})
         self._calculator = Calculator(self._project, TUNING)
 
     def output(self, name: str, subject: str) -> Node:
@@ -36,10 +39,19 @@ class SettledValues:
 
     def of(self, output: Node) -> Floats:
         """Not finite where it is at fault."""
+        values = self._directly(output)
+        return self._calculator.compute((output,), self._project.defaults)[0] if values is None else values
+
+    def if_simple(self, name: str) -> Floats | None:
+        """A value by the spec's own assumptions, unless that would take compiling."""
+        output = self._project.graphs.of([name]).outputs[name]
+        is_plain = not (output.axes.scenario or output.axes.indexes or solves_in((output,)))
+        return self._directly(output) if is_plain else None
+
+    def _directly(self, output: Node) -> Floats | None:
         engines, settings = self._calculator.engines, self._project.defaults
-        if simple := engines.simple(Request((output,), settings.scenarios)):
-            return worked_out(simple, engines.input_arrays, settings)
-        return self._calculator.compute((output,), settings)[0]
+        simple = engines.simple(Request((output,), settings.scenarios))
+        return worked_out(simple, engines.input_arrays, settings) if simple else None
 
     def labels(self, values: list[float]) -> list[str]:
         labels = self._project.data.labels

@@ -2,6 +2,7 @@
 
 import calendar
 import datetime
+import warnings
 from fractions import Fraction
 from itertools import pairwise
 
@@ -305,3 +306,23 @@ DATED = 'timeline monthly for 1 year from "2026-12-31"\n'
 )
 def test_mistakes(load, spec, says):
     assert says in error_of(lambda: load(spec).run())
+
+
+@pytest.mark.parametrize(
+    ("benefit", "ends", "says"),
+    [
+        ("expiries", "2027-01-31", "1 point with no 'expiries', as cover ends in step 0"),
+        ("in_force", "2026-12-31", "1 point whose cover ended before the valuation"),
+        ("in_force", "2027-01-31", None),
+        ("expiries", "2027-02-01", None),
+    ],
+)
+def test_a_policy_with_no_cover_is_pointed_out_where_that_loses_something(load, benefit, ends, says):
+    spec = f"""{DATED}
+        product p {{ points from "p.csv" {{ ends: date }}; expire on date ends; outgo paid = {benefit} at end }}
+        product other {{ expire on step 3; outgo paid = expiries at end }}
+    """
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        load(spec, p=f"id,ends\nA,2027-06-30\nB,{ends}")
+    assert [says in str(each.message) and "line 3 (B)" in str(each.message) for each in caught] == [True] * bool(says)
