@@ -42,9 +42,10 @@ def test_rows_are_summed_and_a_default_serves_for_the_rest(expect):
         load = by_int.load[p.number]
         second_year = wide[p.policy, 2]
         sums = written[1] + 100 * written[2] + 1000 * written[2.5]
-        fee = plans.fee[p.policy]
-        is_none = plans.kind[p.policy] == "none"
-        is_par = plans.is_par[p.policy]
+        listed = if has(plans.fee[p.policy]) then p.policy else "A2"
+        fee = plans.fee[listed]
+        is_none = plans.kind[listed] == "none"
+        is_par = plans.is_par[listed]
         stressed = text under more
         found = has(by_text[p.policy])
         result all = total(text * p.number)
@@ -52,7 +53,7 @@ def test_rows_are_summed_and_a_default_serves_for_the_rest(expect):
     expected = {
         "text": [20, 0, 103, 0],
         "whole": [20, 0, 103, 0],
-        "load": [7, 0.04, 0.03, 7],
+        "load": [7, 0.04, 7.03, 0],
         "second_year": [0.6, 0, 0, 0],
         "sums": 11 + 100 - 1000,
         "fee": [1, 9, 9, 9],
