@@ -7,6 +7,7 @@ from thiele.compiler.analysis.covers import attach_covers
 from thiele.compiler.analysis.cycles import check_cycles
 from thiele.compiler.analysis.desugar import desugar
 from thiele.compiler.analysis.endings import drop_needless_searches
+from thiele.compiler.analysis.from_issue import check_from_issue
 from thiele.compiler.analysis.kinds import infer_kinds
 from thiele.compiler.analysis.reach import Reach, warn_of_idle_margins
 from thiele.compiler.analysis.slips.find import warn_of_slips
@@ -158,6 +159,7 @@ def _check(graph: Graph, names: Names, catalogue: Catalogue, report: Report, obs
     observe("infer_kinds", graph)
     if report.errors:
         return
+    check_from_issue(graph, report)
     attach_covers(graph, report)
     if check_cycles(graph, report, through=graph.cover_ends()):
         infer_axes(graph.nodes(), changed=[node for node in graph.nodes() if node.cover])

@@ -235,7 +235,7 @@ RESERVES = """
       income premiums = 30 * due(1) * in_force at start
       outgo claims = (1_000 * deaths + 100 * expiries) at end
       first_day = from_issue(on_step(days_between(valuation_date, step_date), step_of(issued)))
-      first_time = from_issue(least(time + year + t))
+      first_time = from_issue(least(time + year + t + 0 * in_force))
       fixed = from_issue(sum(locked(policy_year)))
     }
     product other { points from "book.csv" { years: int }; issue on step 0 }
@@ -326,3 +326,36 @@ def test_a_policy_with_no_cover_is_pointed_out_where_that_loses_something(load, 
         warnings.simplefilter("always")
         load(spec, p=f"id,ends\nA,2027-06-30\nB,{ends}")
     assert [says in str(each.message) and "line 3 (B)" in str(each.message) for each in caught] == [True] * bool(says)
+
+
+@pytest.mark.parametrize(
+    ("value", "says"),
+    [
+        ("from_issue(sum(in_force / total(in_force)))", "this total adds up the points on each step"),
+        ("from_issue(sum(in_force * total(other.in_force)))", "this total adds up the points on each step"),
+        ("from_issue(sum(in_force * index))", "this 'prev' runs along the timeline"),
+        ("from_issue(sum(in_force) * horizon)", "this 'sum' runs along the timeline"),
+        ("from_issue(sum(in_force * shock))", "this is drawn for each period"),
+        ("from_issue(sum(in_force * locked(calendar_year))) under late", "another step of issue"),
+        ("from_issue(sum(in_force * shock * level * locked(calendar_year))) under deterministic", None),
+    ],
+)
+def test_what_belongs_to_the_timeline_is_not_projected_from_issue(load, value, says):
+    spec = f"""
+        timeline annual for 6 years from "2026-12-31"
+        random shock = normal(mean: 2, sd: 1) per year
+        random level = normal(mean: 3, sd: 1) per scenario
+        index = prev(index * (1 + t / 10), 1); horizon = sum(t); delay = 0
+        margin late {{ delay = 12 }}
+        product other {{ decrement lapses rate 10% per year }}
+        product p {{
+          points from "p.csv" {{ issued: date }}
+          issue on date add_months(issued, delay)
+          expire on date add_months(issued, delay + 24)
+          result value = {value}
+        }}
+    """
+    if says:
+        assert says in error_of(lambda: load(spec, p="issued\n2029-01-01"))
+    else:
+        assert load(spec, p="issued\n2029-01-01").run()["p.value"] == [6 * (2029 + 2030)]
