@@ -138,11 +138,15 @@ class Report:
         )
 
 
-def did_you_mean(word: str, known: Iterable[str]) -> tuple[str, ...]:
-    """A note that suggests the nearest known word, or no note."""
+def nearest(word: str, known: Iterable[str]) -> str | None:
     by_folded = {candidate.casefold(): candidate for candidate in known}
     close = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.7)
-    return tuple(f"did you mean '{by_folded[match]}'?" for match in close)
+    return by_folded[close[0]] if close else None
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> tuple[str, ...]:
+    """A note that suggests the nearest known word, or no note."""
+    return () if (match := nearest(word, known)) is None else (f"did you mean '{match}'?",)
 
 
 def first_at(first: Span, again: Span) -> str:
@@ -161,3 +165,8 @@ def counted(count: int, noun: str) -> str:
 
 def plain_number(value: float) -> str:
     return str(int(value)) if abs(value) < 1e15 and value == int(value) else repr(float(value))
+
+
+def rounded_count(count: float, digits: int = 4) -> str:
+    """It may be a mean, or of expected lives. A large one is written in full, with no exponent."""
+    return f"{count:,.0f}" if count >= 10 ** (digits - 1) else f"{count:,.{digits}g}"

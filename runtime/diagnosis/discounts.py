@@ -27,16 +27,19 @@ class DiscountCheck(NamedTuple):
     def warn_if_failed(self, share: float, report: Report) -> None:
         if not share > _MOST_SCENARIOS:
             return
-        site, value = _as_written(self.rate), self.only_value
-        notes = ["a rate of 4.5% is written 4.5% or 0.045; to a table of percentages, add: per 100"]
-        if value:
-            notes = [f"it is {100 * value:,.6g}% a year: if {value:g}% is meant, write that, or {value / 100:g}"]
+        site, notes = as_written(self.rate), [percent_remedy(self.only_value, " a year")]
         notes += [f"that is so {under}" for under in under_margins(self.rate.world)]
         report.warn("this rate of discount is 100% or more", site.span, *notes, name="high-discount")
 
 
-def _as_written(rate: Node) -> Node:
-    """Where the spec gives a rate that the library discounts at."""
+def percent_remedy(rate: float | None, period: str) -> str:
+    if rate:
+        return f"it is {100 * rate:,.6g}%{period}: if {rate:g}% is meant, write that, or {rate / 100:g}"
+    return "a rate of 4.5% is written 4.5% or 0.045; to a table of percentages, add: per 100"
+
+
+def as_written(rate: Node) -> Node:
+    """Where the spec gives a rate that the library uses."""
     behind = post_order([rate], lambda node: node.args if node.span.source.is_library else ())
     own = [node for node in behind if not node.span.source.is_library]
     return own[0] if own else rate

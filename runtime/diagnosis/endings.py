@@ -17,7 +17,7 @@ from thiele.compiler.names.products import SPARED, UNFINISHED
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.traversal import post_order
 from thiele.dsl import statements as st
-from thiele.dsl.diagnostics import Diagnostic, counted
+from thiele.dsl.diagnostics import Diagnostic, counted, rounded_count
 from thiele.runtime.diagnosis.ranges import Ranges, ranged_from
 from thiele.runtime.diagnosis.wording import under_margins
 from thiele.runtime.execution.solving import with_unknowns
@@ -107,7 +107,7 @@ class Endings:
     ) -> Diagnostic | None:
         if not abs(left) > NEGLIGIBLE_SHARE * abs(entered):
             return None
-        remain = f"{left:,.6g} of {entered:,.6g} remain, in {counted(int(points), 'point')}"
+        remain = f"{rounded_count(left, 6)} of {rounded_count(entered, 6)} remain, in {counted(int(points), 'point')}"
         return Diagnostic(
             f"the timeline ends while policies of '{product}' are still in force",
             self._project.names.products[product].span,

@@ -20,6 +20,7 @@ from thiele.compiler.traversal import post_order
 from thiele.dsl.diagnostics import Diagnostic, Report, ThieleError, counted, listed
 from thiele.dsl.source import Span
 from thiele.runtime.collector import collector_paused
+from thiele.runtime.diagnosis.divisors import divisor_notes
 from thiele.runtime.diagnosis.fault_finder import FaultFinder
 from thiele.runtime.diagnosis.guided import over_its_cover
 from thiele.runtime.execution.calculator import Calculator
@@ -174,4 +175,5 @@ class Diagnosis:
             whose.append(f"under {listed(margins)}")
         owner = ", ".join(whose)
         message, *notes = fault.cause.args
+        notes += divisor_notes(fault, self._evaluator)
         return Diagnostic(message, node.span, tuple(note for note in (owner, place_note, *notes) if note))

@@ -1,4 +1,4 @@
-"""Warns of rates that are no probabilities, and of high rates of discount."""
+"""Warns of rates that are no probabilities, and of high rates of discount or growth."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -11,8 +11,9 @@ from thiele.compiler.graph.structure import summed_over, unless_solving
 from thiele.compiler.graph.worlds import UNENDED, margins_of
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.traversal import post_order
-from thiele.dsl.diagnostics import Report
+from thiele.dsl.diagnostics import Report, rounded_count
 from thiele.runtime.diagnosis.discounts import DiscountCheck, Discounts
+from thiele.runtime.diagnosis.growth import Growth, GrowthCheck
 from thiele.runtime.diagnosis.ranges import Ranges
 from thiele.runtime.settings import Compute, Floats, Settings
 
@@ -31,7 +32,8 @@ class RateCheck(NamedTuple):
             return
         node, notes = self.probability, []
         if node.axes.names:
-            cases = f"in {count:,.4g} of its cases by {' and '.join(node.axes.without('scenario').names) or 'value'}"
+            axes = " and ".join(node.axes.without("scenario").names) or "value"
+            cases = f"in {rounded_count(count)} of its cases by {axes}"
             notes.append(f"{cases}, on average over the scenarios" if node.axes.scenario else cases)
         if self.above:
             notes += _remedies(self.only_value)
@@ -52,7 +54,7 @@ class Rates:
     def __init__(self, compute: Compute, ranges: Ranges) -> None:
         self._compute, self._ranges = compute, ranges
         self._counter, self._probabilities = cache(_counter), cache(_probabilities)
-        self._discounts = Discounts(ranges)
+        self._discounts, self._growth = Discounts(ranges), Growth(ranges)
 
     def counters(self, outputs: tuple[Node, ...], settings: Settings) -> list[Node]:
         return [check.counter for check in self._checks(outputs, settings) if check.counter]
@@ -67,7 +69,7 @@ class Rates:
         for check in checks:
             check.warn_if_failed(float(figures[check.counter]) if check.counter else 1, report)
 
-    def _checks(self, outputs: tuple[Node, ...], settings: Settings) -> list[RateCheck | DiscountCheck]:
+    def _checks(self, outputs: tuple[Node, ...], settings: Settings) -> list[RateCheck | DiscountCheck | GrowthCheck]:
         """For the rates behind some outputs. The ranges of their inputs clear most, which then need no check."""
         probabilities = self._probabilities(outputs)
         ranges = self._ranges.of(tuple(node.args[0] for node in probabilities), settings)
@@ -77,7 +79,7 @@ class Rates:
             for above, excess in ((False, -low), (True, high - 1))
             if not excess <= 0
         ]
-        return [*checks, *self._discounts.checks(outputs, settings)]
+        return [*checks, *self._discounts.checks(outputs, settings), *self._growth.checks(outputs, settings)]
 
 
 def _probabilities(outputs: tuple[Node, ...]) -> list[Node]:

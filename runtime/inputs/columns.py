@@ -1,6 +1,7 @@
 """Reads one column of points as its declared type."""
 
 import datetime
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from thiele.runtime.inputs.readers.cells import Cells, TolerantCells
 from thiele.runtime.inputs.readers.grids import plain_header
 from thiele.runtime.inputs.readers.sheets import Sheet
 from thiele.runtime.inputs.readers.spellings import Spellings
+from thiele.runtime.inputs.unwanted_rows import how_to_leave_out
 
 Column = NDArray[np.float64] | pl.Series
 """Numbers (a date is its day since 1970), or labels."""
@@ -55,13 +57,25 @@ def series_of(column: st.Column, declared: st.Points, sheet: Sheet, report: Repo
     return pl.repeat(column.default, len(sheet), eager=True)
 
 
-def read_column(column: st.Column, series: pl.Series, sheet: Sheet, spellings: Spellings) -> Column:
+def read_column(
+    column: st.Column, declared: st.Points, series: pl.Series, sheet: Sheet, spellings: Spellings
+) -> Column:
     stand_in = f'"{column.labels[0]}"' if column.labels else _STAND_INS[column.type]
     remedy = (
         f"to give empty cells a value, write for example: {column.name}: {_type_as_written(column)} or {stand_in}; "
         "to leave rows out, use 'keep where'"
     )
-    return _converted(column, Cells(sheet, column.header, series, column.span, remedy), spellings)
+    try:
+        return _converted(column, Cells(sheet, column.header, series, column.span, remedy), spellings)
+    except ThieleError as error:
+        bad = attempt_column(column, series, sheet, spellings).unfit
+        if not (advice := how_to_leave_out(sheet, declared, column.header, bad)):
+            raise
+        # It goes before `or 0`, which would have those rows valued.
+        (found,) = error.args
+        notes = [*(note for note in found.notes if note != remedy), *advice]
+        notes += [f"if they are, {remedy.partition(';')[0]}"] if remedy in found.notes else []
+        raise ThieleError(replace(found, notes=tuple(notes))) from None
 
 
 def attempt_column(column: st.Column, series: pl.Series, sheet: Sheet, spellings: Spellings) -> Attempt:

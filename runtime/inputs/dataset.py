@@ -145,6 +145,9 @@ class Dataset:
             sizes = map(len, repeat(self._codes))
             return np.fromiter(map(self._codes.setdefault, labels, sizes), np.int64, len(labels))
 
+    def declaration(self, column: str) -> st.Column:
+        return self._columns[column]
+
     def column(self, name: str) -> Column:
         product, _, column = name.rpartition(".")
         return self.points[product].columns[column]

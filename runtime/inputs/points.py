@@ -71,6 +71,11 @@ class Points:
             return identifiers.fill_null("")
         return pl.Series(self.sheet.row_numbers if self.sheet else [1])
 
+    def cell(self, header: str, row: int) -> str | None:
+        """As it is written. None if it is empty, or the file lacks the column."""
+        column = self.sheet.column(header) if self.sheet else None
+        return None if column is None else as_text(column.slice(row, 1))[0]
+
     def describe(self, row: int) -> str:
         if self.sheet is None:
             return f"the one point of '{self.product}'"
@@ -102,7 +107,7 @@ def read_points(product: st.Product, sheet: Sheet, spellings: Spellings, report:
         with report.absorbing():
             series = series_of(column, declared, sheet, report)
             if is_final:
-                points.columns[column.name] = read_column(column, series, sheet, spellings)
+                points.columns[column.name] = read_column(column, declared, series, sheet, spellings)
             else:
                 points.columns[column.name], points.unfit[column.name] = attempt_column(
                     column, series, sheet, spellings
@@ -141,7 +146,7 @@ def sifted(
     for column in (column for column in declared.columns if every.unfit[column.name][kept].any()):
         with report.absorbing():
             series = series_of(column, declared, points.sheet, report)
-            points.columns[column.name] = read_column(column, series, points.sheet, spellings)
+            points.columns[column.name] = read_column(column, declared, series, points.sheet, spellings)
     for notice in points.sheet.notices:
         report.add(notice)
     return points

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from thiele.dsl.diagnostics import ThieleError, fault, listed
+from thiele.dsl.diagnostics import ThieleError, fault, listed, nearest
 from thiele.runtime.inputs.readers.grids import UNCALCULATED, plain_header
 from thiele.runtime.inputs.readers.numerals import read_numerals
 from thiele.runtime.inputs.readers.sheets import Sheet, as_text
@@ -20,8 +20,8 @@ class TableColumns(NamedTuple):
     values: list[int]
 
 
-def find_columns(sheet: Sheet, headers: Mapping[str, str]) -> TableColumns:
-    """`headers` has that of each key that runs down the sheet."""
+def find_columns(sheet: Sheet, headers: Mapping[str, str], member: str | None = None) -> TableColumns:
+    """`headers` has that of each key that runs down the sheet. `member` is its name, if it is one of several."""
     options = sheet.wanted.options
     value = sheet.place_of(options.column) if options.column else None
     keys = {key: _key_place(sheet, header, value) for key, header in headers.items()}
@@ -34,10 +34,20 @@ def find_columns(sheet: Sheet, headers: Mapping[str, str]) -> TableColumns:
         found[key] = 0
         sheet.tell(f"key '{key}' is read from the first column of {sheet.name}, as no header names it")
     if options.column and value is None:
-        raise fault(f"{sheet.name} has no column '{options.column}'", sheet.wanted.span, sheet.contents)
+        raise _no_such_column(sheet, options.column, member)
     columns = TableColumns(found, _value_places(sheet, found) if value is None else [value])
     _drop_rows_of_other_blocks(sheet, columns)
     return columns
+
+
+def _no_such_column(sheet: Sheet, wanted: str, member: str | None) -> ThieleError:
+    taken = set(map(plain_header, sheet.wanted.headers))
+    unused = [header for header in sheet.headers if header and plain_header(header) not in taken]
+    notes, likely = [sheet.contents], nearest(wanted, unused) or (unused[0] if len(unused) == 1 else "its header")
+    if unused:
+        written = f'{member}: {sheet.wanted.options.type} from "{likely}"' if member else f'column "{likely}"'
+        notes.append(f"to read it from another column, write: {written}")
+    return fault(f"{sheet.name} has no column '{wanted}'", sheet.wanted.span, *notes)
 
 
 def _key_place(sheet: Sheet, header: str, value: int | None) -> int | None:

@@ -15,6 +15,7 @@ from thiele.runtime.inputs.reading import Reader
 from thiele.runtime.inputs.soa import installed_path, soa_table
 from thiele.runtime.inputs.table_options import apply_options, check_key_names
 from thiele.runtime.inputs.table_rows import inline_table, sheet_table
+from thiele.runtime.inputs.table_slips import warn_of_bare_percents, warn_of_repeated_rows
 from thiele.runtime.inputs.tables import Table
 
 
@@ -44,6 +45,7 @@ class TableLoader:
         else:
             assert isinstance(statement, st.KeyedTable)
             table = self._keyed_table(name, _with_type_of_cells(statement))
+        warn_of_bare_percents(table, self._report)
         apply_options(table, self._report)
         return table
 
@@ -54,6 +56,7 @@ class TableLoader:
     def _sheet_table(self, name: str, statement: st.Table, keys: Sequence[str], source: Any) -> Table:
         written = statement.path if isinstance(statement, st.FileTable) else name
         with self._reader.sheet(source, _wanted(name, statement, keys), written) as sheet:
+            warn_of_repeated_rows(sheet, self._report)
             return sheet_table(name, statement, keys, sheet, self._reader.spellings)
 
     def _soa_table(self, name: str, statement: st.SoaTable) -> Table:
@@ -104,6 +107,7 @@ class TableLoader:
             wanted = wanted._replace(options=wanted.options.model_copy(update={"otherwise": None}))
         wanted = wanted._replace(headers=[*first.headers, *columns])
         with self._reader.sheet(self._reader.source(group, wanted.span, first.path), wanted, first.path) as sheet:
+            warn_of_repeated_rows(sheet, self._report)
             for (name, member), column in zip(members.items(), columns, strict=True):
                 options = sheet.wanted.options.model_copy(update={"column": column, "type": member.options.type})
                 with self._report.absorbing():

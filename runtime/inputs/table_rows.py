@@ -133,7 +133,8 @@ def _headed(
 ) -> Layout:
     across = statement.options.across
     down = [key for key in key_names if key != across]
-    places = find_columns(sheet, dict(zip(down, sheet.wanted.keys or (), strict=True)))
+    member = statement.name.rpartition(".")[2] if isinstance(statement, st.FileTable) and statement.group else None
+    places = find_columns(sheet, dict(zip(down, sheet.wanted.keys or (), strict=True)), member)
     _require_room(sheet, len(places.values), len(key_names))
     keys = {}
     for key, place in places.keys.items():

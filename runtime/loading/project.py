@@ -18,6 +18,7 @@ from thiele.dsl.diagnostics import Diagnostic, Report, wrong_call
 from thiele.runtime.inputs.dataset import Dataset
 from thiele.runtime.inputs.imports import read_spec
 from thiele.runtime.inputs.readers.files import fingerprints
+from thiele.runtime.loading.extract_dates import check_extract_date
 from thiele.runtime.loading.graphs import GraphCache
 from thiele.runtime.loading.joins import check_joins
 from thiele.runtime.settings import Settings
@@ -74,6 +75,9 @@ class Draft:
                 scenarios = scenario_count(stated, names, data)
         report.raise_errors()
         check_joins(names, data, report)
+        for points in data.points.values():
+            if points.sheet and names.calendar:
+                check_extract_date(points.sheet, names.calendar.start, report)
 
         values = {name: np.asarray(assume.value) for name, assume in names.declared(st.Assume).items()}
         values |= {name: table.values for name, table in data.tables.items() if table.is_assumption}

@@ -8,6 +8,7 @@ from thiele.compiler.analysis.slips.counts import warn_of_counts
 from thiele.compiler.analysis.slips.durations import warn_of_durations
 from thiele.compiler.analysis.slips.labels import LabelsInFile, warn_of_labels
 from thiele.compiler.analysis.slips.scaled_rates import warn_of_scaled_rates
+from thiele.compiler.analysis.slips.spot_terms import warn_of_spot_terms
 from thiele.compiler.analysis.slips.survey import Survey
 from thiele.compiler.analysis.slips.unused import warn_of_unused_flows
 from thiele.compiler.graph.structure import Graph
@@ -31,6 +32,7 @@ def warn_of_slips(
     if survey.units:
         warn_of_amounts(survey, report)
         warn_of_durations(survey, report)
+        warn_of_spot_terms(survey, catalogue, report)
     for name in allowed_in(names):
         if name.text not in get_args(WarningName):
             notes = did_you_mean(name.text, get_args(WarningName)) or ("a warning's last note gives its name",)

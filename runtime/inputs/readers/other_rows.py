@@ -51,7 +51,8 @@ def _stated(sheet: Sheet, word: str, names: tuple[st.RowName, ...]) -> list[int]
     return sorted(rows)
 
 
-def leave_out_furniture(sheet: Sheet) -> None:
+def leave_out_furniture(sheet: Sheet) -> dict[int, str]:
+    """Gives the text of each note below the data, by its number in the file."""
     sheet.leave_out(_rules(sheet), "a ruled line")
     if not sheet.wanted.options.numbered:
         sheet.leave_out(_repeated_headers(sheet), "a repeat of the header")
@@ -61,7 +62,10 @@ def leave_out_furniture(sheet: Sheet) -> None:
         elif count := _heading_rows(sheet):
             sheet.second_headers = sheet.cells(0)
             _leave_out_headings(sheet, count, "headings above the keys")
-    sheet.leave_out(_footnotes(sheet), "a note below the data")
+    rows = _footnotes(sheet)
+    footnotes = {int(sheet.row_numbers[row]): sheet.columns[0][row] for row in rows}
+    sheet.leave_out(rows, "a note below the data")
+    return footnotes
 
 
 def read_places(sheet: Sheet) -> list[int]:

@@ -11,6 +11,7 @@ from thiele.dsl.diagnostics import Diagnostic, fault
 from thiele.dsl.table_statements import Corners
 from thiele.runtime.inputs.readers.aligned import find_aligned_header, read_aligned, read_fixed
 from thiele.runtime.inputs.readers.applicable import Source, applicable, applicable_encoding
+from thiele.runtime.inputs.readers.control_totals import check_footnotes
 from thiele.runtime.inputs.readers.decoding import decode_data
 from thiele.runtime.inputs.readers.delimited import find_delimiting, has_accounting_dashes, read_delimited, top_lines
 from thiele.runtime.inputs.readers.files import read_bytes
@@ -48,11 +49,12 @@ def _keep_data(sheet: Sheet, spellings: Spellings) -> None:
         keep_starred(sheet)
     else:
         settle_stated_rows(sheet)
+    footnotes = leave_out_furniture(sheet) if sheet.grid else {}
     if sheet.grid:
-        leave_out_furniture(sheet)
         fill_merged(sheet, sheet.grid)
     if not sheet.wanted.options.numbered:
         leave_out_summaries(sheet, spellings)
+    check_footnotes(sheet, footnotes)
     if sheet.grid and len(sheet):
         check_grid(sheet, sheet.grid)
 

@@ -3,6 +3,7 @@
 from enum import Enum, auto
 
 from thiele.dsl.diagnostics import fault, listed
+from thiele.runtime.inputs.readers.control_totals import check_totals
 from thiele.runtime.inputs.readers.sheets import MOST_PLACES_SHOWN, Sheet, more_rows
 from thiele.runtime.inputs.readers.spellings import Spellings
 from thiele.runtime.inputs.readers.summary_signs import Signs, Suspects
@@ -59,6 +60,7 @@ def leave_out_summaries(sheet: Sheet, spellings: Spellings) -> None:
     is_slight = any(
         (not signs.label or signs.is_identified) and signs.figures.addends < _FEW_POLICIES for signs in lone.values()
     )
+    check_totals(sheet, {row: signs.label for row, signs in found[Verdict.SUMMARY].items()})
     sheet.leave_out(sorted(found[Verdict.SUMMARY]), why, severity="warning" if is_slight else "note")
 
 
@@ -147,6 +149,9 @@ def _of_identified(signs: Signs) -> Verdict:
             return Verdict.DOUBTFUL
     if figures.addends >= _BEYOND_CHANCE or (figures.addends > 2 and figures.sums > 1 and signs.has_gaps):
         return Verdict.DOUBTFUL
+    # Among many columns of round figures, a few are sums by chance.
+    if figures.unexplained > figures.sums + 1 and figures.addends < _BEYOND_CHANCE // 2:
+        return Verdict.DATA
     is_mean = figures.close_means > 1 and not figures.unexplained and figures.rows > _FEW_POLICIES
     is_suspect = is_mean or figures.addends > 2 or (figures.sums > 1 and figures.addends > 1)
     return Verdict.LIKELY_DATA if is_suspect else Verdict.DATA

@@ -80,15 +80,7 @@ class Figures:
         ]
 
     def _numbers(self, column: pl.Series) -> NDArray[np.float64]:
-        if column.dtype != pl.String:
-            return column.cast(pl.Float64).to_numpy() if column.dtype.is_numeric() else np.full(len(column), np.nan)
-        sheet, plain = self._sheet, column.cast(pl.Float64, strict=False)
-        stated = sheet.wanted.options.decimal
-        is_plain = not column.filter(plain.is_null()).str.contains(_MAY_BE_NUMERAL).any()
-        if is_plain and not stated and sheet.separator == ",":
-            return plain.to_numpy()
-        mark = stated or ("," if sheet.decimal_marks == {","} else ".")
-        return (plain if is_plain and mark == "." else read_numerals(column, mark)).to_numpy()
+        return numbers_in(self._sheet, column)
 
     @cached_property
     def _samples(self) -> list[NDArray[np.float64]]:
@@ -138,6 +130,18 @@ class Figures:
                 else:
                     unexplained += 1
         return Agreement(sums, statistics, unexplained, addends, count, len(columns), means, close_means)
+
+
+def numbers_in(sheet: Sheet, column: pl.Series) -> NDArray[np.float64]:
+    """NaN where a cell is no number."""
+    if column.dtype != pl.String:
+        return column.cast(pl.Float64).to_numpy() if column.dtype.is_numeric() else np.full(len(column), np.nan)
+    plain, stated = column.cast(pl.Float64, strict=False), sheet.wanted.options.decimal
+    is_plain = not column.filter(plain.is_null()).str.contains(_MAY_BE_NUMERAL).any()
+    if is_plain and not stated and sheet.separator == ",":
+        return plain.to_numpy()
+    mark = stated or ("," if sheet.decimal_marks == {","} else ".")
+    return (plain if is_plain and mark == "." else read_numerals(column, mark)).to_numpy()
 
 
 def _spread_out(values: NDArray[Any]) -> NDArray[Any]:

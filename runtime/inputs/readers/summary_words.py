@@ -25,6 +25,14 @@ MAY_BE_LABEL = (
     rf"(?i)^[*#=( ]*{_WORD}(?:$|[ :.(*=_/-])| (?:totals?|ergebnis|summe|totaal|average|汇总|集計):?$|{_ENGLISH_TOTAL}"
 )
 
+_ROWS = "(?:rows?|records?|policies|contracts)"
+_COUNT = r"(?<![\d.,/-])(\d{1,3}(?:,\d{3}){1,3}|\d{1,12})(?![.,/-]?\d)"
+_STATED_COUNT = re.compile(
+    rf"(?:total\W*)?{_COUNT} {_ROWS}(?: affected| selected| returned| exported| listed)?"
+    rf"|(?:(?:total |number of |no\.? of )+{_ROWS}|(?:record|row|policy) count|{_ROWS}(?= ?[:=]))[ :=]+{_COUNT}",
+    re.I,
+)
+
 
 class SummaryLabel(NamedTuple):
     kind: Literal["total", "statistic", "trailer"]
@@ -45,3 +53,9 @@ def read_label(text: str) -> SummaryLabel:
         return SummaryLabel("statistic", is_bare, False, may_be_name)
     is_trailer = not is_plain_total and re.search(rf"\b(?:{_TRAILERS})\b", text, re.I)
     return SummaryLabel("trailer" if is_trailer else "total", is_bare, is_plain_total, may_be_name)
+
+
+def stated_count(text: str, alone: bool = False) -> int | None:
+    """As in `Total (1,500 policies)` or `Record count: 1500`. With `alone`, the text must say nothing else."""
+    match = _STATED_COUNT.fullmatch(text[:80].strip("()*#. ")) if alone else _STATED_COUNT.search(text[:80])
+    return int((match[1] or match[2]).replace(",", "")) if match else None

@@ -98,3 +98,29 @@ def test_a_costly_search_still_reports_faults_that_are_independent(load, monkeyp
         'check "first" does not hold',
         'check "second" does not hold',
     ]
+
+
+def test_a_division_by_zero_names_the_divisor_and_its_source(load):
+    spec = """
+        assume none = 0
+        table modes[kind] { 1: 12, 2: 0 }
+        product p {
+          points from "p.csv" { freq: int from "FREQ", years: int or 0, kind: int }
+          gap = kind - 2
+          a = 1 / freq
+          b = 1 // (12 * years)
+          c = 1 / modes[kind]
+          d = 1 mod (if kind == 2 then none else 1)
+          e = 1 / gap
+        }
+    """
+    model = load(spec, p="FREQ,years,kind\n00,,2\n")
+    text = error_of(lambda: model.run([f"p.{name}" for name in "abcde"]))
+    assert re.findall("the divisor, (.*), is 0", text)[::2] == ["freq", "modes[kind]", "gap"]
+    assert re.findall("the 0 comes from (.*)", text) == [
+        "column 'FREQ', which holds '00' in that row",
+        "column 'years', which is empty in that row, and has 'or 0'",
+        "table 'modes': spec.thiele, line 2",
+        "the assumption 'none'",
+        "'p.gap', at spec.thiele, line 5",
+    ]

@@ -196,3 +196,20 @@ def test_a_slip_inside_the_library_is_shown_at_the_unit(holds_to_marks):
           assume lapse = 0.5% unit per month  # slip: rate-period
         }
     """)
+
+
+def test_a_spot_curve_by_months(holds_to_marks):
+    said = holds_to_marks("""
+        import curves
+        timeline monthly for 20 years
+        table a[term] interpolate term unit spot { 1: 3%, 360: 4% }  # slip: time-units
+        table b[months] interpolate months unit spot { 1: 3%, 120: 4% }  # slip: time-units
+        table c[term] unit spot interpolate term { 12: 3%, 24: 3%, 60: 4%, 120: 4% }  # slip: time-units
+        table d[term] unit spot { 0..360: 3% }  # slip: time-units
+        table longest[term] interpolate term unit spot { 1: 3%, 150: 4% }
+        table by_step[months] interpolate months unit spot { 0: 3%, 360: 4% }
+        result slips = pv(1 at end, forward_rate(a) + forward_rate(b) + forward_rate(c)) + sum((1 + d[year]) ^ -year)
+        result sound = pv(1 at end, forward_rate(longest)) + sum((1 + by_step[t]) ^ -time)
+    """)
+    assert "the terms of 'a' seem to be months, but it is read by years" in said[0]
+    assert "they run to 360" in said[0]

@@ -299,3 +299,9 @@ def test_policy_9999_is_no_trailer_where_the_others_count_up_to_it(points):
     assert said(9995, ["9999,40,63", "10000,33,12"]) == ""
     assert "may be a summary" in said(1, ["9999,40,63"])
     assert "may be a summary" in said(9995, ["9999,160,216"])
+
+
+def test_a_few_sums_among_many_columns_are_chance(points):
+    rows = [f"P{n},55,5,0,0,1.1,0,30000,29500,0.0{n}" for n in range(1, 5)]
+    rows += ["P5,35,0,720,20000,1,0,0,0,0.05", "P6,35,20,720,20000,1,6900,24000,25500,0.06"]
+    assert not points("\n".join(["id,age,duration,premium,face,price,bonus,share,payout,rate", *rows])).said
