@@ -89,16 +89,20 @@ class Model:
         date: DateOrText | None = None,
     ) -> Sensitivities:
         """The derivative of a single number by every assumption and table, or by those and the columns in `wrt`."""
-        found = self._workspace.at(date).sensitivities(
-            of,
-            wrt,
-            set=set,
-            under=under,
-            scenarios=scenarios,
-            seed=seed,
-            checks=checks,
-            cluster=cluster,
-            progress=progress,
+        found = (
+            self._workspace.at(date)
+            .naming(of)
+            .sensitivities(
+                of,
+                wrt,
+                set=set,
+                under=under,
+                scenarios=scenarios,
+                seed=seed,
+                checks=checks,
+                cluster=cluster,
+                progress=progress,
+            )
         )
         return Sensitivities(found)
 
@@ -112,4 +116,4 @@ class Model:
         date: DateOrText | None = None,
     ) -> Callable[[Mapping[str, Any]], Any]:
         """A pure JAX function from a dict like `assumptions` to a result. A fault gives NaN; `run` explains it."""
-        return self._workspace.at(date).function(result, under=under, scenarios=scenarios, seed=seed)
+        return self._workspace.at(date).naming(result).function(result, under=under, scenarios=scenarios, seed=seed)

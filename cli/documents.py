@@ -73,6 +73,7 @@ def of_change(found: Change) -> dict[str, Any]:
         "title",
         "unit",
         "heading",
-        *([] if found.movement else ["movement", "dates", "counts", "notes"]),
+        "is_rate",
+        *([] if found.movement else ["movement", "dates", "counts", "products", "notes"]),
     ]
     return {key: value for key, value in asdict(found).items() if key not in left_out}

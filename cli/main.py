@@ -135,7 +135,9 @@ def run(
 @app.command()
 def sens(
     spec: Spec,
-    of: Annotated[str, typer.Option(metavar="RESULT", help="The single number to differentiate.")],
+    of: Annotated[
+        str, typer.Option(metavar="RESULT", help="The single number to differentiate, or a cell: NAME[KEY].")
+    ],
     wrt: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Only by this assumption, table or column.")
     ] = None,
@@ -159,7 +161,7 @@ def sens(
     with reporting():
         check_document(out)
         values = pairs("--set", changes)
-        workspace = Workspace.load(spec, pairs("--input", inputs), backend, date)
+        workspace = Workspace.load(spec, pairs("--input", inputs), backend, date).naming(of)
         with progress_bar() as progress:
             found = workspace.sensitivities(
                 of,

@@ -125,7 +125,7 @@ def print_sensitivities(found: SensitivityResults, by_cell: bool) -> None:
 
 
 def print_change(change: Change) -> None:
-    names, values = zip(*change_rows(change), strict=True)
+    names, values = zip(*change_rows(change, change.is_rate and bool(change.unit)), strict=True)
     footer = "\n".join([*counts_in_words(change), *change_notes(change)])
     print_table(("", "value"), (names, formatted(values)), labels=1, footer=footer)
 

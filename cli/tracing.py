@@ -107,7 +107,7 @@ def _print_projection(title: str, found: Projection) -> None:
 def change(
     old: Annotated[Path, typer.Argument(metavar="OLD", help="The spec as it was.")],
     new: Annotated[Path, typer.Argument(metavar="NEW", help="The spec as it is. It may be the same file.")],
-    of: Annotated[str, typer.Option(metavar="RESULT", help="The single number that moved.")],
+    of: Annotated[str, typer.Option(metavar="RESULT", help="The single number that moved, or a cell: NAME[KEY].")],
     movement: Annotated[
         bool, typer.Option("--movement", help="Between two dates: show flows, unwind, exits, data and new business.")
     ] = False,

@@ -13,6 +13,8 @@ from thiele.compiler.graph.nodes import Node
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import ThieleError
 from thiele.internal.arguments import settings_for
+from thiele.internal.cells import name_and_keys, with_groups_of
+from thiele.internal.overview import in_percent
 from thiele.internal.results import RunResults
 from thiele.internal.workspace import Workspace
 from thiele.runtime.inputs.tables import Table
@@ -46,13 +48,17 @@ class Change:
     dates: tuple[str, str] | None = None
     """The old and new valuation dates of a movement."""
     counts: dict[str, int] = field(default_factory=dict)
-    """The rows of a movement: opening, exits, new_business and closing."""
+    """The rows of a movement: opening, exits, the expiries among those, new_business and closing."""
+    products: dict[str, dict[str, int]] = field(default_factory=dict)
+    """The same for each product."""
     notes: list[str] = field(default_factory=list)
     """Sentences on what a movement's lines hold, where that is not plain from their names."""
     title: str = ""
     unit: str = ""
     heading: str = ""
     """The new spec's own title."""
+    is_rate: bool = False
+    """Whether a report prints it as a percentage. The screen does so only if its unit says so too."""
 
 
 class _Path:
@@ -141,10 +147,10 @@ class Split(NamedTuple):
     reshaped: list[str]
     """The tables that have other keys or labels."""
 
-    def change(self, of: str, runs: Mapping[str, RunResults], new: Project, goal: float) -> Change:
+    def change(self, of: str, runs: Mapping[str, RunResults], new: Workspace, goal: float) -> Change:
         """`goal` is the result that the new spec gives for the same rows."""
         is_reached = np.isclose(goal, self.reached, rtol=1e-9, atol=0)
-        (title, unit), heading = runs["new"].caption(of), new.names.spec.first(st.Title)
+        (title, unit), heading = runs["new"].caption(of), new.project.names.spec.first(st.Title)
         return Change(
             of,
             runs["old"][of],
@@ -158,7 +164,19 @@ class Split(NamedTuple):
             title=title,
             unit=unit,
             heading=heading.text if heading else "",
+            is_rate=of in in_percent(new, runs["new"]),
         )
+
+
+def both_naming(old: Workspace, new: Workspace, of: str) -> list[Workspace]:
+    """The two, with `of` as a name in each even if it is one cell of a keyed result."""
+    name, keys = name_and_keys(of)
+    found = []
+    for side, own, other in (("old", old, new), ("new", new, old)) if keys else ():
+        with in_spec(side, own):
+            project = with_groups_of(own.project, other.project, own.outputs([name], ()).outputs[name])
+            found.append(Workspace(project, own.tuning).naming(of))
+    return found or [old, new]
 
 
 def both_runs(
@@ -227,6 +245,7 @@ def split_among_inputs(
 def explain_change(
     old: Workspace, new: Workspace, of: str, under: list[str], scenarios: int | None = None, seed: int | None = None
 ) -> Change:
+    old, new = both_naming(old, new, of)
     runs, start = both_runs(old, new, of, under, scenarios, seed), settings_for(old.project, None, scenarios, seed)
     split = split_among_inputs(old, new.project, of, under, start, runs["old"][of])
-    return split.change(of, runs, new.project, runs["new"][of])
+    return split.change(of, runs, new, runs["new"][of])

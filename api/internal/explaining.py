@@ -14,13 +14,13 @@ from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import unless_solving
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.traversal import post_order, reversed_edges
-from thiele.dsl.diagnostics import counted, did_you_mean, listed, wrong_call
+from thiele.dsl.diagnostics import did_you_mean, listed, wrong_call
 from thiele.internal.arguments import settings_for
+from thiele.internal.cells import keys_of, name_and_keys, places_of
 from thiele.internal.workspace import Workspace
 from thiele.runtime.diagnosis.tracing import Focus, Line, Tracer, is_named
 from thiele.runtime.diagnosis.wording import applied_margins
 from thiele.runtime.inputs.points import Points
-from thiele.runtime.interpreter.lookups import shown
 from thiele.runtime.interpreter.places import At
 from thiele.runtime.valuation.audit import Basis, audit_record
 
@@ -54,7 +54,7 @@ class Explanation:
         seed: int | None,
     ) -> None:
         self._project = project = workspace.project
-        name, _, keys = (part.strip() for part in name.removesuffix("]").partition("["))
+        name, keys = name_and_keys(name)
         self._name = name = f"{name}.cash_flow" if f"{name}.cash_flow" in project.names.entries else name
         settings = settings_for(workspace.project, changes, scenarios, seed)
         output = workspace.outputs([name], under)[0][name]
@@ -80,7 +80,7 @@ class Explanation:
         )
         self._scenario = (scenario or 1) - 1
         self._at = At(self._scenario, row or 0, step, tuple((index, self._scenario) for index in sets))
-        self._chosen = self._find_keys(keys) if keys else {}
+        self._chosen = places_of(name, keys_of(self._root), keys) if keys else {}
         self._chosen |= dict.fromkeys(sets, self._scenario) if scenario else {}
         self._at = self._at.moved(self._chosen, self._chosen.values())
         self._shown = self._find_shown(settings.scenarios)
@@ -143,19 +143,6 @@ class Explanation:
                 notes = (f"points of {listed(unnamed)} go by their lines", advice)
             raise wrong_call(f"no point behind '{self._name}' is called '{point}'", *notes)
         return found[0]
-
-    def _find_keys(self, text: str) -> dict[Index, int]:
-        indexes = [index for index in self._root.axes.indexes if not index.is_scenarios]
-        keys = [key.strip().strip('"') for key in text.split(",")]
-        if len(keys) != len(indexes):
-            raise wrong_call(f"'{self._name}' has {counted(len(indexes), 'key')}")
-        places = {}
-        for index, key in zip(indexes, keys, strict=True):
-            known = [shown(value).strip('"') for value in index.values]
-            if key not in known:
-                raise wrong_call(f"'{self._name}' has no {index.name} '{key}'", f"it has {listed(known)}")
-            places[index] = known.index(key)
-        return places
 
     def tree(self, depth: int) -> list[Line]:
         free = [index for index in self._root.axes.indexes if index not in self._chosen]
@@ -224,6 +211,9 @@ class Explanation:
 
 def _rows_called(points: Points, text: str) -> list[int]:
     rows = (points.names().cast(pl.String) == text).arg_true().to_list()
+    if not rows and text.isdecimal() and points.identifiers() is not None:
+        # A workbook may show a number with zeros in front that its cell does not hold.
+        rows = (points.names() == text.lstrip("0")).arg_true().to_list()
     word, _, number = text.partition(" ")
     if not rows and points.sheet and word in ("line", "row") and number.isdecimal():
         return [int(row) for row in np.flatnonzero(points.sheet.row_numbers == int(number))]

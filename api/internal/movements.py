@@ -1,13 +1,15 @@
 """The move in a present value between two valuation dates: the book's own lines, and then those of the assumptions."""
 
+import warnings
 from dataclasses import replace
 
-from thiele.compiler.analysis.present_values import present_values
+from thiele.compiler.analysis.floors import require_present_value
 from thiele.compiler.analysis.rolling import limit_rows
+from thiele.dsl.diagnostics import ThieleWarning
 from thiele.internal.arguments import settings_for
-from thiele.internal.changes import Change, both_runs, in_spec, noting, split_among_inputs
+from thiele.internal.changes import Change, both_naming, both_runs, in_spec, noting, split_among_inputs
 from thiele.internal.workspace import Workspace
-from thiele.runtime.valuation.movement import Closing, Movement, Side, with_rows
+from thiele.runtime.valuation.movement import COUNTS, Closing, Movement, Side, with_rows
 
 _ON_NEW_ROWS = "a movement values the new rows on the old basis, so the old spec must be able to read them"
 _NEGLIGIBLE = 1e-9
@@ -19,13 +21,18 @@ def explain_movement(
     def side(name: str, workspace: Workspace) -> Side:
         project = workspace.project
         with in_spec(name, workspace):
-            present_values(output := workspace.single(of, under)[0])
+            require_present_value(output := workspace.single(of, under)[0], project.names)
             return Side(project, output, workspace.world(under), settings_for(project, None, scenarios, seed))
 
+    old, new = both_naming(old, new, of)
     before = side("old", old)
     movement = Movement(before, side("new", new), of, old.tuning)
     runs = both_runs(old, new, of, under, scenarios, seed)
     first, last = (run[of] for run in runs.values())
+    products, doubts = movement.rows()
+    # They may be why a later step fails.
+    for doubt in doubts:
+        warnings.warn(ThieleWarning(str(doubt)), stacklevel=2)
     with noting("this is the old spec, for policies that stayed until the new date"):
         flows, expected, stayed = movement.on_old_rows()
     with noting(_ON_NEW_ROWS):
@@ -36,7 +43,7 @@ def explain_movement(
     with in_spec("new", new):
         goal = last if (known := movement.without_strangers(closing.rows)) is None else known
 
-    change, noise = split.change(of, runs, new.project, goal), _NEGLIGIBLE * max(abs(first), abs(last))
+    change, noise = split.change(of, runs, new, goal), _NEGLIGIBLE * max(abs(first), abs(last))
     curves = {curve: effect for curve, effect in closing.curves.items() if abs(effect) > noise}
     restart = split.first - closing.value + closing.later_steps + sum(closing.curves.values()) - sum(curves.values())
     lines = {
@@ -52,7 +59,9 @@ def explain_movement(
         other=change.other + restart,
         movement={name: value + 0.0 for name, value in lines.items()},
         dates=(change.audit["old"]["valuation_date"], change.audit["new"]["valuation_date"]),
-        counts=movement.counts,
+        audit={side: run | {"warnings": [*run["warnings"], *map(str, doubts)]} for side, run in change.audit.items()},
+        counts={line: sum(counts[line] for counts in products.values()) for line in COUNTS},
+        products=products,
         notes=_notes(closing, curves, restart if abs(restart) > noise else 0, last - goal),
     )
 

@@ -40,8 +40,7 @@ class Overview:
         self.valuation_date = timeline.start if timeline else None
         self.has_randoms = bool(project.names.declared(st.Random))
         self.rate_inputs = percentages.rate_inputs(project, nodes)
-        inferred = percentages.rate_results(self._outputs, self.rate_inputs)
-        self.rates = {name for name in inferred if not run.caption(name)[1]} | shown_in_percent(workspace, run)
+        self.rates = in_percent(workspace, run, self.rate_inputs)
         """The results that print as percentages."""
         self.stresses = stresses(self._outputs)
         self.adding_by_point = additive_by_point(self._outputs) - self.rates
@@ -83,6 +82,15 @@ def shown_in_percent(workspace: Workspace, run: RunResults) -> set[str]:
     outputs = _outputs(workspace, run)
     asked = (name for name in run if percentages.is_percent_unit(run.caption(name)[1]))
     return {name for name in asked if not percentages.is_scaled_already(outputs[name])}
+
+
+def in_percent(workspace: Workspace, run: RunResults, rate_inputs: set[str] | None = None) -> set[str]:
+    """Those that the spec shows so, and those with no unit that are plainly rates."""
+    outputs = _outputs(workspace, run)
+    if rate_inputs is None:
+        rate_inputs = percentages.rate_inputs(workspace.project, list(outputs.values()))
+    inferred = percentages.rate_results(outputs, rate_inputs)
+    return {name for name in inferred if not run.caption(name)[1]} | shown_in_percent(workspace, run)
 
 
 class CashFlows(NamedTuple):
@@ -145,6 +153,7 @@ def sensitivities(workspace: Workspace, run: RunResults, of: str | None) -> Sens
     settings = run.basis.settings
     if of is None:
         return None
+    workspace = workspace.naming(of)
     read = inputs_of(workspace.single(of, run.basis.under)[0])
     terms = {name for name, table in workspace.project.data.tables.items() if basis.is_contractual(table)}
     changes = {name: settings.values[name] for name in run.basis.changed}
@@ -155,3 +164,12 @@ def sensitivities(workspace: Workspace, run: RunResults, of: str | None) -> Sens
         return workspace.sensitivities(
             of, wrt, set=changes, under=run.basis.under, scenarios=settings.scenarios, seed=settings.seed, checks=False
         )
+
+
+def rates_behind(workspace: Workspace, found: SensitivityResults) -> tuple[set[str], set[str]]:
+    """The inputs of a differentiated result that are rates; and those of them that are rates of interest."""
+    own = workspace.naming(found.of)
+    output = own.single(found.of, found.basis.under)[0]
+    rates, tables = percentages.rate_inputs(own.project, [output]), own.project.data.tables
+    curves = {name for name, table in tables.items() if table.statement.options.unit == "spot"}
+    return rates, rates & (curves | percentages.discounting_inputs(output))

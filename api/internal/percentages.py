@@ -5,9 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from thiele.compiler.analysis.jumps import inputs_of
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import inputs, origin
+from thiele.compiler.graph.worlds import GIVEN
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
 from thiele.compiler.traversal import post_order
@@ -34,7 +36,8 @@ def is_scaled_already(output: Node) -> bool:
 
 
 def _factors(node: Node) -> list[Node]:
-    return [origin(arg) for arg in (node.args if node.op is prim.MUL else node.args[:1] if node.op is prim.DIV else [])]
+    has_one = node.op is prim.DIV or isinstance(node.op, nd.DerivedLookup)
+    return [origin(arg) for arg in (node.args if node.op is prim.MUL else node.args[:1] if has_one else [])]
 
 
 def _terms(node: Node) -> list[Node]:
@@ -63,6 +66,36 @@ def used_as_rates(outputs: Iterable[Node]) -> set[str]:
     return {name for node in behind if (name := input_name(node))}
 
 
+def _as_proportions(node: Node) -> list[Node]:
+    """The x of a factor 1 + x or 1 - x."""
+    sums = [arg for arg in map(origin, node.args) if arg.op in (prim.ADD, prim.SUB)] if node.op is prim.MUL else []
+    return [term for each in sums if nd.Number(1) in (arg.op for arg in each.args) for term in each.args]
+
+
+def _proportions(project: Project, nodes: list[Node]) -> set[str]:
+    """The inputs that scale an amount up or down, as a stress of expenses does. A flag of 0 or 1 is not one."""
+    values, stressing = project.defaults.values, inputs_of(*_arguments_of_margins(nodes))
+    found = _names_of(term for node in nodes for term in _as_proportions(node))
+    found = {name for name in found if name in stressing or np.any(values.get(name, 0) % 1)}
+    # In a table of stresses, 1.1 as a plain factor is 110%.
+    return found | (stressing & _names_of(arg for node in nodes if node.op is prim.MUL for arg in node.args))
+
+
+def _arguments_of_margins(nodes: list[Node]) -> list[Node]:
+    worlds = {node.world for node in nodes}
+    return [value for world in worlds for each in world if each.margin.endswith(GIVEN) for _, value in each.given]
+
+
+def _names_of(nodes: Iterable[Node]) -> set[str]:
+    return {name for node in nodes if (name := input_name(origin(node)))}
+
+
+def discounting_inputs(output: Node) -> set[str]:
+    """Those behind a rate of interest."""
+    values = (node for node in post_order([output], inputs) if isinstance(node.op, nd.Discounting))
+    return inputs_of(*(rate for value in values for rate in _as_rates(value)))
+
+
 def input_name(node: Node) -> str | None:
     if isinstance(node.op, nd.Assumption | nd.Column):
         return node.op.name
@@ -72,7 +105,8 @@ def input_name(node: Node) -> str | None:
 def rate_inputs(project: Project, outputs: Iterable[Node]) -> set[str]:
     """The assumptions and tables that are written as rates, or used as them."""
     values = project.defaults.values
-    found = {name for name in used_as_rates(outputs) if name in values}
+    nodes = post_order(outputs, inputs)
+    found = {name for name in used_as_rates(nodes) | _proportions(project, nodes) if name in values}
     found = {name for name in found if np.abs(values[name]).max(initial=0) <= _LARGEST_UNSIGNED}
     for name, assume in project.names.declared(st.Assume).items():
         if assume.unit in ("per 100", "per 1_000"):

@@ -1,6 +1,6 @@
 """What a run and a differentiation give back, with all that a report needs to lay it out."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import OUTPUT_SHIFTS
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import CallError, Diagnostic, did_you_mean, listed
+from thiele.internal.cells import name_and_keys
 from thiele.internal.labelled import DERIVATIVE, VALUE
 from thiele.internal.table_values import table_frame
 from thiele.runtime import memory
@@ -99,16 +100,21 @@ class RunResults(NamedValues):
     @property
     def sets(self) -> list[Shown]:
         """What the spec shows, as far as it was worked out."""
+        return self._sets_of(self)
+
+    def _sets_of(self, names: Container[str]) -> list[Shown]:
         found = (
-            Shown(show.title, show.unit, [each.name for each in show.names if each.name in self], len(show.names) > 1)
+            Shown(show.title, show.unit, [each.name for each in show.names if each.name in names], len(show.names) > 1)
             for show in self._project.names.spec.all(st.Show)
         )
         return [shown for shown in found if shown.names]
 
     def caption(self, name: str) -> tuple[str, str]:
-        """A result's title and unit."""
-        sets = sorted((shown for shown in self.sets if name in shown.names), key=lambda shown: shown.is_set)
-        return (sets[0].title if sets and not sets[0].is_set else name), next((s.unit for s in sets if s.unit), "")
+        """A result's title and unit. One cell has those of its table, and its keys."""
+        whole, keys = name_and_keys(name)
+        sets = sorted(self._sets_of([whole]), key=lambda shown: shown.is_set)
+        title = sets[0].title + (f": {keys}" if keys else "") if sets and not sets[0].is_set else name
+        return title, next((shown.unit for shown in sets if shown.unit), "")
 
     def axes(self, name: str) -> tuple[str, ...]:
         self[name]

@@ -34,6 +34,7 @@ from thiele.internal.arguments import (
     tuning_for,
     wants_checks,
 )
+from thiele.internal.cells import first_cell, keys_of, name_and_keys, with_cell
 from thiele.internal.results import RunResults, SensitivityResults
 from thiele.internal.table_values import table_frame
 from thiele.runtime.diagnosis.run_warnings import RunWarnings
@@ -52,6 +53,8 @@ _LEVEL = 3
 """The `stacklevel` of the user's own line, from a method of the workspace: between them is the public function."""
 _MOST_OTHER_DATES = 4
 """Each holds its own copy of the data."""
+_MOST_CELLS = 16
+"""Each holds its own compiled code."""
 
 
 def _warn(diagnostics: Iterable[Diagnostic]) -> None:
@@ -60,7 +63,7 @@ def _warn(diagnostics: Iterable[Diagnostic]) -> None:
 
 
 def _is_value(entry: Entry) -> bool:
-    return entry.role not in ("table", "alias") and " " not in entry.name
+    return entry.role not in ("table", "alias") and (" " not in entry.name or entry.name.endswith("]"))
 
 
 def _basis(
@@ -103,6 +106,7 @@ class Workspace:
     def __init__(self, project: Project, tuning: Tuning, inputs: Mapping[str, Any] | None = None) -> None:
         self.project, self.tuning, self._inputs = project, tuning, dict(inputs or {})
         self._reloaded = lru_cache(_MOST_OTHER_DATES)(self._reload)
+        self._with_cell = lru_cache(_MOST_CELLS)(lambda cell: Workspace(with_cell(project, cell), tuning))
         self.valuer = Valuer(project, tuning)
         self.result_names = project.names.results
         self.value_names = dict.fromkeys(name for name, entry in project.names.entries.items() if _is_value(entry))
@@ -139,6 +143,13 @@ class Workspace:
             message = f"another date needs the files read again, but {listed(changed)} changed after it was loaded"
             raise wrong_call(message, "load the model again")
         return Workspace(project, self.tuning)
+
+    def naming(self, value: str) -> "Workspace":
+        """One in which this is a name, even if it is one cell of a keyed value, as `by_plan[END]` is."""
+        if not isinstance(value, str) or not value.endswith("]") or value in self.value_names:
+            return self
+        self.outputs([name_and_keys(value)[0]], ())
+        return self._with_cell(value)
 
     def run(
         self,
@@ -271,7 +282,9 @@ class Workspace:
         """The output of a value that must be one number, and the warnings on it."""
         output, notices = self._number(name, under)
         if output.axes.names:
-            message = f"'{name}' varies by {listed(output.axes.names)}, but derivatives are of a single number"
+            message = f"'{name}' varies by {listed(output.axes.names)}, but a single number is needed"
+            if len(keys := keys_of(output)) == len(output.axes.names):
+                raise wrong_call(message, f"name one of its cells, as in '{first_cell(name, keys)}'")
             raise wrong_call(message, "reduce it in the spec with total, sum, pv or mean")
         return output, notices
 

@@ -14,17 +14,25 @@ _BALANCE = "net cash flow"
 
 def section(view: overview.Overview) -> Section:
     title = f"Cash flows by {'calendar' if view.valuation_date else 'projection'} year"
-    return Section(title, [_panel(view, block, names) for block, names in view.flows().items()])
+    panels, nets, is_mean = [], {}, False
+    for block, names in view.flows().items():
+        heading = f"Cash flows of {block}"
+        try:
+            flows = overview.cash_flows(view.workspace, view.run, block, names)
+        except ThieleError as error:
+            # A product may have no value without the margins or scenarios that its results are under.
+            panels.append(Panel(heading, notes=[f"They cannot be shown: {error.args[0].message}."]))
+            continue
+        panels.append(_panel(view, heading, flows))
+        nets[block], is_mean = [*flows.totals.values()][-1], is_mean or flows.is_mean
+    if len(panels) == len(nets) > 1:
+        book = overview.CashFlows(nets | {_BALANCE: np.sum([*nets.values()], axis=0)}, len(nets), is_mean)
+        panels.insert(0, _panel(view, "Net cash flows of the whole book", book))
+    return Section(title, panels)
 
 
-def _panel(view: overview.Overview, block: str, names: list[str]) -> Panel:
-    panel = Panel(f"Cash flows of {block}")
-    try:
-        flows = overview.cash_flows(view.workspace, view.run, block, names)
-    except ThieleError as error:
-        # A product may have no value without the margins or scenarios that its results are under.
-        panel.notes.append(f"They cannot be shown: {error.args[0].message}.")
-        return panel
+def _panel(view: overview.Overview, heading: str, flows: overview.CashFlows) -> Panel:
+    panel = Panel(heading)
     of_steps = view.years()
     years, firsts = np.unique(of_steps, return_index=True)
     yearly = np.add.reduceat(np.array([*flows.totals.values()]), firsts, axis=1)

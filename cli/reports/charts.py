@@ -107,21 +107,21 @@ def tornado(axes: Axes, effects: Mapping[str, float]) -> None:
 
 
 @_chart
-def bars(axes: Axes, slopes: Mapping[str, float], key: str, heading: str) -> None:
+def bars(axes: Axes, slopes: Mapping[str, float], key: str, heading: str, unit: str) -> None:
     axes.bar(range(len(slopes)), list(slopes.values()))
     _label_places(axes.xaxis, key, list(slopes))
-    axes.set(ylabel="derivative", title=heading)
+    axes.set(ylabel=unit, title=heading)
     axes.yaxis.set_major_formatter(_FIGURES)
 
 
 @_chart
-def heat_map(axes: Axes, slopes: Any, keys: Mapping[str, list[str]], heading: str) -> None:
+def heat_map(axes: Axes, slopes: Any, keys: Mapping[str, list[str]], heading: str, unit: str) -> None:
     largest = np.nanmax(np.abs(slopes))
     image = axes.imshow(slopes, "RdBu_r", vmin=-largest, vmax=largest, aspect="auto", interpolation="none")
     for axis, (name, labels) in zip((axes.yaxis, axes.xaxis), keys.items(), strict=True):
         _label_places(axis, name, labels)
     axes.set_title(heading)
-    axes.figure.colorbar(image, ax=axes, format=_FIGURES, label="derivative")
+    axes.figure.colorbar(image, ax=axes, format=_FIGURES, label=unit)
 
 
 def drawn(drawing: Flows | Changes | Waterfall, table: Grid) -> str:
@@ -181,6 +181,8 @@ def _waterfall(axes: Axes, drawing: Waterfall) -> None:
         if row < len(drawing.bars) - 1:
             axes.plot([bar.end, bar.end], [row - 0.325, row + 1.325], color=INK, lw=0.6)
     _lay_on_side(axes, [bar.label for bar in drawing.bars])
+    if drawing.in_percent:
+        axes.xaxis.set_major_formatter(_PERCENTS)
     ends = [drawing.cut_at, *(bar.end for bar in drawing.bars)]
     room = (max(ends) - min(ends)) or 1
     axes.set_xlim(min(ends) - 0.02 * room * (min(ends) < drawing.cut_at), max(ends) + 0.14 * room)

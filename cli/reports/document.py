@@ -32,6 +32,7 @@ class Waterfall(NamedTuple):
     bars: list[Bar]
     cut_at: float
     """Where the axis starts. That is not 0 if the moves would then be too small to see."""
+    in_percent: bool
 
 
 @dataclass

@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 from thiele.cli.reports.document import WARNINGS, Bar, Heading, Panel, Section, Waterfall, in_words
 from thiele.cli.reports.effects import starred
 from thiele.cli.reports.figures import formatted
-from thiele.cli.reports.layout import Grid, with_unit
+from thiele.cli.reports.layout import TOTAL, Grid, as_percent, with_unit
 from thiele.cli.reports.sentences import notices
 from thiele.errors import counted
 from thiele.internal.changes import Change
@@ -31,15 +31,16 @@ def _matters(found: Change, amount: float) -> bool:
     return abs(amount) > _NEGLIGIBLE * max(abs(found.old), abs(found.new))
 
 
-def change_rows(found: Change) -> list[tuple[str, float]]:
+def change_rows(found: Change, in_percent: bool) -> list[tuple[str, float]]:
     old, new = found.dates or ("old", "new")
     lines = [(_LINES[line], amount) for line, amount in (found.movement or {}).items()]
     lines += [*_ranked_parts(found), ("remainder", found.remainder), ("other changes", found.other)]
-    return [
+    rows = [
         (f"{found.of}, {old}", found.old),
         *((f"  {label}", amount) for label, amount in lines),
         (f"{found.of}, {new}", found.new),
     ]
+    return [(label, as_percent([amount], in_percent)[0]) for label, amount in rows]
 
 
 def change_notes(found: Change) -> list[str]:
@@ -52,10 +53,18 @@ def change_notes(found: Change) -> list[str]:
 
 
 def counts_in_words(found: Change) -> list[str]:
-    if not (counts := found.counts):
-        return []
-    moves = f"{counts['exits']:,} left and {counts['new_business']:,} joined"
-    return [f"Of {counted(counts['opening'], 'row')}, {moves}, which leaves {counts['closing']:,}."]
+    def sentence(counts: dict[str, int], whose: str) -> str:
+        expiries = f" ({counts['expiries']:,} by expiry)" if counts["expiries"] else ""
+        moves = f"{counts['exits']:,} left{expiries} and {counts['new_business']:,} joined"
+        return f"Of {counted(counts['opening'], 'row')}{whose}, {moves}, which leaves {counts['closing']:,}."
+
+    if len(found.products) > 1:
+        return [*(sentence(counts, f" of {name}") for name, counts in found.products.items()), *_scope_of_counts(found)]
+    return [sentence(found.counts, ""), *_scope_of_counts(found)] if found.counts else []
+
+
+def _scope_of_counts(found: Change) -> list[str]:
+    return [f"The counts are of all rows, and not only those in {found.of}."] if found.of.endswith("]") else []
 
 
 def heading(found: Change) -> Heading:
@@ -86,15 +95,17 @@ def _of_both(old: list[str], new: list[str]) -> list[str]:
 
 
 def _rows(found: Change) -> Panel:
-    counts = found.counts
-    rows = {
-        "Opening": counts["opening"],
-        "Exits": -counts["exits"],
-        "New business": counts["new_business"],
-        "Closing": counts["closing"],
-    }
-    table = Grid(["", "rows"], [list(rows), list(map(float, rows.values()))], 1, totals={len(rows) - 1})
-    return Panel("Policies", tables=[table])
+    def column(counts: dict[str, int]) -> list[float]:
+        others = counts["exits"] - counts["expiries"]
+        figures = (counts["opening"], -counts["expiries"], -others, counts["new_business"], counts["closing"])
+        return list(map(float, figures))
+
+    labels = ["Opening", "Expiries", "Other exits", "New business", "Closing"]
+    books = [*found.products.items(), (TOTAL, found.counts)] if len(found.products) > 1 else [("rows", found.counts)]
+    headers, columns = [name for name, _ in books], [column(counts) for _, counts in books]
+    table = Grid(["", *headers], [labels, *columns], 1, totals={len(labels) - 1})
+    notes = ["An expiry is an exit whose cover was due to end between the dates.", *_scope_of_counts(found)]
+    return Panel("Policies", tables=[table], notes=notes)
 
 
 def _waterfall(found: Change) -> Panel:
@@ -106,16 +117,16 @@ def _waterfall(found: Change) -> Panel:
     labels, amounts = [old, *(label for label, _ in moves), new], [found.old, *(x for _, x in moves), found.new]
     levels = list(accumulate(amounts[:-1]))
     spans = [(0.0, found.old), *pairwise(levels), (0.0, found.new)]
+    amounts, totals = (as_percent(each, found.is_rate) for each in (amounts, [*levels, found.new]))
     figures, ends = formatted(amounts, precision="whole"), (0, len(labels) - 1)
     bars = [Bar(label, *spans[row], row in ends, figures[row]) for row, label in enumerate(labels)]
-    drawing, notes = Waterfall(bars, _cut(levels)), change_notes(found)
+    drawing, notes = Waterfall(bars, _cut(levels), found.is_rate), change_notes(found)
     if found.movement:
         notes.insert(0, "The first five moves are on the old basis. Changes of basis are measured on the closing book.")
     if drawing.cut_at:
         notes.append("The chart's axis does not start at 0.")
-    table = Grid(["", "amount", "running total"], [labels, amounts, [*levels, found.new]], 1, totals=ends)
-    # The figures are plain numbers, which a percent sign in the title would belie.
-    unit = "" if is_percent_unit(found.unit) else found.unit
+    table = Grid(["", "amount", "running total"], [labels, amounts, totals], 1, totals=ends)
+    unit = "" if found.is_rate and is_percent_unit(found.unit) else found.unit
     return Panel(with_unit(found.title or found.of, unit), tables=[table], notes=notes, drawing=drawing)
 
 

@@ -23,7 +23,6 @@ _MOST_UNBROKEN = 36
 def of_run(view: overview.Overview, of: str | None) -> str:
     run = view.run
     drawn = [each for each in grouped.exhibits(view) if not grouped.is_by_key(run, each.names)]
-    found = overview.sensitivities(view.workspace, run, of)
     sections = [
         *opening.sections(view),
         basis_section(view),
@@ -31,12 +30,18 @@ def of_run(view: overview.Overview, of: str | None) -> str:
         cash_flows.section(view),
         grouped.stresses_section(view),
         Section("Results by step and scenario", [panels.of_results(view, *each[:3]) for each in drawn]),
-        Section("Sensitivities", [] if found is None else list(slopes.panels(found, run.caption(found.of)[0]))),
+        Section("Sensitivities", _sensitivities(view, of)),
         opening.checks(run),
         Section(_AUDIT, [_audit("", run.audit)]),
         by_policy.section(view),
     ]
     return _page(opening.heading(view), sections)
+
+
+def _sensitivities(view: overview.Overview, of: str | None) -> list[Panel]:
+    if (found := overview.sensitivities(view.workspace, view.run, of)) is None:
+        return []
+    return list(slopes.panels(found, view.run.caption(found.of)[0], *overview.rates_behind(view.workspace, found)))
 
 
 def of_change(found: Change) -> str:

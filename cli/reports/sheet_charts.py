@@ -46,6 +46,8 @@ def draw(
             chart.set_legend({"none": True})
         case Waterfall():
             chart = _waterfall(book, sheet, drawing, top, len(widths))
+            if drawing.in_percent:
+                figures["num_format"] = "0.00%"
             if drawing.cut_at:
                 figures["min" if drawing.cut_at > 0 else "max"] = drawing.cut_at
     is_sideways = isinstance(drawing, Changes)

@@ -65,6 +65,7 @@ class Book:
         widths = _widths([table for section in sections for panel in section.panels for table in panel.tables])
         # Sentences run across the tables' columns, and across one more if those are too narrow.
         widths += [_NARROWEST_PAGE - sum(widths)] if sum(widths) < _NARROWEST_PAGE else []
+        name = f"{name} report" if name.casefold() in self._names else name
         sheet, row = self._sheet(self.claim(name), heading.title, widths), 1
         sheet.hide_gridlines(2)
         row = self._lines(sheet, row, [heading.dated], widths, bold=True, font_color=_INK)

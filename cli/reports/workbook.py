@@ -48,7 +48,7 @@ def of_run(view: Overview) -> bytes:
     book.add_sections("Tables", later, [Section("Tables", [panel for panel in basis if panel.is_small])])
     book.add_sections("Groups", later, [grouped.groups_section(view)])
     book.add_sections("Cash flows", later, [cash_flows.section(view)])
-    book.add_sections("Stresses", later, [grouped.stresses_section(view)])
+    book.add_sections("Stress tests", later, [grouped.stresses_section(view)])
     book.add(summary, "Results", _summary(view))
     add_plain(by_point=False)
     book.add(audit, _AUDIT, _audit(run.audit))
@@ -118,7 +118,7 @@ def of_sensitivities(found: SensitivityResults, bends: Curvature | None) -> byte
 def of_change(found: Change) -> bytes:
     book = Book()
     book.add_sections("Waterfall", movement.heading(found), movement.sections(found))
-    book.add_rows("Change", f"The move in {found.of}", ["item", "value"], movement.change_rows(found))
+    book.add_rows("Change", f"The move in {found.of}", ["item", "value"], movement.change_rows(found, found.is_rate))
     book.add_rows("Notes", "Notes", ["note"], ([note] for note in movement.change_notes(found)))
     for side, audit in found.audit.items():
         book.add(book.claim(f"{side.title()} audit"), _AUDIT, _audit(audit))

@@ -27,9 +27,9 @@ def current_inputs(node: Node) -> Sequence[Node]:
 
 def present_values(result: Node) -> list[Node]:
     """Each `pv` of a result that is linear in them."""
-    if _is_fixed(result):
+    if is_fixed(result):
         raise fault(f"'{result.owner}' is not a present value at the valuation date", result.span, _ALLOWED)
-    found = [node for node in post_order([result], _terms) if node.function is fn.PV]
+    found = [node for node in post_order([result], linear_terms) if node.function is fn.PV]
     for node in post_order((used for each in found for used in current_inputs(each)), _short_of_expiry):
         if node in found or (node.axis_rule is AxisRule.OVER_STEPS and _counts_policies(node)):
             raise fault(
@@ -53,21 +53,21 @@ def _counts_policies(node: Node) -> bool:
     return any(is_formula(each, "survivors") for each in post_order([node], _short_of_expiry))
 
 
-def _is_fixed(node: Node) -> bool:
+def is_fixed(node: Node) -> bool:
     """Whether it rests on no projection from the valuation date."""
     return not any(each.axes.step for each in post_order([node], current_inputs) if not is_from_issue(each))
 
 
-def _terms(node: Node) -> Sequence[Node]:
+def linear_terms(node: Node) -> Sequence[Node]:
     """The operands in which a node is linear."""
     if node.function is fn.PV or node.op in (nd.Number(0), nd.Leaf.ZERO) or isinstance(node.op, nd.Error):
         return ()
-    if _is_fixed(node) and not (isinstance(node.op, nd.Transparent) or node.op is fn.IF):
+    if is_fixed(node) and not (isinstance(node.op, nd.Transparent) or node.op is fn.IF):
         raise _refusal(node, "it holds this term, which is not one")
     if node.op in (prim.ADD, prim.SUB):
         return node.args
     if node.op is prim.MUL:
-        terms = [arg for arg in node.args if not _is_fixed(arg)][:1]
+        terms = [arg for arg in node.args if not is_fixed(arg)][:1]
     elif node.op is fn.IF:
         terms = node.args[1:]
     elif _passes_on(node):
@@ -77,7 +77,7 @@ def _terms(node: Node) -> Sequence[Node]:
     factors = list(node.args)
     for term in terms:
         factors.remove(term)
-    if not all(map(_is_fixed, factors)):
+    if not all(map(is_fixed, factors)):
         raise _refusal(node, "it is scaled or chosen here by a value that is itself projected")
     return terms
 

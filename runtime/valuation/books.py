@@ -1,8 +1,7 @@
-"""The rows of two valuations, matched by their identifiers, and either spec set to run on some of them."""
+"""What changed in the matched rows of two valuations, and either spec set to run on some of them."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -12,56 +11,15 @@ from thiele.compiler.analysis.later_rows import Moved
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import inputs, origin
-from thiele.compiler.names.declare import declare
 from thiele.compiler.traversal import post_order
 from thiele.dsl import statements as st
-from thiele.dsl.diagnostics import Report, fault, listed
+from thiele.dsl.diagnostics import fault
 from thiele.runtime.inputs.points import Column, Points
 from thiele.runtime.inputs.readers.grids import plain_header
 from thiele.runtime.inputs.tables import Table
-from thiele.runtime.loading.graphs import GraphCache
 from thiele.runtime.loading.project import Project
-
-
-class Match(NamedTuple):
-    """One product's rows at each date. Both begin with those that stayed, in the same order."""
-
-    old: Points
-    new: Points
-    stayed: int
-
-    def new_rows(self, count: int) -> Points:
-        """The first so many. A product must have a row, so where none counts an old one stands in."""
-        return self.new.take(np.arange(count)) if count else self.old.take(np.arange(1))
-
-
-def matched(old: Points, new: Points) -> Match:
-    before, after = (
-        _identifiers(points, side).to_frame("id").with_row_index(side) for points, side in ((old, "old"), (new, "new"))
-    )
-    both = before.join(after, on="id", maintain_order="left")
-
-    def ordered(points: Points, first: pl.Series) -> Points:
-        is_other = np.ones(len(points), bool)
-        is_other[first.to_numpy()] = False
-        return points.take(np.concatenate([first.to_numpy().astype(np.intp), np.flatnonzero(is_other)]))
-
-    return Match(ordered(old, both["old"]), ordered(new, both["new"]), len(both))
-
-
-def _identifiers(points: Points, side: str) -> pl.Series:
-    found, span = points.identifiers(), points.sheet.wanted.span if points.sheet else None
-    need = "a movement matches points by their identifiers, but"
-    if found is None:
-        remedy = 'name their column, as in: points from "policies.csv" identified by contract'
-        raise fault(f"{need} the {side} points of '{points.product}' have none", span, remedy)
-    if len(empty := found.is_null().arg_true()):
-        raise fault(f"{need} {points.describe(empty[0])} has none", span)
-    if len(repeated := found.is_duplicated().arg_true()):
-        rows = (found == found[repeated[0]]).arg_true()
-        remedy = "give each row its own, or leave one out with 'keep where'"
-        raise fault(f"{need} {listed([points.describe(row) for row in rows[:2]])} share one", span, remedy)
-    return found
+from thiele.runtime.valuation.identifiers import Match
+from thiele.runtime.valuation.restating import restated
 
 
 def joined_tables(project: Project, result: Node) -> list[str]:
@@ -156,17 +114,16 @@ def reopened(
     project: Project, points: list[Points], tables: Mapping[str, Table], date: str | None = None, more_steps: int = 0
 ) -> Project:
     """The same spec with other rows, and perhaps another valuation date or a longer timeline."""
-    names, data, values = project.names, project.data.copy(), dict(project.defaults.values)
-    if (timeline := names.timeline) and (date or more_steps):
+    body, values = project.names.spec.body, dict(project.defaults.values)
+    if (timeline := project.names.timeline) and (date or more_steps):
         months = (timeline.steps + more_steps) * 12 // timeline.steps_per_year
         other = timeline.model_copy(update={"start": date or timeline.start, "length": months, "unit": "months"})
-        body = tuple(other if each is timeline else each for each in names.spec.body)
-        names = declare(names.spec.model_copy(update={"body": body}), Report())[0]
+        body = tuple(other if each is timeline else each for each in body)
+    project = restated(project, body)
     for each in points:
-        data.replace_points(each)
+        project.data.replace_points(each)
     for name, table in tables.items():
-        data.add_table(name, table)
+        project.data.add_table(name, table)
         if table.is_assumption:
             values[name] = table.values
-    defaults = replace(project.defaults, values=values)
-    return replace(project, names=names, data=data, graphs=GraphCache(names, data), defaults=defaults)
+    return replace(project, defaults=replace(project.defaults, values=values))

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from thiele.compiler.analysis.analyse import build_graph
 from thiele.compiler.analysis.jumps import inputs_of
@@ -13,18 +14,22 @@ from thiele.compiler.analysis.later_rows import LaterRows
 from thiele.compiler.analysis.rolling import ALL_STAY, OF_THE_PERIOD, Roll, limit_rows, restart_of, rows_of
 from thiele.compiler.graph.nodes import Node, World
 from thiele.compiler.graph.structure import inputs
+from thiele.compiler.names.dated import EXPIRE_STEP, ISSUE_STEP
 from thiele.compiler.timeline import EPOCH
 from thiele.compiler.traversal import post_order
 from thiele.compiler.tuning import Tuning
-from thiele.dsl.diagnostics import Report, ThieleError, counted, wrong_call
+from thiele.dsl import statements as st
+from thiele.dsl.diagnostics import Diagnostic, Report, ThieleError, counted, wrong_call
 from thiele.runtime.inputs.points import Points
 from thiele.runtime.loading.project import Project
 from thiele.runtime.settings import Settings
-from thiele.runtime.valuation.books import joined_tables, matched, moved_inputs, reopened, require_columns
+from thiele.runtime.valuation.books import joined_tables, moved_inputs, reopened, require_columns
+from thiele.runtime.valuation.identifiers import doubts, matched
 from thiele.runtime.valuation.valuer import Valuer
 
 Counts = Mapping[str, int]
 """How many rows of each product count, from the first."""
+COUNTS = ("opening", "exits", "expiries", "new_business", "closing")
 
 
 class Side(NamedTuple):
@@ -76,6 +81,14 @@ def _products(output: Node) -> list[str]:
     return list(dict.fromkeys(node.axes.points for node in post_order([output], inputs) if node.axes.points))
 
 
+def _issue_dates(project: Project, product: str) -> list[str]:
+    """The columns of dates from which the product's points are issued."""
+    if (name := f"{product}.{ISSUE_STEP}") not in project.names.entries:
+        return []
+    read, columns = inputs_of(project.graphs.of([name]).outputs[name]), project.names.declared(st.Column)
+    return [column.name for name, column in columns.items() if name in read and column.type == "date"]
+
+
 def with_numbers(settings: Settings, numbers: Mapping[str, float]) -> Settings:
     return replace(settings, values={**settings.values, **{name: np.asarray(float(n)) for name, n in numbers.items()}})
 
@@ -106,7 +119,7 @@ class Movement:
         self.steps = steps_between(old.project, new.project)
         before, after, products = old.project.data, new.project.data, _products(old.output)
         self._matches = {
-            product: matched(before.points[product], after.points[product])
+            product: matched(old.project, new.project, product)
             for product in products
             if product in after.points and (before.points[product].sheet or after.points[product].sheet)
         }
@@ -118,12 +131,26 @@ class Movement:
         pairs = {table: (before.tables[table], after.tables[table]) for table in joined}
         self._moved = moved_inputs(self._matches, pairs, self.steps, old.project.clock.per_year)
 
-    @property
-    def counts(self) -> dict[str, int]:
-        opening = sum(len(self._old.project.data.points[product]) for product in self.stayed)
-        closing = sum(len(self._new.project.data.points[product]) for product in (*self._matches, *self._launched))
-        stayed = sum(self.stayed.values())
-        return {"opening": opening, "exits": opening - stayed, "new_business": closing - stayed, "closing": closing}
+    def rows(self) -> tuple[dict[str, dict[str, int]], list[Diagnostic]]:
+        """The counts of each product, and any doubts about how its rows were matched."""
+        counts, found = {}, list[Diagnostic]()
+        project = reopened(self._old.project, [match.old for match in self._matches.values()], {})
+        for product in (*self.stayed, *self._launched):
+            opening, closing = (len(side.project.data.points.get(product, ())) for side in (self._old, self._new))
+            stayed = self.stayed.get(product, 0)
+            is_due = self._due_to_expire(project, product) if stayed < opening else np.zeros(opening, bool)
+            figures = (opening, opening - stayed, int(is_due[stayed:].sum()), closing - stayed, closing)
+            counts[product] = dict(zip(COUNTS, figures, strict=True))
+            if match := self._matches.get(product):
+                found += doubts(match, is_due, _issue_dates(project, product), self.steps / project.clock.per_year)
+        return counts, found
+
+    def _due_to_expire(self, project: Project, product: str) -> NDArray[np.bool_]:
+        """The rows whose cover the old run ended by the new date, in every scenario."""
+        (output,) = project.graphs.of([f"{product}.{EXPIRE_STEP}"], self._old.world).outputs.values()
+        (steps,) = Valuer(project, self._tuning).run([output], self._old.settings).values
+        last = steps.reshape(-1, steps.shape[-1] if output.axes.points else 1).max(axis=0)
+        return np.broadcast_to(last <= self.steps, len(project.data.points[product]))
 
     def on_old_rows(self) -> tuple[float, float, float]:
         """The flows of the period; and the value at its end, as expected, and for those who stayed."""

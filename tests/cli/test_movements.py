@@ -155,7 +155,7 @@ def test_a_quarter_of_dated_policies_with_riders_and_a_curve(movement):
     unrolled = anew(0, index_from=0) - value(closing, new_riders, 3, forward)
     assert found["parts"] == pytest.approx({"lapse": of_lapse, "spot": anew(1) - anew(0) - of_lapse + unrolled})
     assert (found["new"], found["other"], found["remainder"]) == near((anew(1), anew(0) - anew(0, index_from=0), 0))
-    assert found["counts"] == {"opening": 7, "exits": 3, "new_business": 1, "closing": 5}
+    assert found["counts"] == {"opening": 7, "exits": 3, "expiries": 1, "new_business": 1, "closing": 5}
     assert found["dates"] == ["2026-12-31", "2027-03-31"]
     assert f"spot includes {unrolled:,.2f}" in found["notes"][0]
     assert f"Other changes include {found['other']:,.2f}" in found["notes"][1]
@@ -343,7 +343,7 @@ def test_a_product_may_close_and_another_open(movement):
     ]
     found = movement(specs, p=ROWS)
     assert [*found["movement"].values(), found["other"]] == near([-13, 0, 1.9 - 3, 0, 8, 0])
-    assert found["counts"] == {"opening": 2, "exits": 1, "new_business": 1, "closing": 2}
+    assert found["counts"] == {"opening": 2, "exits": 1, "expiries": 0, "new_business": 1, "closing": 2}
 
 
 def test_a_net_premium_is_fixed_at_issue_and_a_rate_may_follow_the_policy(movement):

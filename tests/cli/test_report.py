@@ -90,7 +90,7 @@ def test_results_with_one_title_or_several_keys_or_units_stay_apart(command, tmp
 
 def test_a_heat_map_fills_each_band_and_has_a_chart_for_each_label(command, tmp_path, monkeypatch):
     drawn = {}
-    monkeypatch.setattr(charts, "heat_map", lambda slopes, keys, label: drawn.update({label: (slopes.tolist(), keys)}))
+    monkeypatch.setattr(charts, "heat_map", lambda slopes, keys, label, _: drawn.update({label: (slopes.tolist(), keys)}))
     spec = """
         table q[sex, age, year] { "M", 40, 1..2: 1; "M", 40, 3..: 1; "M", 41..50, 1: 1; "M", 41..50, 2..: 1
                                   "F", 1, 1: 1 }

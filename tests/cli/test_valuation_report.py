@@ -94,7 +94,7 @@ def test_the_order(page, book):
         *("Headline results", "Warnings", "Data", "Basis", "Results by group", "Cash flows by calendar year"),
         *("Stresses", "Sensitivities", "Checks", "Audit record", "Results by policy"),
     ]
-    assert book.sheetnames[:7] == ["Overview", "Basis", "Tables", "Groups", "Cash flows", "Stresses", "Summary"]
+    assert book.sheetnames[:7] == ["Overview", "Basis", "Tables", "Groups", "Cash flows", "Stress tests", "Summary"]
     assert book.sheetnames[-4:] == ["Audit", "each", "ages", "p by policy"]
     assert [book["Overview"][cell].value for cell in ("A1", "A2")] == [
         "Quarter <end>",
@@ -189,7 +189,7 @@ def test_cash_flows_by_calendar_year(page, book):
 
 
 def test_each_stress_is_measured_from_its_own_unstressed_result(page, book):
-    assert values_of(book["Stresses"], "up") == pytest.approx([30 + CLAIMS / 2, CLAIMS / 2, CLAIMS / 2 / 30])
+    assert values_of(book["Stress tests"], "up") == pytest.approx([30 + CLAIMS / 2, CLAIMS / 2, CLAIMS / 2 / 30])
     tables = tables_in(page)
     assert [row[0] for row in tables["stressed"]] == ["stress", "Unstressed: Liability", "up", "down"]
     assert tables["stressed_reserve"][1][0] == "Unstressed: reserve"
@@ -219,4 +219,4 @@ def test_a_page_has_the_largest_policies_and_a_workbook_all(command, tmp_path):
     book = openpyxl.load_workbook("r.xlsx")
     assert [row[1] for row in list(book["p by policy"].values)[3:]] == list(range(1030, 1000, -1))
     # A result keeps the name of its sheet, whatever the report would like to call one.
-    assert (book["basis"]["A4"].value, book["Basis (2)"]["A1"].value) == ("P1", "spec.thiele")
+    assert (book["basis"]["A4"].value, book["Basis report"]["A1"].value) == ("P1", "spec.thiele")

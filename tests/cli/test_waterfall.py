@@ -29,7 +29,7 @@ MOVE = Change(
     audit={"old": AUDIT, "new": AUDIT | {"warnings": [WARNING]}},
     movement={"cash_flows": -30.0, "unwind": 10.0, "exits": -120.0, "data": -5.0, "new_business": 75.0},
     dates=("2026-09-30", "2026-12-31"),
-    counts={"opening": 10, "exits": 3, "new_business": 1, "closing": 8},
+    counts={"opening": 10, "exits": 3, "expiries": 1, "new_business": 1, "closing": 8},
     notes=["A note."],
 )
 LEVELS = [100, 70, 80, -40, -45, 30, 20, 25, 25]
@@ -41,7 +41,7 @@ def test_on_screen(capsys):
     assert re.search(
         r"liability, 2026-09-30 +100\.0*\s+expected cash flows +-30.*liability, 2026-12-31 +25", shown, re.S
     )
-    assert "Of 10 rows, 3 left and 1 joined, which leaves 8.\nA note." in shown
+    assert "Of 10 rows, 3 left (1 by expiry) and 1 joined, which leaves 8.\nA note." in shown
 
 
 def test_as_a_page():
