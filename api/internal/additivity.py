@@ -39,8 +39,19 @@ def _groups(condition: Node) -> set[Index]:
 
 def _is_weighted_average(value: Node) -> bool:
     """As total(age * face / face_by[plan] by plan) is."""
-    value = origin(value)
-    return value.op is prim.DIV and isinstance(origin(value.args[1]).op, nd.DerivedLookup)
+    factors = post_order(_divisors(value), _factors)
+    return any(isinstance(factor.op, nd.DerivedLookup) for factor in factors)
+
+
+def _factors(node: Node) -> list[Node]:
+    """And the terms, since each of those may be an average."""
+    if isinstance(node.op, nd.Transparent) or node.op in (prim.MUL, prim.DIV, prim.ADD, prim.SUB, prim.NEG):
+        return node.args
+    return node.args[1:] if node.op is fn.IF else []
+
+
+def _divisors(value: Node) -> list[Node]:
+    return [node.args[1] for node in post_order([value], _factors) if node.op is prim.DIV]
 
 
 def additive_keys(output: Node) -> set[Index]:
@@ -78,6 +89,8 @@ def additive_by_point(outputs: dict[str, Node]) -> set[str]:
     nodes = post_order(outputs.values(), inputs)
     # A total that is then divided, as for an average age, need not be of an amount.
     divided = {origin(node.args[0]) for node in nodes if node.op is prim.DIV}
+    products = (pair for node in nodes if node.op is prim.MUL for pair in (node.args, node.args[::-1]))
+    divided |= {origin(one) for one, other in products if origin(one).op is fn.TOTAL and _divisors(other)}
     totalled = [node.args[0] for node in nodes if node.op is fn.TOTAL and node not in divided]
     names = {formula.name for formula in formulas_among(post_order(totalled, _passed_on))}
     amounts: set[Node] = set()

@@ -9,6 +9,7 @@ import polars as pl
 
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import counted, listed, wrong_call
+from thiele.runtime.inputs.readers.grids import plain_header
 from thiele.runtime.inputs.tables import OTHERWISE, Table
 
 VALUE, DERIVATIVE = "value", "derivative"
@@ -27,6 +28,10 @@ class Entries:
     """A grid has a place even where the table has no cell."""
     is_numbered: bool = False
     """Its labels are the 0, 1, 2 that pandas gives where the user gave none."""
+    may_be_rows: bool = False
+    """Its labels are whole numbers with no name, and so may be what is left of the numbers of a frame's rows."""
+    is_column: bool = False
+    """It has the name of a frame's column."""
 
     def label(self, entry: int) -> str:
         return f"[{', '.join(str(key[entry]) for key in self.keys)}]"
@@ -73,14 +78,16 @@ def _levels(index: Any) -> _Levels:
 def _of_pandas(table: Table, given: Any) -> Entries:
     index = _levels(given.index)
     is_numbered = given.index.names == [None] and index[0][1] == list(range(len(given)))
+    may_be_rows = given.index.names == [None] and given.index.dtype.kind in "iu"
     if not hasattr(given, "columns"):
-        return Entries(_in_order(table, index), given.tolist(), is_numbered=is_numbered)
+        return Entries(_in_order(table, index), given.tolist(), False, is_numbered, may_be_rows, given.name is not None)
     columns = [(header, column.tolist()) for header, column in given.items()]
     keys = {_place(table, header) for header, _ in columns} - {None}
     # Where keys are columns, an index with no name is only what is left of the rows' numbers.
     index = [level for level in index if not keys or _place(table, level[0]) not in (None, *keys)]
     found = _of_frame(table, index, columns, list(given.columns.names))
     found.is_numbered = is_numbered and not keys
+    found.may_be_rows = found.is_column = may_be_rows and not keys and not found.is_wide
     return found
 
 
@@ -112,14 +119,14 @@ def _place(table: Table, name: Any) -> int | None:
     """The key that a name stands for: as the spec calls it, or as its file does."""
     headers = table.statement.headers if isinstance(table.statement, st.FileTable) else ()
     for names in (column_names(table), headers):
-        plain = [each.casefold() for each in names]
-        if isinstance(name, str) and name != VALUE and name.casefold() in plain:
-            return plain.index(name.casefold())
+        plain = [plain_header(each) for each in names]
+        if isinstance(name, str) and name.casefold() not in (VALUE, DERIVATIVE) and plain_header(name) in plain:
+            return plain.index(plain_header(name))
     return None
 
 
 def _in_order(table: Table, levels: _Levels) -> list[Sequence[Any]]:
-    """A level goes to the key that it is named for. The others fill the keys that are left, in order."""
+    """A level goes to the key that it is named for. Those with no name fill the keys that are left, in order."""
     places = [_place(table, name) for name, _ in levels]
     free = [place for place in range(len(table.keys)) if place not in places]
     if len(levels) != len(table.keys) or places.count(None) != len(free):
@@ -127,6 +134,12 @@ def _in_order(table: Table, levels: _Levels) -> list[Sequence[Any]]:
             f"table '{table.name}' needs labels for {listed(column_names(table))}, once each, "
             f"but is given {counted(len(levels), 'level')} of labels",
             BY_POSITION,
+        )
+    unknown = [repr(name) for (name, _), place in zip(levels, places, strict=True) if name and place is None]
+    if unknown and len(free) > 1:
+        raise wrong_call(
+            f"table '{table.name}' has no key called {listed(unknown, 'or')}, so its labels could go either way round",
+            f"name them {listed(column_names(table))}",
         )
     filled = [free.pop(0) if place is None else place for place in places]
     return [levels[place][1] for place in np.argsort(filled)]

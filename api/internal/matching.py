@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+import warnings
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from functools import cache
@@ -14,9 +15,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from thiele.compiler.timeline import day_number
-from thiele.dsl.diagnostics import counted, did_you_mean, listed, plain_number, wrong_call
+from thiele.dsl.diagnostics import Diagnostic, ThieleWarning, counted, did_you_mean, listed, plain_number, wrong_call
 from thiele.dsl.numbers import read_number
-from thiele.internal.labelled import BY_POSITION, Entries
+from thiele.internal.labelled import BY_POSITION, Entries, column_names
 from thiele.runtime.inputs.keys import KeyColumn
 from thiele.runtime.inputs.tables import OTHERWISE, Table
 
@@ -108,7 +109,13 @@ def _by_name(table: Table, given: list[pl.DataFrame]) -> pl.DataFrame:
             (cell, *keys) for cell, keys in enumerate(table.cell_keys()) if "ultimate" in keys or cell == table.fallback
         ]
     cells = pl.DataFrame(names, {"cell": pl.Int64, **dict.fromkeys(texts, pl.String)}, orient="row")
-    return entries.join(cells, on=list(texts)).select("entry", "cell")
+    *firsts, last = texts
+    # The last key of an ultimate rate is an age, which a range may hold.
+    ranges = entries.with_columns(given[-1].select("low", "high")).drop(last).drop_nulls()
+    ages = cells.select("cell", *firsts, age=pl.col(last).cast(pl.Float64, strict=False))
+    held = ranges.join(ages, on=firsts).filter(pl.col("age").is_between("low", "high")) if firsts else None
+    found = [entries.join(cells, on=list(texts)), *([] if held is None else [held])]
+    return pl.concat(each.select("entry", "cell") for each in found)
 
 
 def cells_of(table: Table, entries: Entries, is_blank: NDArray[np.bool_]) -> tuple[Places, Places]:
@@ -136,7 +143,24 @@ def cells_of(table: Table, entries: Entries, is_blank: NDArray[np.bool_]) -> tup
         lost = int(np.argmax(is_lost))
         known = [numbers[name][lost] in matches["label"] for name, matches in pairs.items()]
         _refuse_unknown(table, entries, lost, known, int(is_lost.sum()))
+    if entries.may_be_rows and not entries.is_numbered:
+        _doubt_row_numbers(table, entries, places, cells)
     return places, cells
+
+
+def _doubt_row_numbers(table: Table, entries: Entries, places: Places, cells: Places) -> None:
+    """Filtering a frame leaves its rows' numbers as labels, and they may pass for keys."""
+    rows = np.array(entries.keys[0])
+    if not len(rows) or rows.min() < 0 or rows.max() >= len(table.values) or np.array_equal(rows[places], cells):
+        return
+    (key,) = column_names(table)
+    message = f"the labels for '{table.name}' have no name, and could be its {key} or the numbers of a frame's rows"
+    remedy = f'give the frame with its column {key}; or, if they are keys, name them: .rename_axis("{key}")'
+    if entries.is_column:
+        raise wrong_call(message, remedy)
+    warnings.warn(
+        ThieleWarning(str(Diagnostic(f"{message}; they are read as keys", None, (remedy,), "warning"))), stacklevel=2
+    )
 
 
 def _refuse_unknown(table: Table, entries: Entries, entry: int, known: list[bool], count: int) -> NoReturn:

@@ -81,7 +81,7 @@ def _outputs(workspace: Workspace, run: RunResults) -> dict[str, Node]:
 def shown_in_percent(workspace: Workspace, run: RunResults) -> set[str]:
     outputs = _outputs(workspace, run)
     asked = (name for name in run if percentages.is_percent_unit(run.caption(name)[1]))
-    return {name for name in asked if not percentages.is_scaled_already(outputs[name])}
+    return {name for name in asked if not percentages.is_scaled_already(workspace.project, outputs[name])}
 
 
 def in_percent(workspace: Workspace, run: RunResults, rate_inputs: set[str] | None = None) -> set[str]:

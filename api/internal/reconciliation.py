@@ -1,5 +1,6 @@
 """The rows that were read, left out and kept, with the totals that tie them to their files."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ class Join(NamedTuple):
 
 
 def extracts(project: Project, outputs: list[Node]) -> list[Extract]:
-    rates, paid = used_as_rates(outputs), _paid(outputs)
+    rates, paid = used_as_rates(outputs) | _ages(outputs), _paid(outputs)
 
     def is_amount(name: str, column: st.Column) -> bool:
         # A whole number is more often an age or a code.
@@ -94,6 +95,27 @@ def _paid(outputs: list[Node]) -> set[str]:
 
     flows = [node for node in post_order(outputs, inputs) if isinstance(node.op, nd.Timed)]
     return {name for node in post_order(flows, carriers) if (name := input_name(node))}
+
+
+def _ages(outputs: list[Node]) -> set[str]:
+    """The inputs that serve as a key, an exponent or a step, and of which no flow is made."""
+
+    def carriers(node: Node) -> list[Node]:
+        if isinstance(node.op, nd.Lookup | nd.DerivedLookup) or node.op in fn.COMPARISONS:
+            return []
+        return node.args[:1] if node.op is prim.POW else node.args[1:] if node.op is fn.IF else node.args
+
+    def places(node: Node) -> list[Node]:
+        if isinstance(node.op, nd.Lookup) or node.op in (fn.WHOLE_STEP, fn.FIRST_STEP):
+            return node.args
+        return node.args[1:] if isinstance(node.op, nd.DerivedLookup) or node.op is prim.POW else []
+
+    def inputs_behind(roots: Iterable[Node]) -> set[str]:
+        return {name for node in post_order(roots, carriers) if (name := input_name(node))}
+
+    nodes = post_order(outputs, inputs)
+    flows = [node for node in nodes if isinstance(node.op, nd.Timed)] or outputs
+    return inputs_behind(place for node in nodes for place in places(node)) - inputs_behind(flows)
 
 
 def joins(project: Project, outputs: list[Node]) -> list[Join]:

@@ -166,3 +166,24 @@ def test_a_function_takes_labels_too(model):
         assert function({"q": pd.Series({40: 5, 45: 6, 55: 7, 60: 8})}) == 790
         assert jax.grad(function)({"q": {40: 1.0, 52: 1.0}}) == {"q": {40: 10, 52: 100}}
         assert "no cell [41]" in error_of(lambda: function({"q": {41: 1}}))
+
+
+def test_the_numbers_of_a_frames_rows_do_not_pass_for_keys(tmp_path):
+    model = thiele.load(write(tmp_path, "table w[year] { 1: 10%, 2: 5%, 3: 2% }\nresult x = w[1] + 10 * w[2]"))
+    frame = model.table("w").to_pandas().query("year > 1")
+    for given in (frame["value"] * 3, frame[["value"]]):
+        assert "or the numbers of a frame's rows" in error_of(lambda given=given: model.run(set={"w": given}))
+    assert model.run(set={"w": frame.set_index("year")["value"] * 3})["x"] == pytest.approx(1.6)
+    with pytest.warns(thiele.ThieleWarning, match="they are read as keys"):
+        assert model.run(set={"w": pd.Series({1: 0.3})})["x"] == pytest.approx(0.8)
+
+
+def test_levels_are_named_as_headers_are(model, cells):
+    given = pd.DataFrame([[1, 3], [2, 4]], pd.Index([1, 2], name="Col."), pd.Index([1, 2], name=" Row"))
+    assert cells("square", given) == [1, 2, 3, 4]
+    given = given.rename_axis(index="across", columns="down")
+    assert "no key called 'across' or 'down'" in error_of(lambda: model.run(set={"square": given}))
+
+
+def test_a_range_of_ultimate_ages(cells):
+    assert cells("cso", {("ultimate", "70..71"): 0.5}) == cells("cso", {("ultimate", 70): 0.5, ("ultimate", 71): 0.5})

@@ -90,7 +90,9 @@ def test_results_with_one_title_or_several_keys_or_units_stay_apart(command, tmp
 
 def test_a_heat_map_fills_each_band_and_has_a_chart_for_each_label(command, tmp_path, monkeypatch):
     drawn = {}
-    monkeypatch.setattr(charts, "heat_map", lambda slopes, keys, label, _: drawn.update({label: (slopes.tolist(), keys)}))
+    monkeypatch.setattr(
+        charts, "heat_map", lambda slopes, keys, label, _: drawn.update({label: (slopes.tolist(), keys)})
+    )
     spec = """
         table q[sex, age, year] { "M", 40, 1..2: 1; "M", 40, 3..: 1; "M", 41..50, 1: 1; "M", 41..50, 2..: 1
                                   "F", 1, 1: 1 }
@@ -120,7 +122,7 @@ def test_cash_flows_count_a_treatys_own_once_and_give_their_basis(command, tmp_p
 
 def test_a_heat_map_of_bands_that_are_not_whole(command, tmp_path, monkeypatch):
     drawn = []
-    monkeypatch.setattr(charts, "heat_map", lambda slopes, keys, label: drawn.append(keys))
+    monkeypatch.setattr(charts, "heat_map", lambda slopes, keys, label, unit: drawn.append(keys))
     spec = "table q[r, k] { 0..0.02, 1: 1; 0.021..0.05, 1: 1; 0..0.05, 2: 1 }\n"
     report_of(command, tmp_path, spec + "result x = q[0.01, 1] + q[0.03, 1] + q[0.03, 2]")
     assert drawn == [{"r": ["0..0.02", "0.021..0.05"], "k": ["1", "2"]}]

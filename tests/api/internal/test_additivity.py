@@ -36,6 +36,8 @@ BY_KEY = {
     "[k in p.plan] = total(p.age by p.plan) / faces[k]": "",
     "[k in p.plan] = total(p.age * p.face / faces[k] by p.plan)": "",
     "[k in p.plan] = total(p.age * p.face / faces[p.plan] by p.plan)": "",
+    "[k in p.plan] = total(p.face / faces[p.plan] * p.age by p.plan)": "",
+    "[k in p.plan] = total(p.age * (p.face / (2 * faces[p.plan])) by p.plan)": "",
     "[k in p.plan] = pv(flows[k], weight[k] / 100)": "",
     "[k in p.plan] = irr(flows[k])": "",
     '[k in p.plan] = faces["A"]': "",
@@ -67,6 +69,6 @@ def test_totals_by_key(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::thiele.ThieleWarning")
 def test_totals_by_point(tmp_path):
-    outputs = outputs_of(tmp_path, [*BY_POINT, "= total(p.face)", "= total(p.age) / 2"])
+    outputs = outputs_of(tmp_path, [*BY_POINT, "= total(p.face)", "= total(p.age) / 2", "= total(p.age) * (1 / 2)"])
     found = additive_by_point(outputs)
     assert {formula: name in found for formula, name in zip(BY_POINT, outputs, strict=False)} == BY_POINT
