@@ -28,8 +28,9 @@ def apply_options(table: Table, report: Report) -> None:
             check_overlaps(table)
         if not table.is_divided:
             table.values = table.values / options.per
-        # An interpolated key is held to its ends as it is read.
-        extended = [key for name, key in keys.items() if name in options.extended and name not in options.interpolate]
+        # An interpolated key is held to its ends as it is read, which is enough if all rows share those ends.
+        extended = [key for name, key in keys.items() if name in options.extended]
+        extended = [key for key in extended if key.name not in options.interpolate or _is_ragged(table, key)]
         for key in extended:
             _extend(table, key, [later for later in extended[extended.index(key) :] if later.name in options.bands])
         if extended:
@@ -47,6 +48,15 @@ def _groups(table: Table, keys: Sequence[KeyColumn]) -> NDArray[np.int64]:
         if place:
             groups = np.unique(groups, return_inverse=True)[1]
     return groups
+
+
+def _is_ragged(table: Table, key: KeyColumn) -> bool:
+    """Whether some choice of the other keys lacks the first or the last value of this one."""
+    if table.statement.options.otherwise is not None or not np.array_equal(key.low, key.high):
+        return False
+    groups, values = _groups(table, [other for other in table.keys if other is not key]), key.low[key.entries]
+    reaching = (groups[(values == end) & (table.cells >= 0)] for end in (values.min(), values.max()))
+    return any(len(np.unique(each)) < len(np.unique(groups)) for each in reaching)
 
 
 def _add_rows(table: Table) -> None:
@@ -112,7 +122,9 @@ def _carry(table: Table, key: KeyColumn, groups: NDArray[np.int64], direction: i
     """In each group, make the last value hold from there on; or, with a direction of -1, the first."""
     low, high = key.low[key.entries], key.high[key.entries]
     ends, last = high if direction > 0 else -low, np.full(groups.max() + 1, -np.inf)
-    np.maximum.at(last, groups, np.where(table.cells >= 0, ends, -np.inf))
+    # With `otherwise` an empty cell has a value, and so can be the last.
+    has_value = (table.cells >= 0) | (table.statement.options.otherwise is not None)
+    np.maximum.at(last, groups, np.where(has_value, ends, -np.inf))
     is_last = ends == last[groups]
     if direction > 0:
         key.give_each_row(low, np.where(is_last, np.inf, high))

@@ -17,6 +17,8 @@ from thiele.dsl.diagnostics import Diagnostic, Report, counted, listed, plain_nu
 from thiele.dsl.source import Span
 from thiele.runtime.inputs.dataset import Dataset
 from thiele.runtime.inputs.keys import KeyColumn
+from thiele.runtime.inputs.readers.sheets import as_text
+from thiele.runtime.inputs.readers.spellings import alike_but_for_case
 from thiele.runtime.inputs.table_loading import group_of
 from thiele.runtime.inputs.tables import Table
 
@@ -50,6 +52,8 @@ def check_joins(names: Names, data: Dataset, report: Report) -> None:
         table = data.tables[name]
         joins = [_join(table, key, readers[name][place], names, data) for place, key in enumerate(table.keys)]
         _check(table, [join for join in joins if join], report)
+        for join in filter(None, joins if table.addends else ()):
+            _warn_of_merged(table, join, data, report)
 
 
 def _columns_that_read(tables: set[str], names: Names, data: Dataset) -> dict[str, dict[int, set[str | None]]]:
@@ -147,6 +151,30 @@ def _warn_of_spelling(table: Table, join: _Join, is_unmet: Mask, report: Report)
         f"write them alike in both files{as_numbers}",
     )
     return True
+
+
+def _warn_of_merged(table: Table, join: _Join, data: Dataset, report: Report) -> None:
+    """Two spellings of one label are one label. Where few labels repeat, they may as well be two policies."""
+    sources = [
+        (data.points[column.rpartition(".")[0]].sheet, data.declaration(column).header, join.theirs)
+        for column in join.columns
+    ]
+    if isinstance(statement := table.statement, st.FileTable):
+        sources.append((table.sheet, statement.headers[statement.keys.index(join.key.name)], join.own))
+    for sheet, header, read in sources if join.own.dtype == pl.String else ():
+        if not sheet or len(places := sheet.places_of(header)) != 1:
+            continue
+        alike = alike_but_for_case(written := as_text(sheet.columns[places[0]]))
+        lost = alike.filter(~_among(alike, read)) if len(alike) else alike
+        if len(lost) and 4 * written.n_unique() > len(written) and not data.spellings.is_in_spec(lost[0]):
+            pair = alike.filter(alike.str.to_lowercase() == lost.str.to_lowercase()[0])
+            name, span = _said_of(table)
+            report.warn(
+                f"table '{name}' takes keys that differ only in letter case as one, and adds their rows",
+                span,
+                f"{sheet.name} has {listed(list(map(repr, pair)))}",
+                "if they are one, spell them alike; if they are policies, name their column with 'identified by'",
+            )
 
 
 def _warn_of_no_match(table: Table, join: _Join, report: Report) -> None:

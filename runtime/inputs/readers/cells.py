@@ -8,7 +8,7 @@ from thiele.dsl.diagnostics import ThieleError, fault, listed
 from thiele.dsl.source import Span
 from thiele.runtime.inputs.readers.code_pages import GARBLED, WESTERN, other_readings
 from thiele.runtime.inputs.readers.grid_checks import RECALCULATE
-from thiele.runtime.inputs.readers.grids import UNCALCULATED
+from thiele.runtime.inputs.readers.grids import UNCALCULATED, names_in
 from thiele.runtime.inputs.readers.numerals import (
     currencies,
     decimal_marks,
@@ -122,7 +122,7 @@ class Cells:
         self.refuse(values.is_null().to_numpy(), wanted, may_be_empty)
         return values.to_numpy()
 
-    def spelled(self, spellings: Spellings) -> pl.Series:
+    def spelled(self, spellings: Spellings, are_identifiers: bool = False) -> pl.Series:
         text = self.text()
         if self._is_of_workbook:
             self.refuse(text.is_in(_ERRORS).fill_null(False).to_numpy(), "text")
@@ -132,7 +132,7 @@ class Cells:
             remedy = f'with encoding "{page}" after the path, that reads "{label}"'
             self.refuse(is_garbled.to_numpy(), "text saved as UTF-8", False, remedy)
         self.warn_if_garbled()
-        return spellings.of(text)
+        return spellings.of(text, are_identifiers)
 
     def warn_if_garbled(self) -> None:
         if self._sheet.grid and self._sheet.grid.encoding_is_presumed and self._series.dtype == pl.String:
@@ -148,7 +148,8 @@ class Cells:
     def labels(
         self, wanted: str, spellings: Spellings, allowed: tuple[str, ...] = (), may_be_empty: bool = False
     ) -> pl.Series:
-        text = self.spelled(Spellings(allowed) if allowed else spellings)
+        identifies = any(names_in([header], [self._name]) for header in self._sheet.wanted.naming)
+        text = self.spelled(Spellings(allowed)) if allowed else self.spelled(spellings, identifies)
         bad = ~text.is_in(allowed).fill_null(False) if allowed else text.is_null()
         self.refuse(bad.to_numpy(), wanted, may_be_empty)
         return text

@@ -187,3 +187,34 @@ def test_faults_stay_faults(load, table, read, said):
 )
 def test_options_that_make_no_sense_are_refused(load, table, said):
     assert said in error_of(lambda: load(f"table {table}", riders=RIDERS))
+
+
+def test_a_carried_end_that_is_empty_or_that_differs_by_the_other_keys(expect):
+    spec = """
+        table served[year] from "gap.csv" carry year otherwise 0
+        table passed[year] from "gap.csv" carry year
+        table lined[year] from "gap.csv" interpolate year carry year otherwise 0
+        table q[sex, age] interpolate age carry age carry age below {
+          "M", 10: 1, "M", 20: 2, "M", 30: 4, "F", 20: 3, "F", 25: 5, "M", 25: 3
+        }
+        margin old { q["F", 30..] *= 2 }
+        table empty_end[k in 1..3] = served[k] + 10 * has(served[k]) + 100 * lined[k]
+        carried = passed[3]
+        table women[age in [5, 20, 22.5, 25, 28, 35]] = q["F", age]
+        table men[age in [5, 15, 28, 35]] = q["M", age]
+        stressed = q["F", 35] under old  # allow: wider-cells
+    """
+    expected = {"empty_end": [515, 0, 0], "carried": 5, "women": [3, 3, 4, 5, 5, 5], "men": [1, 1.5, 3.6, 4]}
+    expect(spec, {**expected, "stressed": 10}, gap="year,rate\n1,5\n2,\n")
+
+
+def test_identifiers_that_differ_only_in_case_stay_apart(expect, load):
+    spec = """
+        table rider[policy] from "riders.csv" column "face" summed otherwise 0
+        product p { points from "cased.csv" identified by policy { policy: text } }
+        riders = rider[p.policy]
+    """
+    files = {"riders": "policy,face\naB1,10\nAb1,20\ncd2,7\n", "cased": "policy\naB1\nAb1\nCD2\n"}
+    expect(spec, {"riders": [10, 20, 7]}, **files)
+    with pytest.warns(thiele.ThieleWarning, match="takes keys that differ only in letter case as one"):
+        load(spec.replace("identified by policy", ""), **files)
