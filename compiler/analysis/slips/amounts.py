@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from thiele.compiler.analysis.slips.arrivals import A_YEAR, SCALES, Arrivals, Role, Trace, Traces
 from thiele.compiler.analysis.slips.pacing import Pacing
-from thiele.compiler.analysis.slips.survey import Constant, Survey, interpolated_cell, is_due
+from thiele.compiler.analysis.slips.survey import Constant, Survey, about, interpolated_cell, is_due
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import origin, same_step_inputs
@@ -119,6 +119,10 @@ class _Amounts:
         if node.op is prim.SUB and all(any(each.unit == "spot" for each in self._of(arg)) for arg in node.args):
             return ()
         if self._cycle.isdisjoint(node.args):
+            if node.op is prim.SUB and any(map(_is_of_another_step, node.args)):
+                # The change in a balance over a step, whatever the balance is a share of.
+                first, second = ({each.source for each in self._of(arg)} for arg in node.args)
+                return _joined(each for each in traces if each.source not in first & second)
             return _joined(traces)
         # A salary that rises, or a rate that reverts to its mean, stays in the unit that it opened with.
         return _joined(
@@ -142,17 +146,42 @@ class _Amounts:
             elif trace.unit == "spot":
                 yield from [trace] if not by.axes.step else []
             elif trace.unit in SCALES:
-                yield from [trace] if node not in pacing.divided else []
+                yield from self._scaled(trace, value, by, node)
+            elif trace.role == "undue":
+                yield from [trace] if not divides and by in pacing.bare else []
             elif constant and constant.converts_time:
                 yield trace._replace(factor=trace.factor * (constant.inverse if divides else constant).value)
             elif is_due(origin(by)) and trace.role == "amount":
                 mode = self._survey.constants.get(origin(by).args[0].args[0])
                 is_whole = trace.unit == "per year" and trace.factor == 1 and mode != Constant(1)
-                yield from [trace._replace(role="undue")] if is_whole and value in pacing.bare else []
-            elif trace.role == "undue":
-                yield from [trace] if not divides and by in pacing.bare else []
+                is_rare = mode is not None and mode.value < self._survey.per_year
+                if (is_whole and value in pacing.bare) or (is_rare and self._is_steps_share(trace, value)):
+                    yield trace._replace(role="undue")
             elif by not in pacing.paced and not (divides and node in pacing.paced and value not in pacing.paced):
-                yield trace
+                yield from [trace] if divides or not pacing.is_modal_factor(by) else []
+
+    def _is_steps_share(self, trace: Trace, value: Node) -> bool:
+        """As `premium * dt` is. A twelfth that is paid once a year may be a thirteenth month."""
+        constants, parts = self._survey.constants, origin(value).args if origin(value).op is prim.MUL else []
+        has_dt = any(part in constants and constants[part].has_dt for part in parts)
+        is_share = trace.unit == "per year" and about(trace.factor, 1 / self._survey.per_year)
+        return is_share and has_dt and not self._pacing.bare.isdisjoint(parts)
+
+    def _scaled(self, trace: Trace, value: Node, by: Node, node: Node) -> Traces:
+        """A figure per 1,000 is still too large once it is divided by 100."""
+        divided, constant = self._pacing.divided, self._survey.constants.get(by)
+        if trace.factor != 1:
+            return (trace,) if by in self._pacing.bare or (constant and constant.converts_time) else ()
+        if trace.unit == "per 1_000" and node.op is prim.DIV and constant == Constant(100) and value not in divided:
+            return (trace._replace(factor=0.01),)
+        return () if node in divided else (trace,)
+
+
+def _is_of_another_step(value: Node) -> bool:
+    parts = post_order(
+        [value], lambda node: node.args if node.op is prim.MUL or isinstance(node.op, nd.Transparent) else []
+    )
+    return any(part.axis_rule is AxisRule.DELAY for part in parts)
 
 
 def _is_by_term(keys: Iterable[Node]) -> bool:

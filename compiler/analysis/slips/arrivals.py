@@ -68,6 +68,10 @@ class Arrivals:
         if trace.unit not in A_YEAR or trace.role == "growth":
             return False
         per_year, figure = self._survey.per_year, f"{_short(trace)} is {trace.unit}"
+        if trace.role == "undue" and trace.factor != 1:
+            message = f"{figure}, but '{name}' takes only a step's share of it each time that a payment is due"
+            self._warn("every-step", trace, node, message, "in place of dt, divide by the number of payments a year")
+            return True
         if trace.role == "undue":
             message = f"{figure}, but '{name}' takes all of it each time that a payment is due"
             self._warn("every-step", trace, node, message, "divide it by the number of payments a year")
@@ -91,7 +95,8 @@ class Arrivals:
 
     def _warn_of_scale(self, trace: Trace, node: Node, target: str) -> None:
         scale = SCALES[trace.unit]
-        message = f"{_short(trace)} is {trace.unit.replace('_', ',')}, but reaches {target} undivided"
+        how = "undivided" if trace.factor == 1 else "divided only by 100"
+        message = f"{_short(trace)} is {trace.unit.replace('_', ',')}, but reaches {target} {how}"
         is_table = self._survey.names.entries[trace.source].role == "table"
         remedy = f"divide it by {scale}" + (f", or write 'per {scale}' in place of the table's unit" * is_table)
         self._warn("undivided", trace, node, message, remedy)

@@ -4,7 +4,8 @@ from functools import cache, cached_property
 
 from thiele.compiler.analysis.slips import degrees as dg
 from thiele.compiler.analysis.slips.degrees import Degree, Term
-from thiele.compiler.analysis.slips.populations import Population, is_at_entry, populations
+from thiele.compiler.analysis.slips.guarantees import Payment, payment
+from thiele.compiler.analysis.slips.populations import Population, is_at_entry, populations, totalled
 from thiele.compiler.analysis.slips.survey import Survey, is_users
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
@@ -17,7 +18,6 @@ from thiele.dsl.diagnostics import Report
 
 _NEGLIGIBLE = 1e-6
 """A number this small guards a division, and is no amount."""
-_MOST_FACTORS = 64
 _SUMS = (prim.ADD, prim.SUB, prim.MIN, prim.MAX, fn.CLAMP)
 _KEEP_DEGREE = (prim.NEG, prim.ABS, fn.ROUND, fn.CUMULATIVE, fn.SUM_FOR, fn.GREATEST_FOR, fn.LEAST_FOR)
 _TESTS = (*fn.COMPARISONS, fn.AND, fn.OR, fn.NOT)
@@ -36,13 +36,14 @@ class _Degrees:
         self._operands = cache(self._find_operands)
         self._degrees: dict[Node, Degree] = {}
         self._warned: set[str] = set()
-
-    def check(self) -> None:
-        flows = {
+        self._flows = {
             node: formula
             for node, formula in self._survey.formulas
             if node.axes.points and (formula.must_flow or isinstance(node.args[0].op, nd.Timed))
         }
+
+    def check(self) -> None:
+        flows = self._flows
         for group in components(sorted(flows, key=lambda node: len(node.world)), self._operands):
             if len(group) == 1 and isinstance(group[0].op, nd.Name):
                 # Half of all nodes are these.
@@ -129,7 +130,11 @@ class _Degrees:
             return dg.times(args[0], args[1])
         if op is prim.DIV:
             return dg.times(args[0], dg.power(args[1], -1))
-        if op is prim.SUB and self._is_everyone(node.args[0]) and all(map(_is_a_share, args[1])) and args[1]:
+        if op in (prim.ADD, prim.MAX) and (guaranteed := self._of_guarantee(node, args)):
+            return guaranteed
+        if op in (prim.ADD, prim.SUB) and self._is_loading(node, args):
+            return dg.UNKNOWN
+        if op is prim.SUB and self._is_everyone(node.args[0]) and dg.are_shares(args[1]):
             # Those who have left.
             return args[1]
         if op is fn.IF:
@@ -138,7 +143,7 @@ class _Degrees:
 
     def _of_function(self, node: Node, args: list[Degree]) -> Degree:
         function = node.function
-        if function in (prim.MIN, fn.CLAMP) and any(each and all(map(_is_a_share, each)) for each in args):
+        if function in (prim.MIN, fn.CLAMP) and any(map(dg.are_shares, args)):
             # A chance is held to 1, or a number of policies to those that enter.
             return dg.either(each for each, arg in zip(args, node.args, strict=True) if not self._is_everyone(arg))
         if function in _SUMS or function is fn.PROSPECTIVE:
@@ -166,32 +171,53 @@ class _Degrees:
             return args[0] | args[1]
         for certain, contingent in ((0, 1), (1, 0)):
             # As in a guaranteed period: one amount, paid to everyone at first and later to those in force.
-            is_certain = all(term and not term.live for term in args[certain])
-            if is_certain and args[contingent] and all(map(_is_a_share, args[contingent])):
-                amount, other = (self._factors(branches[side]) for side in (certain, contingent))
+            if dg.is_certain(args[certain]) and dg.are_shares(args[contingent]):
+                amount, other = (self._payment(branches[side]).amount for side in (certain, contingent))
                 if amount <= other:
                     return args[contingent]
         return dg.times(args[0], self._when(condition, True)) | dg.times(args[1], self._when(condition, False))
 
-    def _factors(self, value: Node) -> set[object]:
-        """The names and numbers in a product, as it is written."""
-        found: set[object] = set()
-        waiting = [value]
-        for _ in range(_MOST_FACTORS):
-            if not waiting:
-                break
-            node = waiting.pop()
-            if node.op in (prim.MUL, prim.DIV) or isinstance(node.op, nd.Name | nd.Timed):
-                waiting += node.args
-            elif not self._is_everyone(node):
-                found.add(node.op.name if isinstance(node.op, nd.Formula) else node.span.text)
-        return found
+    def _payment(self, value: Node) -> Payment:
+        return payment(value, self._is_everyone)
+
+    def _of_guarantee(self, node: Node, args: list[Degree]) -> Degree | None:
+        """As in `max(in_force, t < 60)`, or `(t < 60) + in_force * (t >= 60)`."""
+        for certain, contingent in ((0, 1), (1, 0)) if len(args) == 2 else ():
+            if dg.is_certain(args[certain]) and dg.are_shares(args[contingent]):
+                first, later = (self._payment(node.args[side]) for side in (certain, contingent))
+                if first.switches and first.amount <= later.amount and (later.switches or node.op is prim.MAX):
+                    return args[contingent]
+        return None
+
+    def _is_guaranteed(self, flow: Node) -> bool:
+        """Whether another flow takes over from it, for those in force."""
+        first = self._payment(flow.args[0])
+        others = (node for node in self._flows if node.axes.points == flow.axes.points and node is not flow)
+        return bool(first.switches) and any(first.gives_way_to(self._payment(node.args[0])) for node in others)
+
+    def _is_loading(self, node: Node, args: list[Degree]) -> bool:
+        """As 1 + 20% * (1 - in_force / count) is, for the selection that lapses bring."""
+        for level, other in ((0, 1), (1, 0)):
+            if node.args[level] in self._survey.constants and dg.are_shares(args[other]):
+                parts = post_order([node.args[other]], _multiplied)
+                if any(part.op is prim.SUB and self._is_everyone(part.args[0]) for part in parts):
+                    return True
+                is_proportion = all(term and term.opening == -1 for term in args[other])
+                if is_proportion and not (node.op is prim.SUB and self._is_everyone(node.args[0])):
+                    return True
+        return False
+
+    @cached_property
+    def _totalled(self) -> set[Node]:
+        return totalled(self._survey, self._flows)
 
     def _is_slip(self, node: Node, flow: nd.Formula) -> bool:
         population = self._populations[node.axes.points or ""]
         terms = [term for term in self._degrees[node] if term]
         twice = [term for term in terms if population.is_counted_twice_in(term)]
-        lacking = [term for term in terms if population.is_lacking_in(term)] if flow.must_flow else []
+        lacking = [term for term in terms if population.is_lacking_in(term)]
+        if lacking and (not (flow.must_flow or node in self._totalled) or self._is_guaranteed(node)):
+            lacking = []
         # The library's flows are right in themselves. The slip is in what the product gives them, and is told once.
         subject = flow.name if is_users(node.span) else population.product.name
         if (twice or lacking) and subject not in self._warned:
@@ -218,6 +244,5 @@ class _Degrees:
         self._report.warn(message, place, remedy, name="not-proportional")
 
 
-def _is_a_share(term: Term | None) -> bool:
-    """Whether it is for those who are still there."""
-    return term is not None and (term.live == 1 or (term.is_expected and not term.live))
+def _multiplied(node: Node) -> list[Node]:
+    return node.args if node.op in (prim.MUL, prim.DIV) or isinstance(node.op, nd.Transparent) else []

@@ -68,3 +68,16 @@ def is_plain(degree: Degree) -> bool:
 def over_steps(degree: Degree) -> Degree:
     """A present value or a sum of what those in force are paid: an expected amount for those who enter."""
     return frozenset(term and Term(0, term.opening + term.live, term.is_expected or term.live != 0) for term in degree)
+
+
+def is_certain(degree: Degree) -> bool:
+    return all(term and not term.live for term in degree)
+
+
+def are_shares(degree: Degree) -> bool:
+    return bool(degree) and all(map(is_a_share, degree))
+
+
+def is_a_share(term: Term | None) -> bool:
+    """Whether it is for those who are still there."""
+    return term is not None and (term.live == 1 or (term.is_expected and not term.live))

@@ -7,7 +7,7 @@ from thiele.compiler.analysis.slips.anniversaries import warn_of_policy_years
 from thiele.compiler.analysis.slips.counts import warn_of_counts
 from thiele.compiler.analysis.slips.durations import warn_of_durations
 from thiele.compiler.analysis.slips.labels import LabelsInFile, warn_of_labels
-from thiele.compiler.analysis.slips.scaled_rates import warn_of_scaled_rates
+from thiele.compiler.analysis.slips.scaled_rates import warn_of_scaled_discounts, warn_of_scaled_rates
 from thiele.compiler.analysis.slips.spot_terms import warn_of_spot_terms
 from thiele.compiler.analysis.slips.survey import Survey
 from thiele.compiler.analysis.slips.unused import warn_of_unused_flows
@@ -28,6 +28,7 @@ def warn_of_slips(
         warn_of_counts(survey, report)
         warn_of_unused_flows(survey, report)
         warn_of_scaled_rates(survey, report)
+        warn_of_scaled_discounts(survey, report)
         warn_of_policy_years(survey, report)
     if survey.units:
         warn_of_amounts(survey, report)

@@ -12,6 +12,7 @@ from thiele.dsl import statements as st
 _WHOLE = (fn.FLOOR_DIVIDE, prim.FLOOR, prim.CEIL, fn.AGE_LAST, fn.AGE_NEAREST, fn.YEAR_OF)
 _SHORT_PERIODS = (26, 52, 365, 365.25, 366)
 """The fortnights, weeks and days in a year."""
+_MOST_MODAL_LOADING = 1.1
 _CYCLIC = (fn.MOD, fn.MONTH_OF)
 
 
@@ -28,6 +29,8 @@ class Pacing:
         """Those that are no more than figures with a unit and counts, added or multiplied."""
         self._ticking: set[Node] = set()
         """Those that move on with each step, where a policy year moves only once a year."""
+        self._yearly: set[Node] = set()
+        """Those that move only once a year."""
         self._stocks: set[Node] = set()
         """The balances and counts that last from step to step."""
 
@@ -49,6 +52,11 @@ class Pacing:
         is_clock = op in (nd.Leaf.T, nd.Leaf.TIME) or isinstance(op, nd.StepDates)
         if is_clock or (op not in _WHOLE and not self._ticking.isdisjoint(args)):
             self._ticking.add(node)
+        moving = [arg for arg in args if arg.axes.step]
+        is_level = op in (*_WHOLE, prim.ADD, prim.SUB, prim.MUL, prim.MIN, prim.MAX) or isinstance(op, nd.Transparent)
+        counts_years = op is nd.Leaf.YEAR or (op in _WHOLE and not self._ticking.isdisjoint(args))
+        if counts_years or (is_level and moving and self._yearly.issuperset(moving)):
+            self._yearly.add(node)
         if self._is_divided(node, args):
             self.divided.add(node)
 
@@ -64,10 +72,35 @@ class Pacing:
             return statement.value == survey.per_year
         return survey.distinct(op.name) == (survey.per_year,)
 
+    def _is_modal(self, value: float | str) -> bool:
+        """Whether it is a step's share of a year with a small loading, as 0.0875 is for a monthly premium."""
+        per_year = self._survey.per_year
+        return per_year > 1 and not isinstance(value, str) and 0.999 <= value * per_year <= _MOST_MODAL_LOADING
+
+    def is_modal_factor(self, value: Node) -> bool:
+        """Of an assumption, a column or a table."""
+        node, survey = origin(value), self._survey
+        if not isinstance(op := node.op, nd.Assumption | nd.Column | nd.Lookup):
+            return False
+        entry = survey.names.entries.get(op.table if isinstance(op, nd.Lookup) else op.name)
+        statement = entry.statement if entry else None
+        if isinstance(statement, st.Assume):
+            return self._is_modal(statement.value)
+        if isinstance(statement, st.InlineTable):
+            reads_one = all(key in survey.constants or self._is_steps_a_year(key) for key in node.args)
+            return (any if reads_one else all)(self._is_modal(row.value) for row in statement.rows)
+        is_plain = isinstance(statement, st.Column) and statement.type == "number" and not statement.unit
+        values = survey.distinct(entry.name) if entry and is_plain else None
+        return bool(values) and all(map(self._is_modal, values or ()))
+
     def _is_paced(self, node: Node, args: list[Node]) -> bool:
         op, constants, paced = node.op, self._survey.constants, self.paced
+        if node in constants and constants[node].converts_time:
+            return constants[node].value <= 1
         if node in constants:
-            return constants[node].converts_time and constants[node].value <= 1
+            # As in 0.1% / 12 * 4.
+            is_share = op is prim.DIV and constants[args[1]].value in (12, self._survey.per_year)
+            return is_share or not paced.isdisjoint(args) or self._is_modal(constants[node].value)
         if isinstance(op, nd.Formula) and op.name in self._survey.units:
             return self._survey.units[op.name] in ("years", "months")
         if op in (fn.PROBABILITY, nd.Leaf.T, nd.Leaf.TIME, fn.DAYS_BETWEEN, fn.MONTHS_BETWEEN) or is_due(node):
@@ -113,6 +146,8 @@ class Pacing:
         sides = [origin(arg) for arg in test.args]
         if all(side.axes.step for side in sides) or any(side.op in _CYCLIC for side in sides):
             return True
+        if not self._yearly.isdisjoint(test.args):
+            return False
         if test.op in (fn.EQUAL, fn.UNEQUAL):
             return not (self._ticking.isdisjoint(test.args) and self.paced.isdisjoint(test.args))
         bounds = [self._survey.constants[arg].value for arg in test.args if arg in self._survey.constants]

@@ -1,6 +1,6 @@
 """How many policies each product's points stand for, and when a flow can do without that number."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from thiele.compiler.analysis.slips.degrees import Term
@@ -66,6 +66,18 @@ def populations(survey: Survey) -> dict[str, Population]:
             product, falls, survey.names.clock.steps == 1, is_one, names, is_named, _sources(first) if first else set()
         )
     return found
+
+
+def totalled(survey: Survey, flows: Container[Node]) -> set[Node]:
+    """The values that are added up over the points as they are, and so stand for all of a point's policies."""
+
+    def terms(node: Node) -> list[Node]:
+        if isinstance(node.op, nd.Discounting):
+            return node.args[: len(node.op.offsets)]
+        is_sum = node.op in (prim.ADD, prim.SUB, prim.NEG) or isinstance(node.op, nd.Transparent)
+        return node.args if is_sum and node not in flows else []
+
+    return set(post_order((node.args[0] for node in survey.graph.nodes() if node.op is fn.TOTAL), terms))
 
 
 def _followed(count: ex.Expr | None, scope: Scope, names: Names) -> tuple[ex.Expr | None, list[Entry]]:

@@ -1,5 +1,6 @@
-"""Warns of a rate `per year` that has already been scaled to a step or a month."""
+"""Warns of a rate `per year`, or a rate of discount, that has already been scaled to a step or a month."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from thiele.compiler.analysis.slips.survey import Constant, Survey, about, is_users
@@ -13,6 +14,7 @@ from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Report
 
 _FOLLOWED = (prim.ADD, prim.SUB, prim.MUL, prim.DIV, prim.NEG, prim.MIN, prim.MAX, prim.EXP, fn.CLAMP)
+_MONTHS = tuple(map(Constant, range(2, 12)))
 
 
 class _Scaling(NamedTuple):
@@ -28,9 +30,7 @@ def warn_of_scaled_rates(survey: Survey, report: Report) -> None:
     rates = [(node, name) for node, name, incidence in survey.rates() if incidence.per == "year"]
     if survey.per_year == 1 or not rates:
         return
-    found: dict[Node, _Scaling] = {}
-    for node in post_order((node for node, _ in rates), _operands):
-        found[node] = _scaling(node, [found.get(arg, _Scaling()) for arg in _operands(node)], survey)
+    found = _scalings((node for node, _ in rates), survey)
     for node, name in rates:
         factor, site, counts_steps = found[node]
         if site and not counts_steps and _is_shorter(factor, survey) and is_users(site.span):
@@ -44,6 +44,31 @@ def warn_of_scaled_rates(survey: Survey, report: Report) -> None:
             )
 
 
+def warn_of_scaled_discounts(survey: Survey, report: Report) -> None:
+    """Only where the change of period is the last thing done, as in `i / 12` or `(1 + i) ^ dt - 1`."""
+    uses = (
+        node for node in survey.graph.nodes() if isinstance(node.op, nd.Discounting) and node.function is not fn.IRR
+    )
+    rates = list(dict.fromkeys(origin(node.args[-1]) for node in uses)) if survey.per_year > 1 else []
+    found = _scalings(rates, survey)
+    for rate in rates:
+        factor, site, counts_steps = found[rate]
+        if site is rate and not counts_steps and _is_shorter(factor, survey) and is_users(site.span):
+            report.warn(
+                "this is the rate for a step or a month, but a rate of discount is annual",
+                site.span,
+                "give the yearly rate as it is",
+                name="rate-period",
+            )
+
+
+def _scalings(roots: Iterable[Node], survey: Survey) -> dict[Node, _Scaling]:
+    found: dict[Node, _Scaling] = {}
+    for node in post_order(roots, _operands):
+        found[node] = _scaling(node, [found.get(arg, _Scaling()) for arg in _operands(node)], survey)
+    return found
+
+
 def _is_shorter(factor: float, survey: Survey) -> bool:
     return about(factor, 1 / 12) or about(factor, 1 / survey.per_year)
 
@@ -55,7 +80,7 @@ def _has_dt(site: Node, survey: Survey) -> bool:
 def _operands(node: Node) -> list[Node]:
     if node.op is fn.IF:
         return node.args[1:]
-    if node.op is prim.POW or isinstance(node.op, nd.DerivedLookup):
+    if node.op in (prim.POW, fn.ROUND) or isinstance(node.op, nd.DerivedLookup):
         return node.args[:1]
     return node.args if node.op in _FOLLOWED or isinstance(node.op, nd.Transparent) else []
 
@@ -76,7 +101,13 @@ def _scaling(node: Node, args: list[_Scaling], survey: Survey) -> _Scaling:
         # As in 1 - (1 - q) ^ dt. A growth such as 1.03 ^ dt is another matter.
         power = _change_of_period(constants.get(node.args[1]))
         return _Scaling(args[0].factor * power, node) if power and origin(node.args[0]).op is prim.SUB else _Scaling()
-    counts_steps = any(arg.counts_steps for arg in args)
+    # What is held to 12 runs from 0 to 1 once it is divided, whatever it counts.
+    is_graded = op in (prim.MIN, fn.CLAMP) and any(constants.get(arg) == Constant(12) for arg in node.args)
+    counts_steps = is_graded or any(arg.counts_steps for arg in args)
+    if op is prim.EXP and counts_steps:
+        return _Scaling()
+    if op is prim.SUB and (power := _power_of_step(node, survey)):
+        return _Scaling(power, node)
     if op in (prim.ADD, prim.SUB) and any(constants.get(arg) == Constant(1) for arg in node.args):
         # 1 + x / 12 is a loading or a weight, but 1 - exp(-force * dt) is the rate for a step.
         is_chance = op is prim.SUB and origin(node.args[1]).op in (prim.POW, prim.EXP)
@@ -85,8 +116,20 @@ def _scaling(node: Node, args: list[_Scaling], survey: Survey) -> _Scaling:
     return scaled[0] if scaled else _Scaling(counts_steps=counts_steps)
 
 
+def _power_of_step(difference: Node, survey: Survey) -> float | None:
+    """The dt of `1 - 0.95 ^ dt`, or of `(1 + i) ^ dt - 1`."""
+    constants, (first, second) = survey.constants, map(origin, difference.args)
+    if constants.get(first) == Constant(1) and second.op is prim.POW and second.args[0] in constants:
+        return _change_of_period(constants.get(second.args[1]))
+    if constants.get(second) == Constant(1) and first.op is prim.POW:
+        is_growth = origin(first.args[0]).op is prim.ADD or first.args[0] in constants
+        return _change_of_period(constants.get(first.args[1])) if is_growth else None
+    return None
+
+
 def _of_product(node: Node, args: list[_Scaling], survey: Survey) -> _Scaling:
-    first, second = (survey.constants.get(arg) for arg in node.args)
+    constants = survey.constants
+    first, second = map(constants.get, node.args)
     divides = node.op is prim.DIV
     if divides and first == Constant(1):
         # A rate of 1 / 12 is a mean stay of twelve years.
@@ -100,7 +143,13 @@ def _of_product(node: Node, args: list[_Scaling], survey: Survey) -> _Scaling:
         return _Scaling()
     factor = left.factor / right.factor if divides else left.factor * right.factor
     site = node if any(factors) else left.site or right.site
-    return _Scaling(factor, site, left.counts_steps or right.counts_steps)
+    if divides and second == Constant(100) and not site:
+        # A whole number that is divided by 100 is a percentage.
+        return _Scaling()
+    # The 11 of 2% * 11 / 12 is a number of months.
+    last = origin(node.args[0]).args[-1] if origin(node.args[0]).op is prim.MUL else node.args[0]
+    is_months = divides and second == Constant(12) and constants.get(last) in _MONTHS
+    return _Scaling(factor, site, is_months or left.counts_steps or right.counts_steps)
 
 
 def _counts_steps(node: Node, survey: Survey) -> bool:
@@ -109,9 +158,12 @@ def _counts_steps(node: Node, survey: Survey) -> bool:
         is_whole = (isinstance(statement, st.Column) and statement.type == "int") or (
             isinstance(statement, st.Assume) and statement.value > 1 and statement.value.is_integer()
         )
-        return is_whole or survey.units.get(node.op.name) == "months"
+        return survey.units[node.op.name] == "months" if node.op.name in survey.units else is_whole
     if isinstance(node.op, nd.Lookup):
         return survey.units.get(node.op.table) == "months"
+    by = survey.constants.get(node.args[1]) if node.op is fn.FLOOR_DIVIDE else None
+    if node.op in (fn.AGE_LAST, fn.AGE_NEAREST) or (by and by.value in (12, survey.per_year)):
+        return False
     # Any other function, such as `mod` or `months_between`, may give one.
     return node.op is nd.Leaf.T or isinstance(node.op, nd.Key) or _is_opaque(node)
 

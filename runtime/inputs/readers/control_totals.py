@@ -22,6 +22,7 @@ _MOST_GROUPS = 100
 """How far back a subtotal may reach, in earlier summaries."""
 _MOST_SEARCHES = 50
 """For other readings of a figure, each of which goes through the whole file."""
+_CHECK = "rows may be missing, repeated or changed: check that the file is whole"
 _PACKED_DATE = re.compile(r"(?:19|20)\d\d(?:[01]\d(?:[0-3]\d\d*)?)?")
 
 
@@ -44,6 +45,14 @@ def check_totals(sheet: Sheet, summaries: Mapping[int, SummaryLabel | None]) -> 
             _tell(sheet, sheet.place(row), differences, f"skip {sheet.row_name(row)}")
 
 
+def disagreements(sheet: Sheet, summaries: list[int], row: int, label: SummaryLabel | None) -> list[str]:
+    """For a row that may be a total. It would be in no doubt if it agreed, so the file may be at fault."""
+    if not (label and _is_listing(sheet)) or len(summaries) == len(sheet):
+        return []
+    lines = _worded(sheet, _Controls(sheet, sorted(summaries)).differences(row, label))
+    return [*lines, f"if it is a total, {_CHECK}"] if lines else []
+
+
 def check_footnotes(sheet: Sheet, footnotes: Mapping[int, str]) -> None:
     """Once only data is left. `footnotes` has the text of each, by its number in the file."""
     counts = {number: count for number, text in footnotes.items() if (count := stated_count(text, alone=True))}
@@ -59,18 +68,21 @@ def _is_listing(sheet: Sheet) -> bool:
     return sheet.wanted.keys is None or sheet.wanted.options.summed
 
 
-def _tell(sheet: Sheet, place: str, differences: list[Difference], option: str) -> None:
-    lines = [
+def _worded(sheet: Sheet, differences: list[Difference]) -> list[str]:
+    return [
         f"it counts {counted(int(stated), 'row')}, but there are {int(found):,}"
         if column is None
         else f"column '{sheet.headers[column]}': it states {_figure(stated)}, but the rows add up to {_figure(found)}, "
         f"which is {_figure(abs(found - stated))} {'less' if found < stated else 'more'}"
         for column, stated, found in differences
     ]
+
+
+def _tell(sheet: Sheet, place: str, differences: list[Difference], option: str) -> None:
     sheet.tell(
         f"the control total in {place} does not agree with the rows of the file",
-        *lines,
-        "rows may be missing, repeated or changed: check that the file is whole",
+        *_worded(sheet, differences),
+        _CHECK,
         f"if that is no total of these rows, add after the path: {option}",
         severity="warning",
     )

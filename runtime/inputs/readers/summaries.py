@@ -1,9 +1,10 @@
 """Settles which rows are totals, averages or trailer records, which must never be taken for policies or keys."""
 
+from collections.abc import Sequence
 from enum import Enum, auto
 
 from thiele.dsl.diagnostics import fault, listed
-from thiele.runtime.inputs.readers.control_totals import check_totals
+from thiele.runtime.inputs.readers.control_totals import check_totals, disagreements
 from thiele.runtime.inputs.readers.sheets import MOST_PLACES_SHOWN, Sheet, more_rows
 from thiele.runtime.inputs.readers.spellings import Spellings
 from thiele.runtime.inputs.readers.summary_signs import Signs, Suspects
@@ -51,7 +52,8 @@ def leave_out_summaries(sheet: Sheet, spellings: Spellings) -> None:
         found[Verdict.DOUBTFUL] = lone
     if doubtful := found[Verdict.DOUBTFUL]:
         message = f"{sheet.place(min(doubtful))} may be a summary of other rows, and not data"
-        raise fault(message, sheet.wanted.span, *_grounds_and_remedies(sheet, doubtful))
+        differences = disagreements(sheet, summaries, min(doubtful), doubtful[min(doubtful)].label)
+        raise fault(message, sheet.wanted.span, *_grounds_and_remedies(sheet, doubtful, differences))
     if likely := found[Verdict.LIKELY_DATA]:
         message = f"{sheet.place(min(likely))} is read as data, but may be a summary of other rows"
         sheet.tell(message, *_grounds_and_remedies(sheet, likely), severity="warning")
@@ -208,7 +210,7 @@ def _is_only_counts(signs: Signs) -> bool:
     return signs.figures.statistics > 0 and not signs.figures.unexplained
 
 
-def _grounds_and_remedies(sheet: Sheet, rows: dict[int, Signs]) -> list[str]:
+def _grounds_and_remedies(sheet: Sheet, rows: dict[int, Signs], differences: Sequence[str] = ()) -> list[str]:
     first = min(rows)
     signs = rows[first]
     grounds = {
@@ -223,6 +225,7 @@ def _grounds_and_remedies(sheet: Sheet, rows: dict[int, Signs]) -> list[str]:
         *(sheet.shown(row) for row in sorted(rows)[:MOST_PLACES_SHOWN]),
         *more_rows(len(rows)),
         f"it {listed([ground for ground, holds in grounds.items() if holds])}",
+        *differences,
         f"if it is a summary, add after the path: skip {name}",
         f"if it is data: include {name}",
     ]

@@ -51,7 +51,8 @@ class _Running:
         values = np.where(is_filled, values, 0)
         edges = np.unique([*rows, *(row + 1 for row in rows), len(values)])
         parts = (values, values != 0, is_filled)
-        totals = np.stack([np.append(0, np.cumsum(part, dtype=np.float64))[edges] for part in parts], axis=1)
+        with np.errstate(all="ignore"):
+            totals = np.stack([np.append(0, np.cumsum(part, dtype=np.float64))[edges] for part in parts], axis=1)
         self._above = dict(zip(edges.tolist(), totals, strict=True))
         self._end = len(values)
         self.figures = dict(zip(rows, values[rows].tolist(), strict=True))

@@ -121,6 +121,41 @@ def test_points_that_stand_for_several_policies(holds_to_marks):
     """)
 
 
+def test_guaranteed_periods_and_selection(holds_to_marks):
+    holds_to_marks("""
+        timeline monthly for 20 years
+        product annuity {
+          points from "p.csv" { face: number, premium: number, count: number }
+          enter count
+          decrement deaths rate 1% per year
+          certain = t < 60
+          outgo a = face * max(in_force, count * (t < 60)) at end
+          outgo b = face * (count * (t < 60) + in_force * (t >= 60)) at end
+          outgo c = face * (count * certain + in_force * (1 - certain)) at end
+          outgo d = (if t < 60 then face * count else 0) at end
+          outgo e = (if t >= 60 then face * in_force else 0) at end
+          outgo f = face * deaths * (1 + 20% * (1 - in_force / count)) at end
+          outgo g = face * deaths * (1.2 - 0.2 * in_force / count) at end
+          income h = (if t < 60 then premium * count else 0) at start  # slip: not-proportional
+          outgo i = (50 * count * (t < 60) + 5 * in_force * (t >= 60)) at end  # slip: not-proportional
+        }
+    """)
+
+
+def test_a_timed_flow_that_is_totalled_as_it_is(holds_to_marks):
+    holds_to_marks("""
+        timeline monthly for 20 years
+        product term {
+          points from "p.csv" { face: number }
+          decrement deaths rate 1% per year
+          outgo claims = face * deaths at end
+          fee = 5 at start  # slip: not-proportional
+          each = face * deaths.q at end
+        }
+        result value = pv(total(term.cash_flow - term.fee + term.each * term.in_force), 4%)
+    """)
+
+
 def test_states_and_lives(holds_to_marks):
     holds_to_marks("""
         timeline monthly for 20 years

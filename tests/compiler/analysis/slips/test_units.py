@@ -15,6 +15,8 @@ def test_an_amount_that_is_paid_on_every_step(holds_to_marks):
         table scale[policy_year] {{ 1: 50%, 2..: 5% }}
         table fee[age] interpolate age unit per year {{ 0: 10, 120: 50 }}
         table season[month] {{ 1: 100%, 2..12: 0 }}
+        assume loading = 0.09
+        table factors[mode] {{ 1: 1, 12: 0.0875 }}
         table modal[mode] {{ 1: 1, 4: 0.26 }}
         product term {{
           {COLUMNS}
@@ -38,6 +40,15 @@ def test_an_amount_that_is_paid_on_every_step(holds_to_marks):
           outgo k = 5% * salary * in_force at start  # slip: every-step
           saved = prev(saved, 0) + premium  # slip: every-step
           grown = prev(grown, face) * (1 + inflation)  # slip: every-step
+          income kk = (if policy_year <= term then premium else 0) * in_force at start  # slip: every-step
+          income kl = (if age + policy_year < 65 then premium else 0) * in_force at start  # slip: every-step
+          income km = premium * dt * due(1) * in_force at start  # slip: every-step
+          income thirteenth = (premium / 12 * due(1) + premium * dt * due(1) * 12) * in_force at start
+          income twelfths = premium * due(12) / 12 * in_force at start
+          income loaded = (premium * 0.0875 + premium * loading + premium * factors[twelve]) * in_force at start
+          income share = 0.001 / 12 * 4 * premium * in_force at end
+          capital = 10% * premium * in_force
+          outgo raised_capital = (capital - prev(capital, 0) * 1.003) at end
           income l = premium * dt * in_force at start
           income m = (premium * in_force at start) / 12
           income n = premium / mode * due(mode) * in_force at start
@@ -143,6 +154,8 @@ def test_scales_and_periods_of_rates(holds_to_marks):
           decrement d rate each_month per year  # slip: rate-period
           decrement e rate 110% * yearly per month  # slip: rate-period
           decrement f rate yearly per step  # slip: rate-period
+          outgo cc = q[age] * face / 100 * dt * in_force at end  # slip: undivided
+          outgo hh = (q[age] * rating / 100 * face / 1_000 + q[age] / 100 / 10 * face) * dt * in_force at end
           decrement g rate q[age] / 1_000 + rating / 100 * divided[age] per year
           outgo h = (q[age] * (face / 1_000) * dt * in_force + 0.001 * face * q[age] * a) at end
           outgo i = face * q[age] / 12_000 * in_force at end

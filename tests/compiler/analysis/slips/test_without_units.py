@@ -48,6 +48,12 @@ def test_a_yearly_rate_that_is_scaled_to_a_step(holds_to_marks):
           decrement d rate monthly(q[age]) per year
           decrement e rate 1 - exp(-lapse * dt) per year  # slip: rate-scaled
           life f rate (if age > 60 then 5% / 12 else 0) per year  # slip: rate-scaled
+          decrement fa rate max(10% - 1% * (t // 12), 2%) / 12 per year  # slip: rate-scaled
+          decrement fb rate 0.0001 * exp(0.09 * (age + time)) * dt per year  # slip: rate-scaled
+          decrement fc rate q[age] * elapsed / 100 / 12 per year  # slip: rate-scaled
+          decrement fd rate round(q[age] / 12, 6) per year  # slip: rate-scaled
+          decrement fe rate 1 - 0.95 ^ dt per year  # slip: rate-scaled
+          decrement ff rate 2% * 11 / 12 + lapse * min(t // 12, 12) / 12 + q[age] * 0.99 ^ dt per year
           decrement g rate q[age] * dt per step
           decrement h rate lapse / 12 per month
           decrement i rate 1% + 0.1% * t * dt per year
@@ -64,6 +70,17 @@ def test_a_yearly_rate_that_is_scaled_to_a_step(holds_to_marks):
     """)
     assert "the rate of 'term.a' is multiplied by dt" in said[1]
     assert "the rate of 'term.b' is divided by 12" in said[2]
+
+
+def test_a_rate_of_discount_that_is_scaled_to_a_step(holds_to_marks):
+    holds_to_marks("""
+        timeline monthly for 20 years
+        assume i = 4%
+        result a = pv(1 at end, i / 12)  # slip: rate-period
+        result b = prospective(1 at end, (1 + i) ^ dt - 1)  # slip: rate-period
+        result c = pv(1 at end, (1 + i / 12) ^ 12 - 1) + pv(1 at end, ((1 + i) ^ dt - 1) * 12)
+        result d = pv(1 at end, i + 1% * year / 12) + pv(1 at end, i * t * dt)
+    """)
 
 
 def test_dt_is_one_on_an_annual_timeline(holds_to_marks):

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.helpers import error_of
 from tests.runtime.inputs.readers.workbook_files import book_of, saved
 
 HEADER = "id,status,age,lives,face"
@@ -112,3 +113,9 @@ def test_a_total_of_the_visible_rows(points):
 def test_a_summed_table_has_its_total_checked(table):
     text = "policy,code,face\n1,a,10\n1,b,25\n2,c,70\nTotal,,400"
     assert "it states 400, but the rows add up to 105" in table(text, "policy", 'column "face" summed').said
+
+
+def test_a_row_that_is_in_doubt_for_disagreeing_says_by_how_much(points):
+    message = error_of(lambda: points(book("Total,9,45,30,15709.4")))
+    assert "may be a summary" in message
+    assert "column 'face': it states 15,709.4, but the rows add up to 13,709.4" in message
