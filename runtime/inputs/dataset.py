@@ -3,6 +3,7 @@
 import copy
 import threading
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import repeat
 from os import PathLike
 from pathlib import Path
@@ -89,6 +90,13 @@ class Dataset:
         self._numbers = {
             name: kept for name, kept in self._numbers.items() if not name.startswith(f"{points.product}.")
         }
+
+    def add_column(self, name: str, like: str, values: Column) -> None:
+        """One that no spec declares, of the same type as another. Before any run."""
+        product, _, own = name.rpartition(".")
+        points = self.points[product]
+        self.replace_points(replace(points, columns={**points.columns, own: values}))
+        self._columns[name] = self._columns[like]
 
     def copy(self) -> "Dataset":
         """One whose points and tables can be replaced, leaving this as it is."""
