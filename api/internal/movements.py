@@ -4,12 +4,14 @@ import warnings
 from dataclasses import replace
 
 from thiele.compiler.analysis.floors import require_present_value
+from thiele.compiler.analysis.present_values import is_undiscounted, present_values
 from thiele.compiler.analysis.rolling import limit_rows
-from thiele.dsl.diagnostics import ThieleWarning
+from thiele.compiler.graph.nodes import Node
+from thiele.dsl.diagnostics import ThieleWarning, counted
 from thiele.internal.arguments import settings_for
 from thiele.internal.changes import Change, both_naming, both_runs, in_spec, noting, split_among_inputs
 from thiele.internal.workspace import Workspace
-from thiele.runtime.valuation.movement import COUNTS, Closing, Movement, Side, with_rows
+from thiele.runtime.valuation.movement import COUNTS, Closing, Indexed, Movement, Side, with_rows
 
 _ON_NEW_ROWS = "a movement values the new rows on the old basis, so the old spec must be able to read them"
 _NEGLIGIBLE = 1e-9
@@ -36,7 +38,7 @@ def explain_movement(
     with noting("this is the old spec, for policies that stayed until the new date"):
         flows, expected, stayed = movement.on_old_rows()
     with noting(_ON_NEW_ROWS):
-        as_they_are, closing = movement.on_new_rows()
+        as_they_are, indexed, closing = movement.on_new_rows()
         project = movement.at_new_date(closing.rows)
         start = with_rows(project, before.settings, closing.rows)
         split = split_among_inputs(Workspace(project, old.tuning), new.project, of, under, start, prepare=limit_rows)
@@ -62,7 +64,8 @@ def explain_movement(
         audit={side: run | {"warnings": [*run["warnings"], *map(str, doubts)]} for side, run in change.audit.items()},
         counts={line: sum(counts[line] for counts in products.values()) for line in COUNTS},
         products=products,
-        notes=_notes(closing, curves, restart if abs(restart) > noise else 0, last - goal),
+        notes=_notes(closing, curves, restart if abs(restart) > noise else 0, last - goal)
+        + _on_readings(indexed if abs(indexed.effect) > noise else None, before.output),
     )
 
 
@@ -78,7 +81,8 @@ def _notes(closing: Closing, curves: dict[str, float], restart: float, on_new_ba
     if restart:
         notes.append(
             f"Other changes include {_amount(restart)} for starting the old basis again at the new date, as with "
-            "inflation by projection year, fresh scenarios, a later end to the timeline, or accounts left unchanged."
+            "inflation by projection year, fresh scenarios, a later end to the timeline, or ages and accounts that "
+            "are unchanged."
         )
     if closing.refusal:
         notes.append(
@@ -87,4 +91,16 @@ def _notes(closing: Closing, curves: dict[str, float], restart: float, on_new_ba
         )
     elif on_new_basis:
         notes.append(f"New business includes {_amount(on_new_basis)} on the new basis, for products that are new.")
+    return notes
+
+
+def _on_readings(indexed: Indexed | None, output: Node) -> list[str]:
+    notes = []
+    if indexed:
+        notes.append(
+            f"In {counted(indexed.rows, 'row')}, a changed amount is taken to include its index's growth since the old "
+            f"date. Taken as corrections, they would move {_amount(-indexed.effect)} from other changes to policy data."
+        )
+    if any(map(is_undiscounted, present_values(output))):
+        notes.append("A present value at 0% has no unwind. If its flows hold a discount factor, give that as the rate.")
     return notes

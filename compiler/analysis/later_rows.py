@@ -1,163 +1,178 @@
 """Lets a projection read rows that were extracted at a later step.
 
 A date of issue means the same at any valuation. An account, or a count of months in force, is as at the extract, so
-whatever the spec builds on it must start from that step. The rows show which columns are such, by changing.
+whatever the spec builds on it must start from that step. That is done for each row in which it has changed, and for
+each new row. For the rest the old projection runs on.
 """
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
 
+from thiele.compiler.analysis.changed_rows import Books, ChangedRows, Test, either, exceeds, gap, is_amount
+from thiele.compiler.analysis.clocks import PRODUCTS, SUMS, Clocks, Operand, is_valuation_date, operands_of
+from thiele.compiler.analysis.indexed_rows import IndexedRows
 from thiele.compiler.analysis.present_values import current_inputs, is_formula
-from thiele.compiler.analysis.rolling import Roll, is_dated, made, row_number
+from thiele.compiler.analysis.rolling import Roll, is_dated, made, on_step
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Cover, Node
 from thiele.compiler.graph.structure import inputs, origin
 from thiele.compiler.names.dated import ENTER_STEP, EXPIRE_STEP, HAS_ENDED
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
-from thiele.compiler.operations.entries import Function
-from thiele.compiler.traversal import components, post_order
+from thiele.compiler.traversal import post_order
+from thiele.dsl import statements as st
 
-_SUMS = (prim.ADD, prim.SUB)
-_PRODUCTS = (prim.MUL, prim.DIV, prim.POW)
-_MEETINGS = (*_SUMS, *fn.COMPARISONS, prim.MIN, prim.MAX, prim.DIV)
-
-
-class Moved(NamedTuple):
-    """The columns and joined tables that differ between the extracts, for the policies that are in both."""
-
-    at_all: Set[str]
-    widely: Set[str]
-    """In too many rows to be corrections."""
-    with_time: Set[str]
-    """Widely, or in some row by just the time that passed."""
+_OF_MONEY = (prim.ADD, prim.SUB, prim.MIN, prim.MAX)
+"""Where the time meets an amount that need not be a duration."""
+_MEETINGS = (*_OF_MONEY, *fn.COMPARISONS, prim.DIV)
 
 
-class Operand(NamedTuple):
-    user: Node
-    place: int
-    node: Node
-
-
-def _amounts(node: Node) -> Iterator[Node]:
+def _without_steps(node: Node) -> Iterator[Node]:
     return (arg for arg in node.args if not arg.axes.step)
 
 
+def _product_of(formula: Node) -> str:
+    return formula.op_as(nd.Formula).name.rpartition(".")[0]
+
+
 class LaterRows:
-    def __init__(self, roll: Roll, moved: Moved, stayed: dict[str, int]) -> None:
-        """Each product's rows begin with so many that stayed. The others are new."""
-        self._roll, self._stayed = roll, stayed
-        self._changed, self._wide, self._timed = (self._amounts_from(names) for names in moved)
-        self._dated = roll.amounts_from(filter(is_dated, roll.nodes))
-        self._by_row = roll.amounts_from(node for node in roll.nodes if isinstance(node.op, nd.Column))
-        self._clocks = roll.series - roll.reading(node for node in roll.nodes if isinstance(node.op, nd.Lookup))
-        self._growing = roll.reading(node for node in roll.nodes if node.op in (prim.POW, prim.EXP, fn.PREV))
-        self._later_cover = cache(self._cover)
+    def __init__(self, roll: Roll, books: Books) -> None:
+        self._roll, self._clocks, self._rows = roll, Clocks(roll), ChangedRows(roll, books)
+        self._later_cover, self._counts_afresh = cache(self._cover), cache(self._from_extract)
 
-    def _amounts_from(self, names: Set[str]) -> set[Node]:
-        """The values without steps that rest on these inputs."""
-        sources = (
-            node
-            for node in self._roll.nodes
-            if (isinstance(node.op, nd.Column) and node.op.name in names)
-            or (isinstance(node.op, nd.Lookup) and node.op.table in names)
-        )
-        return self._roll.amounts_from(sources)
+    def read(self) -> list[Node]:
+        """Changes the graph. Gives the tests by which an amount was taken as indexed, and not as corrected."""
+        roll, rows = self._roll, self._rows
+        # Every test is made first, while the graph is as the spec wrote it.
+        indexed = IndexedRows(roll, self._clocks, rows)
+        by_row = [node for node in roll.nodes if node.axes.step and node.axes.points]
+        restarts: dict[Operand, Test] = {}
+        for operand, test in (each for node in by_row for each in self._started_by_row(node)):
+            restarts[operand] = either(restarts.get(operand), test)
+        openings = {node: self._opens_again(node) for node in by_row if node.op is fn.PREV}
+        skipped = dict(self._early_steps_skipped())
+        terms = {node: self._term_from_extract(node) for node in roll.nodes if node.op is fn.ADD_MONTHS}
+        covers = {node: [each and self._later_cover(each) for each in (node.cover, node.home)] for node in roll.nodes}
 
-    def read(self) -> None:
-        roll = self._roll
-        looped = {node for group in components(roll.nodes, current_inputs) if len(group) > 1 for node in group}
-        restarting = dict.fromkeys(each for node in roll.nodes for each in self._started_by_row(node, node in looped))
-        for user, place, node in restarting:
-            if node in self._clocks:
-                user.args[place] = roll.restarted(node)
-        for node in roll.nodes:
-            node.cover = node.cover and self._later_cover(node.cover)
-            node.home = node.home and self._later_cover(node.home)
-        self._defer_endings()
-        restarted = {each.node for each in restarting if each.node not in self._clocks}
-        for node in roll.nodes:
-            if node.op is fn.CUMULATIVE and node in restarted:
-                node.args = [made(node, fn.IF, roll.is_early(node), 0, node.args[0])]
-            elif node.op is fn.PREV and (node in restarted or node.args[1] in self._by_row):
-                self._reopen(node, for_all=node in restarted or node.args[1] in self._changed)
+        for node, (cover, home) in covers.items():
+            node.cover, node.home = cover, home
+        for (user, place, node), test in restarts.items():
+            if self._clocks.is_series(node) and test:
+                user.args[place] = made(user, fn.IF, test, roll.restarted(origin(node)), node)
+            elif test:
+                skipped[origin(node)] = either(skipped.get(origin(node)), test)
+        for node, test in skipped.items():
+            if test:
+                node.args = [made(node, fn.IF, made(node, fn.AND, test, roll.is_early(node)), 0, node.args[0])]
+        for node, test in openings.items():
+            if test:
+                self._reopen(node, test)
+        for node, test in terms.items():
+            if test:
+                node.args[0] = made(node, fn.IF, test, self._at_later_date(node.args[0]), node.args[0])
+        indexed.rebase()
+        return indexed.choices
 
-    def _operands(self, node: Node, through: tuple[Function, ...]) -> list[Operand]:
-        """The terms of a sum or the factors of a product, however it is bracketed or named."""
-
-        def is_open(part: Node) -> bool:
-            is_chain = part.op in through or isinstance(part.op, nd.Transparent)
-            return is_chain and part.axes.step and part not in self._clocks
-
-        chain = post_order([node], lambda part: filter(is_open, part.args))
-        return [Operand(user, place, arg) for user in chain for place, arg in enumerate(user.args) if not is_open(arg)]
-
-    def _started_by_row(self, node: Node, is_looped: bool) -> Iterator[Operand]:
-        """The operands that count from the extract, as they are joined here to a value that is as at it."""
-        if not (node.axes.step and node.axes.points):
-            return
+    def _started_by_row(self, node: Node) -> Iterator[tuple[Operand, Test]]:
+        """The operands that count from the extract, each with the rows for which it does."""
+        clocks, rows = self._clocks, self._rows
+        if not isinstance(node.op, nd.Transparent):
+            yield from (
+                (each, rows.is_new(node, node.axes.points)) for each in operands_of(node) if clocks.is_schedule(each)
+            )
         if node.op in _MEETINGS:
-            # As in `months_in_force + t`, or `paid_so_far + cumulative(premium)`.
-            terms = self._operands(node, _SUMS)
-            if any(self._counts_time(term.node) for term in terms):
-                has_date = any(term.node in self._dated for term in terms)
-                yield from (t for t in terms if (t.node in self._clocks and not has_date) or t.node.op is fn.CUMULATIVE)
-        if node.op is prim.MUL:
-            # As in `pension * (1 + escalation) ^ time`.
-            factors = self._operands(node, _PRODUCTS)
-            if any(factor.node in self._wide for factor in factors):
-                yield from filter(self._is_index, factors)
-        if node.op is fn.IF and is_looped and not self._wide.isdisjoint(node.args[1:]):
+            # As in `months_in_force + t`, `loan - repayment * t` or `paid_so_far + cumulative(premium)`.
+            terms = clocks.chain(node, SUMS)
+            amounts = [term.node for term in terms if rows.may_move(term.node) and term.node not in clocks.dated]
+            for term in terms if amounts else ():
+                if origin(term.node).op is fn.CUMULATIVE and (term.node.axes.points or clocks.is_series(term.node)):
+                    yield term, rows.changed(amounts)
+                else:
+                    yield from self._keeping_pace(node, term, amounts)
+        if node.op is fn.IF and node in clocks.loops and clocks.is_series(node.args[0]):
             # As in `if t == 0 then account else prev(...)`.
-            yield from [Operand(node, 0, node.args[0])] if node.args[0] in self._clocks else ()
+            yield Operand(node, 0, node.args[0]), rows.changed(node.args[1:])
 
-    def _counts_time(self, node: Node) -> bool:
-        return node in self._timed and node not in self._dated
+    def _keeping_pace(self, site: Node, term: Operand, amounts: list[Node]) -> Iterator[tuple[Operand, Test]]:
+        """The time in a term, if it is that or a multiple of it. An amount must have moved half as far, or more."""
+        clocks, rows, whole = self._clocks, self._rows, origin(term.node)
+        is_multiple = whole.op in PRODUCTS and whole.axes.step and whole.axes.points
+        factors = clocks.chain(whole, PRODUCTS) if is_multiple else [term]
+        moving = [factor for factor in factors if factor.node.axes.step]
+        if len(moving) != 1 or not clocks.is_elapsed(clock := moving[0]) or (is_multiple and clock.is_divisor):
+            return
+        axes = clock.user.axes
+        fits = axes.join(*(each.axes for each in (*amounts, term.node))) == axes
+        if site.op not in _OF_MONEY or self._roll.is_implied(site) or not fits:
+            yield clock, rows.changed(amounts)
+            return
+        passed = gap(on_step(origin(clock.node), self._roll.steps), on_step(origin(clock.node), 0))
+        for factor in (each for each in factors if each is not clock):
+            passed = made(site, prim.DIV if factor.is_divisor else prim.MUL, passed, made(site, prim.ABS, factor.node))
+        half = made(site, prim.DIV, passed, 2)
+        yield clock, either(*(exceeds(gap(amount, rows.before(amount)), half) for amount in amounts))
 
-    def _is_index(self, factor: Operand) -> bool:
-        node = factor.node
-        if node in self._clocks:
-            return node in self._growing or (factor.user.op, factor.place) == (prim.POW, 1)
-        return node.op is fn.PREV and origin(node.args[1]).op == nd.Number(1) and not self._roll.is_implied(node)
+    def _from_extract(self, step: Node, product: str) -> Test:
+        """The rows for which a step of entry or expiry is counted from the later date."""
+        if step in self._clocks.dated:
+            return None
+        return either(self._rows.is_new(step, product), self._rows.changed([step]))
+
+    def _term_from_extract(self, node: Node) -> Test:
+        """For `add_months(valuation_date, months_left)`."""
+        start, months = node.args
+        if not (is_valuation_date(origin(start)) and is_amount(months)) or months in self._clocks.dated:
+            return None
+        return self._counts_afresh(months, node.axes.points)
+
+    def _expiry_from_extract(self, stop: Node, product: str) -> Test:
+        return self._counts_afresh(stop, product) if self._roll.names.products[product].first(st.Expire) else None
 
     def _cover(self, cover: Cover) -> Cover:
-        stop = made(cover.stop, prim.ADD, cover.stop, self._roll.steps) if self._counts_time(cover.stop) else cover.stop
-        return replace(cover, first=self._later_entry(cover.first), stop=stop)
+        stop = cover.stop
+        if test := self._expiry_from_extract(stop, cover.product):
+            stop = made(stop, prim.ADD, stop, made(stop, fn.IF, test, self._roll.steps, 0))
+        return replace(cover, first=self._later_entry(cover.first, cover.product), stop=stop)
 
-    def _later_entry(self, first: Node) -> Node:
+    def _later_entry(self, first: Node, product: str) -> Node:
         """A row that is in force at its extract is carried through the earlier steps, as it was at the old date."""
-        if not self._counts_time(first):
+        is_at_outset = all(node.op == nd.Number(0) for node in post_order([first], inputs) if not node.args)
+        if is_at_outset or (test := self._counts_afresh(first, product)) is None:
             return first
-        return made(first, fn.IF, made(first, fn.MORE, first, 0), made(first, prim.ADD, first, self._roll.steps), first)
+        is_later = made(first, fn.AND, test, made(first, fn.MORE, first, 0))
+        return made(first, prim.ADD, first, made(first, fn.IF, is_later, self._roll.steps, 0))
 
-    def _defer_endings(self) -> None:
-        """For `expire when`. What a new account would have done before its extract must end no cover."""
-        roll = self._roll
-        changed = roll.reading(self._changed)
-        for node in roll.nodes:
-            if is_formula(node, HAS_ENDED) and node in changed:
-                node.args = [made(node, fn.IF, roll.is_early(node), 0, node.args[0])]
-            elif is_formula(node, EXPIRE_STEP) and self._counts_time(node):
-                # Its latest step counts from the extract, so the steps that are covered must too.
-                for covered in (each for each in post_order([node], _amounts) if each.op is fn.SUM):
-                    covered.args = [made(covered.args[0], fn.IF, roll.is_early(node), 0, covered.args[0])]
+    def _early_steps_skipped(self) -> Iterator[tuple[Node, Test]]:
+        """The nodes whose argument is 0 before the later step, for some rows."""
+        rows = self._rows
+        for node in self._roll.nodes:
+            if node.op is fn.CUMULATIVE and node.axes.points:
+                yield node, rows.is_new(node, node.axes.points)
+            elif is_formula(node, HAS_ENDED):
+                # For `expire when`. What a new account would have done before its extract must end no cover.
+                read = (each for each in post_order([node], current_inputs) if each.axes.points == node.axes.points)
+                yield node, either(rows.is_new(node, node.axes.points), rows.any_of(read))
+            elif is_formula(node, EXPIRE_STEP):
+                # If its latest step counts from the extract, the steps that are covered must too.
+                for covered in (each for each in post_order([node], _without_steps) if each.op is fn.SUM):
+                    yield covered, self._expiry_from_extract(node, _product_of(node))
 
-    def _reopen(self, node: Node, for_all: bool) -> None:
-        """A recursion takes its opening value again at the later step: for every row, or else for the new ones."""
-        product = node.axes.points
-        if not for_all and product not in self._stayed:
-            return
+    def _opens_again(self, node: Node) -> Test:
+        """The rows for which a recursion takes its opening value at the later step. An index runs on."""
+        is_index = node in self._clocks.indexes and origin(node.args[1]).op == nd.Number(1)
+        is_new = None if is_index else self._rows.is_new(node, node.axes.points)
+        return either(is_new, self._rows.changed(node.args[1:2]))
+
+    def _reopen(self, node: Node, test: Node) -> None:
         series, opening, *lag = node.args
-        earlier = made(node, fn.PREV, series, self._at_later_date(opening), *lag)
+        if (later := self._at_later_date(opening)) is not opening:
+            opening = made(node, fn.IF, test, later, opening)
+        earlier = made(node, fn.PREV, series, opening, *lag)
         earlier.cover = node.cover
         since = made(node, prim.SUB, made(node, nd.Leaf.T), self._roll.steps)
         opens = made(node, fn.AND, made(node, fn.AT_LEAST, since, 0), made(node, fn.LESS, since, lag[0] if lag else 1))
-        if product and not for_all:
-            opens = made(node, fn.AND, opens, made(node, fn.AT_LEAST, row_number(node, product), self._stayed[product]))
-            earlier.args[1] = made(node, fn.IF, opens.args[1], earlier.args[1], opening)
-        node.become(fn.IF, opens, earlier.args[1], earlier)
+        node.become(fn.IF, made(node, fn.AND, test, opens), opening, earlier)
         node.cover = None
 
     def _at_later_date(self, opening: Node) -> Node:
@@ -169,10 +184,10 @@ class LaterRows:
         moved = roll.amounts_from(node for node in nodes if is_dated(node) or is_formula(node, ENTER_STEP))
         for node in (node for node in nodes if node in moved):
             if is_formula(node, ENTER_STEP):
-                copies[node] = made(node, prim.MAX, self._later_entry(node), roll.steps)
+                copies[node] = made(node, prim.MAX, self._later_entry(node, _product_of(node)), roll.steps)
                 continue
             copy = copies[node] = replace(node, args=[copies.get(arg, arg) for arg in node.args])
-            if isinstance(node.op, nd.Day) and node.span.text == "valuation_date":
+            if is_valuation_date(node):
                 copy.op = nd.Day(calendar.step_date(roll.steps))
             elif node.op is fn.STEP_OF:
                 copy.args[1] = replace(node.args[1], op=nd.Day(calendar.first_day(roll.steps)))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
-from thiele.compiler.graph.structure import inputs
+from thiele.compiler.graph.structure import inputs, origin
 from thiele.compiler.graph.worlds import FROM_ISSUE
 from thiele.compiler.names.dated import EXPIRE_STEP
 from thiele.compiler.operations import functions as fn
@@ -37,7 +37,30 @@ def present_values(result: Node) -> list[Node]:
                 node.span,
                 "for a premium or a ratio that is fixed at issue, read it from the points, or write from_issue(...)",
             )
+    for value in filter(is_undiscounted, found):
+        _refuse_deflator(value)
     return found
+
+
+def is_undiscounted(value: Node) -> bool:
+    return origin(value.args[-1]).op == nd.Number(0)
+
+
+def _refuse_deflator(value: Node) -> None:
+    """A factor on the whole flow would be left in the cash flows, and its unwind taken for inflation."""
+    for part in (part for part in map(origin, value.args[:-1]) if part.op in (prim.MUL, prim.DIV)):
+        for flow, factor in (part.args, part.args[::-1]):
+            behind = post_order([factor], inputs)
+            grows = any(each.op in (prim.POW, prim.EXP, fn.PREV) or isinstance(each.op, nd.Lookup) for each in behind)
+            is_by_time = factor.axes.step and not any(each.axes.points for each in behind)
+            is_total = any(each.op is fn.TOTAL or is_formula(each, "cash_flow") for each in post_order([flow], inputs))
+            if grows and is_by_time and is_total:
+                raise fault(
+                    "a movement takes its unwind from the rate of 'pv', but that is 0, and this factor discounts",
+                    factor.span,
+                    "leave the factor out, and give the yearly rate that it implies on each step",
+                    "for a factor d at each step's end, that is: (prev(d, 1) / d) ^ (1 / dt) - 1",
+                )
 
 
 def is_formula(node: Node, name: str) -> bool:

@@ -54,6 +54,14 @@ def row_number(site: Node, product: str) -> Node:
     return row
 
 
+def on_step(series: Node, step: int) -> Node:
+    """For a row that enters after that step, its value on entry."""
+    cover = series.home if series.axes.points else None
+    value = made(series, fn.ON_STEP, series, made(series, prim.MAX, cover.first, step) if cover else step)
+    value.axes, value.cover, value.home = series.axes.without("step"), cover, None
+    return value
+
+
 def limit_rows(result: Node) -> None:
     for node in post_order([result], inputs):
         if node.op is fn.TOTAL and (product := node.args[0].axes.points):
@@ -71,7 +79,7 @@ class Roll:
 
     def __init__(self, result: Node, names: Names, steps: int) -> None:
         self.result, self.names, self.steps = result, names, steps
-        self._values = present_values(result)
+        self.values = present_values(result)
         self.nodes = post_order([result], current_inputs)
         self._users = reversed_edges(post_order([result], inputs), inputs)
         tied = self.reading(n for n in self.nodes if is_dated(n) or n.axes.points or isinstance(n.op, nd.Draw))
@@ -97,9 +105,7 @@ class Roll:
 
     def _restarted(self, series: Node) -> Node:
         """One of `series`, as a projection from the later step would have it."""
-        first = made(series, fn.ON_STEP, series, 0)
-        first.axes = series.axes.without("step")
-        return made(series, fn.PREV, series, first, self.steps)
+        return made(series, fn.PREV, series, on_step(series, 0), self.steps)
 
     def let_curves_restart(self, tables: Collection[str]) -> list[str]:
         """Gives the curves: those of these tables that a discount rate reads by the time since the valuation date."""
@@ -109,7 +115,7 @@ class Roll:
                 names = {node.op.table} if isinstance(node.op, nd.Lookup) else inputs_of(node.args[0])
                 for table in sorted(names.intersection(tables)):
                     read.setdefault(table, []).append(node)
-        rates = set(post_order((value.args[-1] for value in self._values), current_inputs))
+        rates = set(post_order((value.args[-1] for value in self.values), current_inputs))
         behind = {table: self.series & self.reading(lookups) for table, lookups in read.items()}
         curves = [table for table, lookups in read.items() if not rates.isdisjoint(lookups)]
         for curve in curves:
@@ -125,7 +131,7 @@ class Roll:
 
     def finish(self) -> Node:
         self._hold_decrements()
-        for value in self._values:
+        for value in self.values:
             self._value_later(value)
         limit_rows(self.result)
         infer_axes(post_order([self.result], inputs))

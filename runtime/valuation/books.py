@@ -1,20 +1,18 @@
 """What changed in the matched rows of two valuations, and either spec set to run on some of them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from thiele.compiler.analysis.later_rows import Moved
+from thiele.compiler.analysis.changed_rows import earlier
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import inputs, origin
 from thiele.compiler.traversal import post_order
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import fault
-from thiele.runtime.inputs.points import Column, Points
+from thiele.runtime.inputs.points import Points
 from thiele.runtime.inputs.readers.grids import plain_header
 from thiele.runtime.inputs.tables import Table
 from thiele.runtime.loading.project import Project
@@ -47,49 +45,22 @@ def _is_by_policy(project: Project, column: str) -> bool:
     return 2 * values.n_unique() > len(values)
 
 
-def moved_inputs(
-    matches: Mapping[str, Match], tables: Mapping[str, tuple[Table, Table]], steps: int, per_year: int
-) -> Moved:
-    at_all, widely, with_time = set[str](), set[str](), set[str]()
-    # An age, or a pension that rises once a year, changes for this share of the rows on average.
-    years = steps / per_year
-    spans = [span for span in (steps, 12 * years) if span > 1]
-    for name, share, differences in _differences(matches, tables):
-        if share > 0:
-            at_all.add(name)
-        if share >= min(years, 1) / 2:
-            widely.add(name)
-        if name in widely or np.isin(np.abs(differences), spans).any():
-            with_time.add(name)
-    # With nothing to compare, a column that meets the time is taken to count from its own extract.
-    with_time |= {
-        f"{product}.{name}" for product, match in matches.items() if not match.stayed for name in match.new.columns
-    }
-    return Moved(at_all, widely, with_time)
-
-
-def _differences(
-    matches: Mapping[str, Match], tables: Mapping[str, tuple[Table, Table]]
-) -> Iterator[tuple[str, float, NDArray[np.float64]]]:
-    """For each column and joined table: the share of it that changed, and by how much if it holds numbers."""
-    for product, (old, new, stayed) in matches.items():
-        for name in old.columns.keys() & new.columns.keys() if stayed else ():
-            yield f"{product}.{name}", *_compared(old.columns[name][:stayed], new.columns[name][:stayed])
-    for name, pair in tables.items():
-        before, after = (
-            pl.DataFrame({"key": ["\n".join(key) for key in table.cell_keys()], "value": table.values})
-            for table in pair
-        )
-        both = before.join(after, on="key")
-        if len(both) and all(table.is_assumption for table in pair):
-            yield name, *_compared(both["value"].to_numpy(), both["value_right"].to_numpy())
-
-
-def _compared(old: Column, new: Column) -> tuple[float, NDArray[np.float64]]:
-    if isinstance(old, pl.Series) or isinstance(new, pl.Series):
-        differs = pl.Series(old).cast(pl.String).ne_missing(pl.Series(new).cast(pl.String))
-        return float(differs.to_numpy().mean()), np.empty(0)
-    return float(np.mean((old != new) & ~(np.isnan(old) & np.isnan(new)))), new - old
+def with_old_cells(project: Project, matches: Mapping[str, Match], read: set[str]) -> set[str]:
+    """Sets beside each column that has changed in some row what it was. Gives the names of those columns."""
+    found = set()
+    for product, (old, _, stayed) in matches.items():
+        for own, values in project.data.points[product].columns.items():
+            if (name := f"{product}.{own}") not in read or not stayed:
+                continue
+            before = old.columns[own][:stayed]
+            if not pl.Series(before).equals(pl.Series(values[:stayed])):
+                # A new row stands for its own past.
+                parts = pl.concat([pl.Series("", before), pl.Series("", values[stayed:])])
+                project.data.add_column(
+                    earlier(name), name, parts if isinstance(values, pl.Series) else parts.to_numpy()
+                )
+                found.add(name)
+    return found
 
 
 def require_columns(project: Project, points: Points, new: Project, read: set[str]) -> None:

@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thiele.compiler.analysis.analyse import build_graph
+from thiele.compiler.analysis.changed_rows import Books, earlier
+from thiele.compiler.analysis.indexed_rows import REBASES
 from thiele.compiler.analysis.jumps import inputs_of
 from thiele.compiler.analysis.later_rows import LaterRows
 from thiele.compiler.analysis.rolling import ALL_STAY, OF_THE_PERIOD, Roll, limit_rows, restart_of, rows_of
 from thiele.compiler.graph.nodes import Node, World
-from thiele.compiler.graph.structure import inputs
+from thiele.compiler.graph.structure import as_output, inputs
 from thiele.compiler.names.dated import EXPIRE_STEP, ISSUE_STEP
 from thiele.compiler.timeline import EPOCH
 from thiele.compiler.traversal import post_order
@@ -23,7 +25,7 @@ from thiele.dsl.diagnostics import Diagnostic, Report, ThieleError, counted, wro
 from thiele.runtime.inputs.points import Points
 from thiele.runtime.loading.project import Project
 from thiele.runtime.settings import Settings
-from thiele.runtime.valuation.books import joined_tables, moved_inputs, reopened, require_columns
+from thiele.runtime.valuation.books import joined_tables, reopened, require_columns, with_old_cells
 from thiele.runtime.valuation.identifiers import doubts, matched
 from thiele.runtime.valuation.valuer import Valuer
 
@@ -39,6 +41,13 @@ class Side(NamedTuple):
     output: Node
     world: World
     settings: Settings
+
+
+class Indexed(NamedTuple):
+    """The rows that stayed with an amount that is taken to have followed its index, and what rests on that."""
+
+    rows: int
+    effect: float
 
 
 class Closing(NamedTuple):
@@ -106,11 +115,23 @@ class _Changed:
     def __init__(self, project: Project, name: str, side: Side, tuning: Tuning) -> None:
         self._project, self._settings, self._valuer = project, side.settings, Valuer(project, tuning)
         self.output = build_graph(project.names, project.data, [name], side.world, Report()).outputs[name]
-        self.switches = {ALL_STAY: 1, OF_THE_PERIOD: 0}
+        self.switches = {ALL_STAY: 1, OF_THE_PERIOD: 0, REBASES: 1}
+        self.choices: list[Node] = []
 
     def value(self, rows: Counts, switches: Mapping[str, int] | None = None) -> float:
         settings = with_numbers(with_rows(self._project, self._settings, rows), {**self.switches, **(switches or {})})
         return float(self._valuer.run([self.output], settings).values[0])
+
+    def indexed(self, rows: Counts) -> Indexed:
+        if not self.choices or not (effect := self.value(rows) - self.value(rows, {REBASES: 0})):
+            return Indexed(0, 0.0)
+        settings = with_numbers(with_rows(self._project, self._settings, rows), self.switches)
+        chosen: dict[str | None, NDArray[np.bool_]] = {}
+        found = self._valuer.run(list(map(as_output, self.choices)), settings).values
+        for test, holds in zip(self.choices, found, strict=True):
+            by_row = holds.reshape(-1, holds.shape[-1]).max(axis=0) > 0
+            chosen[test.axes.points] = by_row | chosen.get(test.axes.points, False)
+        return Indexed(sum(int(each.sum()) for each in chosen.values()), effect)
 
 
 class Movement:
@@ -128,8 +149,7 @@ class Movement:
         self.stayed = {product: match.stayed for product, match in self._matches.items()} | dict.fromkeys(self._gone, 0)
         joined = [table for table in joined_tables(old.project, old.output) if table in after.tables]
         self._joined = {table: after.tables[table] for table in joined}
-        pairs = {table: (before.tables[table], after.tables[table]) for table in joined}
-        self._moved = moved_inputs(self._matches, pairs, self.steps, old.project.clock.per_year)
+        self._joined_before = {earlier(table): before.tables[table] for table in joined}
 
     def rows(self) -> tuple[dict[str, dict[str, int]], list[Diagnostic]]:
         """The counts of each product, and any doubts about how its rows were matched."""
@@ -160,18 +180,18 @@ class Movement:
         flows, expected = (result.value({}, {ALL_STAY: 0, OF_THE_PERIOD: each}) for each in (1, 0))
         return flows, expected, result.value(self.stayed)
 
-    def on_new_rows(self) -> tuple[float, Closing]:
+    def on_new_rows(self) -> tuple[float, Indexed, Closing]:
         """The value of those who stayed, at their new rows; and what follows from adding the others."""
         result, curves = self._rolled(self.stayed)
-        stayed, refusal = result.value(self.stayed), None
+        stayed, indexed, refusal = result.value(self.stayed), result.indexed(self.stayed), None
         every = {**self.stayed, **{product: len(match.new) for product, match in self._matches.items()}}
         # New cover may run past the old timeline's end. A table by projection year may not, so that is tried too.
         for more_steps in (self.steps, 0) if every != self.stayed else ():
             try:
-                return stayed, self._closing(*self._rolled(every, more_steps), every, stayed)
+                return stayed, indexed, self._closing(*self._rolled(every, more_steps), every, stayed)
             except ThieleError as error:
                 refusal = error
-        return stayed, self._closing(result, curves, self.stayed, stayed)._replace(refusal=refusal)
+        return stayed, indexed, self._closing(result, curves, self.stayed, stayed)._replace(refusal=refusal)
 
     def _closing(self, result: _Changed, curves: list[str], rows: Counts, stayed: float) -> Closing:
         whole, of_stayed = result.value(rows), result.value(self.stayed)
@@ -190,10 +210,14 @@ class Movement:
         return found
 
     def _rolled(self, rows: Counts, more_steps: int = 0) -> tuple[_Changed, list[str]]:
-        project = reopened(self._old.project, self._points(rows), self._joined, more_steps=more_steps)
+        project = reopened(
+            self._old.project, self._points(rows), self._joined | self._joined_before, more_steps=more_steps
+        )
+        changed = with_old_cells(project, self._matches, inputs_of(self._old.output)) | self._joined.keys()
+        with_new_rows = {product: stayed for product, stayed in self.stayed.items() if rows[product] > stayed}
         result = _Changed(project, self._name, self._old, self._tuning)
         roll = Roll(result.output, project.names, self.steps)
-        LaterRows(roll, self._moved, self.stayed).read()
+        result.choices = LaterRows(roll, Books(changed, with_new_rows)).read()
         curves = roll.let_curves_restart(project.defaults.values.keys() & project.data.tables.keys())
         roll.finish()
         result.switches |= {restart_of(curve): 0 for curve in curves}

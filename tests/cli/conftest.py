@@ -1,4 +1,6 @@
+import json
 import shlex
+import textwrap
 
 import pytest
 from typer.testing import CliRunner
@@ -43,3 +45,28 @@ POINTS = "id,Contract,n\n1,=1+1,3\n2,<b>x</b>,1\n"
 @pytest.fixture
 def spec(tmp_path):
     return write(tmp_path, SPEC, p=POINTS)
+
+
+LINES = ["cash_flows", "unwind", "exits", "data", "new_business"]
+DATES = "--old-date 2026-12-31 --new-date 2027-03-31"
+
+
+@pytest.fixture
+def movement(command, tmp_path):
+    """Each file is given as its old and new text, or as one text for both."""
+
+    def between(spec, options=DATES, status=0, of="x", **files):
+        for place, side in enumerate(("old", "new")):
+            (tmp_path / side).mkdir(exist_ok=True)
+            for name, texts in {"spec.thiele": spec, **{f"{name}.csv": each for name, each in files.items()}}.items():
+                (tmp_path / side / name).write_text(textwrap.dedent(texts if isinstance(texts, str) else texts[place]))
+        said = command(f"change old/spec.thiele new/spec.thiele --of '{of}' --movement --json {options}", status)
+        if status:
+            return said
+        found = json.loads(said)
+        assert list(found["movement"]) == LINES
+        lines = [*found["movement"].values(), *found["parts"].values(), found["remainder"], found["other"]]
+        assert sum(lines) == pytest.approx(found["new"] - found["old"], abs=1e-9 * abs(found["old"]))
+        return found
+
+    return between
