@@ -2,6 +2,9 @@
 
 import pytest
 
+from tests.helpers import write
+from thiele.runtime.valuation.opening import open_project
+
 
 def test_a_timed_flow_that_nothing_uses(holds_to_marks):
     said = holds_to_marks("""
@@ -112,6 +115,21 @@ def test_a_label_that_matches_no_row(warnings_of, condition, label):
     """)
     assert [each.message for each in found] == [f"no row has \"{label}\" as its 'status'"] * bool(label)
     assert label != "Actve" or found[0].notes[0] == 'did you mean "Active"?'
+
+
+def test_a_row_whose_label_is_mistyped(tmp_path):
+    slips = [("Active", "Active."), ("Active", "Actve"), ("Active", "Activ"), ("Active", "Acitve")]
+    slips += [("LAPSED", "LAPSD"), ("Paid up", "Paid-up")]
+    sound = [("Active", "Inactive"), ("Plan1", "Plan2"), ("Smoker", "NSmoker"), ("TermA", "TermB"), ("BBB", "BBB-")]
+    sound += [("ULSPA", "ULRPA"), ("Preferred", "Preferred+"), ("class_a", "class_b")]
+    pairs = dict(enumerate([*slips, *sound]))
+    rows = [[f"c{n}" for n in pairs], *zip(*pairs.values(), strict=True)]
+    columns = ", ".join(f"c{n}: text" for n in pairs)
+    keeps = "; ".join(f'keep where c{n} == "{label}"' for n, (label, _) in pairs.items())
+    spec = f'product p {{ points from "p.csv" {{ {columns} }}; {keeps} }}'
+    found = open_project(write(tmp_path, spec, p="\n".join(map(",".join, rows))), {}).warnings
+    assert [each.message.split("'")[1] for each in found] == [f"c{n}" for n in range(len(slips))]
+    assert found[0].message == """some rows have "Active." as their 'c0', which is not "Active\""""
 
 
 def test_labels_of_rows_that_are_left_out_are_present(holds_to_marks):
