@@ -81,8 +81,11 @@ class Builder(TableBuilder):
         return st.Needs(span=self._span(items[0]), names=items[1])
 
     def show(self, items: Items) -> st.Show:
-        title, unit = text_of(after(items, "AS")), text_of(after(items, "IN")) or ""
-        return self._make(st.Show, self._span(items[0]), names=of(items, ex.Name), title=title, unit=unit)
+        title, in_percent = text_of(after(items, "AS")), has(items, "PERCENT")
+        unit = "percent" if in_percent else text_of(after(items, "IN")) or ""
+        return self._make(
+            st.Show, self._span(items[0]), names=of(items, ex.Name), title=title, unit=unit, in_percent=in_percent
+        )
 
     # Values
 

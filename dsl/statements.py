@@ -148,6 +148,8 @@ class Show(Statement):
     names: tuple[Name, ...]
     title: str
     unit: str
+    in_percent: bool = False
+    """They are ratios, to be printed as percentages. A unit in quotes is only a label."""
 
 
 class Needs(Statement):

@@ -48,7 +48,7 @@ KEYWORDS = {
     *("with", "starting", "to", "rate", "uniformly", "anniversary", "death", "of", "force"),
     *("range", "decimal", "dates", "part", "select", "ultimate", "identified"),
     *("encoding", "widths", "century", "dash", "skip", "include", "row", "closed"),
-    *("date", "otherwise", "summed", "bands", "below", "loglinear", "contractual", "unit", "true", "false"),
+    *("date", "otherwise", "summed", "bands", "below", "loglinear", "contractual", "unit", "true", "false", "percent"),
     *("when", "growing", "arrival", "each"),
 }
 _SIGNS = {

@@ -79,9 +79,9 @@ def _outputs(workspace: Workspace, run: RunResults) -> dict[str, Node]:
 
 
 def shown_in_percent(workspace: Workspace, run: RunResults) -> set[str]:
-    outputs = _outputs(workspace, run)
-    asked = (name for name in run if percentages.is_percent_unit(run.caption(name)[1]))
-    return {name for name in asked if not percentages.is_scaled_already(workspace.project, outputs[name])}
+    shows = workspace.project.names.spec.all(st.Show)
+    asked = {each.name for show in shows if show.in_percent for each in show.names}
+    return {name for name in run if name.partition("[")[0] in asked}
 
 
 def in_percent(workspace: Workspace, run: RunResults, rate_inputs: set[str] | None = None) -> set[str]:

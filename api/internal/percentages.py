@@ -22,50 +22,11 @@ _WITH_SIGN = re.compile(r"\s*=\s*[-+]?\s*[\d._eE+-]+(%|bp)")
 _LARGEST_UNSIGNED = 2
 """A larger number that feeds a rate is a count or a scale, and not a rate itself."""
 _SAME_KIND = (prim.ADD, prim.SUB, prim.NEG, prim.MIN, prim.MAX, fn.CLAMP)
-_ROUNDINGS = (fn.ROUND, fn.ROUND_UP, fn.ROUND_DOWN)
 _SUMMARIES = (fn.MEAN, fn.SD, fn.PERCENTILE, fn.CTE, fn.IN_SCENARIO, fn.ON_STEP, fn.FINAL, fn.GREATEST, fn.LEAST)
 
 
 def is_percent_unit(unit: str) -> bool:
     return unit.strip().casefold() in ("%", "percent", "per cent")
-
-
-def is_scaled_already(project: Project, output: Node) -> bool:
-    """Whether the spec may have it in hundredths itself, so that its unit is only a label."""
-    scaled: set[Node] = set()
-    for node in post_order([output], _sized_by):
-        divisor = origin(node.args[1]) if node.op is prim.DIV else None
-        if divisor and divisor.op == nd.Number(100):
-            continue
-        if node.op == nd.Number(100) or not scaled.isdisjoint(_sized_by(node)) or (divisor and _is_hundredth(divisor)):
-            scaled.add(node)
-    rates = rate_inputs(project, [output])
-    return output in scaled or any(_is_in_points(project, leaf, rates) for leaf in post_order([output], _terms))
-
-
-def _sized_by(node: Node) -> list[Node]:
-    """The arguments whose scale it keeps. A 100 in a flow is money, and one in a key or a condition is no scale."""
-    if isinstance(node.op, nd.Timed | nd.Lookup | nd.Solve) or node.function in (fn.IRR, prim.POW, *fn.COMPARISONS):
-        return []
-    if node.op is prim.DIV or isinstance(node.op, nd.DerivedLookup) or node.function in (*_SUMMARIES, *_ROUNDINGS):
-        return node.args[:1]
-    return node.args[1:] if node.op is fn.IF else node.args
-
-
-def _is_hundredth(node: Node) -> bool:
-    factors = list(map(origin, node.args)) if node.op is prim.MUL else [node]
-    is_divided = node.op is prim.DIV and origin(node.args[1]).op == nd.Number(100)
-    return is_divided or any(factor.op == nd.Number(0.01) for factor in factors)
-
-
-def _is_in_points(project: Project, leaf: Node, rates: set[str]) -> bool:
-    """As 77.5 is, where it is written with no sign."""
-    if isinstance(leaf.op, nd.Number):
-        return abs(leaf.op.value) > _LARGEST_UNSIGNED and not leaf.span.text.endswith(_SIGNS)
-    if (name := input_name(leaf)) is None or name in rates:
-        return False
-    values = project.data.numbers(name) if isinstance(leaf.op, nd.Column) else project.defaults.values.get(name, 0)
-    return bool(np.any(np.abs(values) > _LARGEST_UNSIGNED))
 
 
 def _terms(node: Node) -> list[Node]:

@@ -101,7 +101,7 @@ def test_a_refusal_gives_what_to_write(movement):
 
 
 def test_a_change_and_the_slopes_of_one_cell_of_rates(command, tmp_path):
-    text = 'assume a = {}\nresult ratio[k in 1..2] = k * a / 8\nshow ratio as "Ratio" in "%"'
+    text = 'assume a = {}\nresult ratio[k in 1..2] = k * a / 8\nshow ratio as "Ratio" in percent'
     write(tmp_path, text.format(1))
     (tmp_path / "new.thiele").write_text(text.format(3), encoding="utf-8")
     said = command("change spec.thiele new.thiele --of ratio[2] --out c.html")

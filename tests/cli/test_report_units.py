@@ -8,25 +8,18 @@ from tests.cli.reading import tables_in
 from tests.helpers import write
 from thiele.cli.reports import charts
 
-IN_PERCENT = {
-    "ratio": "77.5%",
-    "round(ratio, 2) + 10%": "88%",
-    "100 * ratio / 100": "77.5%",
-    "sum(100 at end) / 400": "25%",
-    "round(100 * ratio, 1)": "77.5000",
-    "100 * ratio - 100": "-22.5000",
-    "if ratio > 0 then 100 * ratio else 0": "77.5000",
-    "sum(100 * (t + 1)) / 400": "0.250000",
-    "ratio / 1%": "77.5000",
-    "620 / (800 / 100)": "77.5000",
-    "points + 1": "78.5000",
-}
 
-
-def test_a_result_that_is_in_hundredths_already_is_not_scaled(command, tmp_path):
-    lines = (f'result r{n} = {formula}\nshow r{n} as "r{n}" in "%"' for n, formula in enumerate(IN_PERCENT))
-    write(tmp_path, "\n".join(["timeline annual for 1 year\nratio = 620 / 800\nassume points = 77.5", *lines]))
-    assert dict(zip(IN_PERCENT, re.findall(r"r\d+ +(\S+)", command("run spec.thiele")), strict=True)) == IN_PERCENT
+def test_only_a_result_that_is_shown_in_percent_is_scaled(command, tmp_path):
+    spec = """
+        assume scale = 100
+        result ratio = sum(100 * 0.775) / 100; show ratio as "Ratio" in percent
+        result points = scale * 0.775; show points as "Points" in "%"
+        result percent = round(0.775 * 10_000) / 100; show percent as "Rounded" in "percent"
+        timeline annual for 1 year
+    """
+    write(tmp_path, spec)
+    printed = re.findall(r"(?:ratio|points|percent) +(\S+)", command("run spec.thiele"))
+    assert printed == ["77.5%", "77.5000", "77.5000"]
 
 
 SPEC = """

@@ -49,9 +49,9 @@ result stressed_reserve[s in size.name] = reserve under shock(by: size[s])
 result each = p.value
 result ages = p.age
 show liability as "Liability" in "dollars"
-show ratio as "Ratio" in "%"
+show ratio as "Ratio" in percent
 show scaled as "Scaled" in "%"
-show per_face as "To face" in "percent"
+show per_face as "To face" in percent
 """
 POINTS = """id,status,plan,age,face,premium
 a,Active,A,30,1000,10
