@@ -27,6 +27,7 @@ def test_a_fault_is_found_exactly_where_one_counts(spec):
     compare_values(noted(spec))
 
 
+@pytest.mark.slow
 @seeded(8, specs(risky=True, broad=False))
 def test_faults_of_loops(spec):
     compare_values(noted(spec))
@@ -38,6 +39,7 @@ def test_derivatives(spec):
     compare_derivatives(noted(spec))
 
 
+@pytest.mark.slow
 @seeded(6, specs(broad=False))
 def test_derivatives_of_loops(spec):
     compare_derivatives(noted(spec))

@@ -32,6 +32,7 @@ def test_reserves(model):
     assert run["block_on_median_path"] < run["block_deterministic"] <= run["block_reserve"] < run["block_formula"]
 
 
+@pytest.mark.slow
 def test_derivatives_of_the_stochastic_reserve(model):
     """Against central differences: all the cells of a table at once, in random proportions, and the steepest alone."""
     names = ["best_45", "best_75", "best_lapse", "starting_curve", "rates.long_target", "rates.slope_sd"]

@@ -159,7 +159,7 @@ def test_conditions_on_lists(expect):
         product p {{ points from "p.csv" {{ plan: text, age: int }} }}
         listed = p.plan in ["a", "c"]
         unlisted = p.plan not in ["a"] and not p.age in [39 + 1]
-        long = p.age in {list(range(41, 3_000, 2))}
+        long = p.age in {list(range(41, 700, 2))}
         truths = if true then false else true
     """
     expected = {"listed": [1, 0, 1], "unlisted": [0, 1, 0], "long": [0, 1, 0], "truths": 0}

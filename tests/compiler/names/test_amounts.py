@@ -88,7 +88,8 @@ def followed(when, indexation):
 
 
 @pytest.mark.parametrize(
-    "when", ["", pytest.param("on anniversary", marks=pytest.mark.slow), "on anniversary of arrival"]
+    "when",
+    ["", *(pytest.param(each, marks=pytest.mark.slow) for each in ("on anniversary", "on anniversary of arrival"))],
 )
 def test_amounts_agree_with_each_cohort_followed_alone(expect, when):
     expected = followed(when, 0.08) | {"unindexed": followed(when, 0)["value"]}

@@ -77,7 +77,10 @@ def test_what_stood_in_is_not_kept_on_disk(load, refusing, tmp_path, monkeypatch
 
 @pytest.mark.parametrize(
     ("file", "error"),
-    [("__init__.py", "ImportError('llvmlite is missing')"), ("binding.py", "OSError('llvmlite will not load')")],
+    [
+        ("__init__.py", "ImportError('llvmlite is missing')"),
+        pytest.param("binding.py", "OSError('llvmlite will not load')", marks=pytest.mark.slow),
+    ],
 )
 def test_without_llvmlite(tmp_path, file, error):
     write(tmp_path, SPEC, p=POINTS)
