@@ -55,6 +55,8 @@ def explain_movement(
         "data": as_they_are - stayed,
         "new_business": closing.new_business + (last - goal),
     }
+    has_joiners = any(counts["new_business"] for counts in products.values())
+    has_other_rows = has_joiners or bool(movement.changed_columns) or abs(lines["data"]) > noise
     return replace(
         change,
         parts=change.parts | {curve: change.parts.get(curve, 0) + effect for curve, effect in curves.items()},
@@ -64,7 +66,7 @@ def explain_movement(
         audit={side: run | {"warnings": [*run["warnings"], *map(str, doubts)]} for side, run in change.audit.items()},
         counts={line: sum(counts[line] for counts in products.values()) for line in COUNTS},
         products=products,
-        notes=_notes(closing, curves, restart if abs(restart) > noise else 0, last - goal)
+        notes=_notes(closing, curves, restart if abs(restart) > noise else 0, last - goal, has_other_rows)
         + _on_readings(indexed if abs(indexed.effect) > noise else None, before.output),
     )
 
@@ -73,7 +75,9 @@ def _amount(value: float) -> str:
     return f"{value:,.2f}" if abs(value) >= 1 else f"{value:.3g}"
 
 
-def _notes(closing: Closing, curves: dict[str, float], restart: float, on_new_basis: float) -> list[str]:
+def _notes(
+    closing: Closing, curves: dict[str, float], restart: float, on_new_basis: float, has_other_rows: bool
+) -> list[str]:
     notes = [
         f"The line for {curve} includes {_amount(effect)} for the old curve not having moved to its own forward rates."
         for curve, effect in curves.items()
@@ -84,6 +88,8 @@ def _notes(closing: Closing, curves: dict[str, float], restart: float, on_new_ba
             "inflation by projection year, fresh scenarios, a later end to the timeline, or ages and accounts that "
             "are unchanged."
         )
+        if has_other_rows:
+            notes[-1] += " As rows changed or joined, some of it may belong to policy data or to new business."
     if closing.refusal:
         notes.append(
             "New business is on the new basis, and the assumptions' lines are for the policies that stayed, as the "

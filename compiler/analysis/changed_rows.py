@@ -44,6 +44,19 @@ def amounts_among(node: Node) -> list[Node]:
     return list(filter(is_amount, current_inputs(node)))
 
 
+def _terms(node: Node) -> list[Node]:
+    """What an amount is made of, and not what only chooses it."""
+    if isinstance(node.op, nd.Lookup | nd.DerivedLookup) or node.op in fn.COMPARISONS:
+        return []
+    return list(filter(is_amount, node.args[1:] if node.op is fn.IF else node.args))
+
+
+def _factors(node: Node) -> list[Node]:
+    if node.op is prim.MUL or isinstance(node.op, nd.Transparent):
+        return node.args
+    return node.args[:1] if node.op is prim.DIV else []
+
+
 def gap(one: Node, other: Node) -> Node:
     return made(one, prim.ABS, made(one, prim.SUB, one, other))
 
@@ -71,6 +84,19 @@ class ChangedRows:
 
     def may_move(self, node: Node) -> bool:
         return is_amount(node) and node in self._moving
+
+    def is_own(self, amount: Node) -> bool:
+        """Whether it holds a number of the row's own. An assumption that the row only looks up does not."""
+
+        def holds_one(node: Node) -> bool:
+            is_worked_out = isinstance(node.op, nd.Solve) or any(arg.axes.step for arg in node.args)
+            return is_worked_out or (node.kind == "number" and (isinstance(node.op, nd.Column) or node in self._cells))
+
+        return is_amount(amount) and any(map(holds_one, post_order([amount], _terms)))
+
+    def scaled(self, amounts: Iterable[Node]) -> Test:
+        """Whether a cell has changed of which one of these is a multiple."""
+        return self.any_of(post_order(amounts, _factors))
 
     def changed(self, amounts: Iterable[Node]) -> Test:
         """Whether any cell behind these has changed."""

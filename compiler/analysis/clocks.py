@@ -17,6 +17,7 @@ from thiele.compiler.traversal import components, post_order, reversed_edges
 SUMS = (prim.ADD, prim.SUB, prim.NEG)
 PRODUCTS = (prim.MUL, prim.DIV)
 _TIMES = (nd.Leaf.T, nd.Leaf.TIME, nd.Leaf.YEAR)
+_DURATIONS = (".policy_year", ".policy_month")
 _KEEPING_TIME = (*SUMS, *PRODUCTS, fn.FLOOR_DIVIDE, prim.FLOOR, prim.CEIL)
 
 
@@ -36,6 +37,10 @@ def operands_of(user: Node) -> Iterator[Operand]:
 
 def is_valuation_date(node: Node) -> bool:
     return isinstance(node.op, nd.Day) and node.span.text == "valuation_date"
+
+
+def is_at_outset(node: Node) -> bool:
+    return node.op is fn.ON_STEP and origin(node.args[1]).op == nd.Number(0)
 
 
 def _keeps_time(node: Node) -> bool:
@@ -68,7 +73,7 @@ class Clocks:
         ticking = resting_on(lambda node: node.op in _TIMES or node.op in (fn.PREV, fn.CUMULATIVE))
         self._series = roll.series & ticking
         self._elapsed = self._series - resting_on(lambda node: not (_keeps_time(node) or node.op in _TIMES))
-        self._growing = resting_on(_compounds)
+        self.growing = resting_on(_compounds)
 
         # As in `t - step_of(issued)`, where the two together make a date.
         anchors = [node for node in stepping if self._is_anchor(node)]
@@ -81,9 +86,11 @@ class Clocks:
 
         timed = resting_on(lambda node: (node.op in _TIMES and not is_dated(node)) or node.op is fn.PREV)
         tables = roll.series & resting_on(lambda node: isinstance(node.op, nd.Lookup | nd.DerivedLookup))
-        self.indexes = (self._growing | tables) & (timed | reading(filter(is_valuation_date, roll.nodes)))
-        """The values that grow from the valuation date, and hold neither a count of policies nor a row's money."""
-        self.indexes -= resting_on(self._is_of_policy) | reading(timed.intersection(anchors))
+        since = reading(node for node in roll.nodes if is_valuation_date(node) or is_at_outset(node))
+        self.indexes = ((self.growing | tables) & (timed | since)) - resting_on(self._is_of_policy)
+        """The values that may grow from the valuation date, and hold neither a count of policies nor a row's money."""
+        self.from_dates = reading(timed.intersection(anchors))
+        """The values that follow the time since some date, such as that of issue."""
 
     def _is_anchor(self, node: Node) -> bool:
         combines = node.function and node.function not in (*PRODUCTS, prim.POW, fn.IF, fn.PREV, fn.AND, fn.OR)
@@ -92,7 +99,8 @@ class Clocks:
     def _is_of_policy(self, node: Node) -> bool:
         if node.op is fn.PREV and is_amount(node.args[1]):
             return True
-        return node.axes.points is not None and (self._roll.is_implied(node) or isinstance(node.op, nd.Lookup))
+        is_count = self._roll.is_implied(node) and not node.owner.endswith(_DURATIONS)
+        return node.axes.points is not None and (is_count or isinstance(node.op, nd.Lookup))
 
     def is_series(self, node: Node) -> bool:
         """Whether it follows the time alone, under whatever names."""
@@ -109,7 +117,7 @@ class Clocks:
             return self.is_elapsed(operand) and (
                 operand.user not in self._of_interest or self._roll.is_implied(operand.user)
             )
-        is_excepted = series in self._growing or not self._of_interest.isdisjoint((series, operand.user))
+        is_excepted = series in self.growing or not self._of_interest.isdisjoint((series, operand.user))
         return series in self._series and not is_excepted
 
     def chain(self, node: Node, through: tuple[Function, ...]) -> list[Operand]:

@@ -10,7 +10,16 @@ from dataclasses import replace
 from functools import cache
 
 from thiele.compiler.analysis.changed_rows import Books, ChangedRows, Test, either, exceeds, gap, is_amount
-from thiele.compiler.analysis.clocks import PRODUCTS, SUMS, Clocks, Operand, is_valuation_date, operands_of
+from thiele.compiler.analysis.clocks import (
+    PRODUCTS,
+    SUMS,
+    Clocks,
+    Operand,
+    is_at_outset,
+    is_valuation_date,
+    operands_of,
+)
+from thiele.compiler.analysis.deposits import deposits
 from thiele.compiler.analysis.indexed_rows import IndexedRows
 from thiele.compiler.analysis.present_values import current_inputs, is_formula
 from thiele.compiler.analysis.rolling import Roll, is_dated, made, on_step
@@ -52,6 +61,12 @@ class LaterRows:
             restarts[operand] = either(restarts.get(operand), test)
         openings = {node: self._opens_again(node) for node in by_row if node.op is fn.PREV}
         skipped = dict(self._early_steps_skipped())
+        for account in (node for node in by_row if node.op in (fn.PREV, fn.CUMULATIVE)):
+            starts = openings if account.op is fn.PREV else skipped
+            for operand, amount in deposits(account):
+                test = rows.changed([amount])
+                restarts[operand] = either(restarts.get(operand), test)
+                starts[account] = either(starts.get(account), test)
         terms = {node: self._term_from_extract(node) for node in roll.nodes if node.op is fn.ADD_MONTHS}
         covers = {node: [each and self._later_cover(each) for each in (node.cover, node.home)] for node in roll.nodes}
 
@@ -71,6 +86,9 @@ class LaterRows:
         for node, test in terms.items():
             if test:
                 node.args[0] = made(node, fn.IF, test, self._at_later_date(node.args[0]), node.args[0])
+        for node in (node for node in roll.nodes if is_at_outset(node) and not roll.is_implied(node)):
+            if test := rows.is_new(node, node.args[0].axes.points):
+                node.args[1] = made(node, fn.IF, test, roll.steps, 0)
         indexed.rebase()
         return indexed.choices
 
@@ -160,7 +178,8 @@ class LaterRows:
 
     def _opens_again(self, node: Node) -> Test:
         """The rows for which a recursion takes its opening value at the later step. An index runs on."""
-        is_index = node in self._clocks.indexes and origin(node.args[1]).op == nd.Number(1)
+        clocks = self._clocks
+        is_index = node in clocks.indexes and node not in clocks.from_dates and origin(node.args[1]).op == nd.Number(1)
         is_new = None if is_index else self._rows.is_new(node, node.axes.points)
         return either(is_new, self._rows.changed(node.args[1:2]))
 

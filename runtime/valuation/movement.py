@@ -150,6 +150,8 @@ class Movement:
         joined = [table for table in joined_tables(old.project, old.output) if table in after.tables]
         self._joined = {table: after.tables[table] for table in joined}
         self._joined_before = {earlier(table): before.tables[table] for table in joined}
+        self.changed_columns: set[str] = set()
+        """Those that differ in some row that stayed. It is known once the new rows have been valued."""
 
     def rows(self) -> tuple[dict[str, dict[str, int]], list[Diagnostic]]:
         """The counts of each product, and any doubts about how its rows were matched."""
@@ -213,7 +215,8 @@ class Movement:
         project = reopened(
             self._old.project, self._points(rows), self._joined | self._joined_before, more_steps=more_steps
         )
-        changed = with_old_cells(project, self._matches, inputs_of(self._old.output)) | self._joined.keys()
+        self.changed_columns = with_old_cells(project, self._matches, inputs_of(self._old.output))
+        changed = self.changed_columns | self._joined.keys()
         with_new_rows = {product: stayed for product, stayed in self.stayed.items() if rows[product] > stayed}
         result = _Changed(project, self._name, self._old, self._tuning)
         roll = Roll(result.output, project.names, self.steps)

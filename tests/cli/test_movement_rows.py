@@ -116,3 +116,67 @@ def test_a_deflator_is_refused_with_the_rate_to_give(movement):
     said = movement(text.replace("total(p.paid), 4%", "total(p.paid) * d, 0%"), YEAR, status=1, **files)
     lines = movement(text.replace(", 4%", ", " + said.partition("that is: ")[2].splitlines()[0]), YEAR, **files)
     assert lines["old"] == near(annuity(lambda _: 100, stop=16))
+
+
+DATED = """
+timeline {steps} for 10 years
+table fee[plan] {{ 1..: 100 }}
+product p {{
+  points from "p.csv" {{ id: text, issued: date, plan: int, a: number }}
+  issue on date issued
+  expire on date add_months(issued, 72)
+  decrement deaths rate 2% per year
+  {formulas}
+  outgo paid = {amount} * in_force at start
+}}
+result x = pv(total(p.paid), 4%)
+"""
+
+
+def dated(movement, amount, formulas, a, steps="annual", joined=""):
+    old, new = (f"id,issued,plan,a\nm,2025-01-01,1,{each}" for each in (100, a))
+    return movement(DATED.format(steps=steps, amount=amount, formulas=formulas), YEAR, p=(old, new + joined))
+
+
+def yearly(growth, years):
+    return sum((growth * 0.98 / 1.04) ** year for year in range(years))
+
+
+# An amount that grows by 5% a year from the valuation date, and the formulas that it needs.
+FROM_THE_VALUATION = [
+    ("a * ix", "ix = prev(ix * (if due(1) > 0 then 1.05 else 1), 1)"),
+    slow("a * 1.05 ^ (policy_year - on_step(policy_year, 0))", ""),
+    slow("a * 1.05 ^ (calendar_year - year_of(valuation_date) - 1)", ""),
+    slow("a * 1.05 ^ time", ""),
+    slow("fund / 1.05", "fund = (prev(fund, 0) + (if t == 0 then a else 0)) * 1.05"),
+    slow("fund", "paid_in = a * (t == 0); fund = prev(fund * 1.05, 0) + paid_in"),
+]
+
+
+@pytest.mark.parametrize(("amount", "formulas"), FROM_THE_VALUATION)
+def test_a_changed_cell_is_set_against_its_growth_whatever_it_came_to(movement, amount, formulas):
+    found = dated(movement, amount, formulas, 102, joined="\nsold,2027-07-01,1,50")
+    lines = (found["movement"]["data"], found["movement"]["new_business"], found["other"])
+    assert lines == near((-3 * yearly(1.05, 3), 50 * yearly(1.05, 5), 0))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("amount", "formulas"), [*FROM_THE_VALUATION, ("cumulative(if t > 0 then 1 else a)", "")])
+def test_monthly_rows_that_changed_or_joined_leave_no_other_changes(movement, amount, formulas):
+    found = dated(movement, amount, formulas, 102, "monthly", "\nsold,2027-07-01,1,50")
+    assert found["other"] == near(0)
+
+
+@pytest.mark.slow
+def test_an_amount_at_issue_is_corrected(movement):
+    found = dated(movement, "a * 1.05 ^ (policy_year - 1)", "", 105, joined="\nsold,2027-07-01,1,50")
+    assert (found["movement"]["data"], found["other"]) == near((5 * 1.05**3 * yearly(1.05, 3), 0))
+    assert found["notes"] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fee", ["100", "fee[plan]", "fee[year_of(issued)]", "(if plan == 1 then 100 else 80)"])
+def test_inflation_runs_on_for_an_assumption_that_a_new_row_looks_up(movement, fee):
+    found = dated(movement, f"{fee} * 1.05 ^ time", "", 100, joined="\nsold,2027-07-01,1,50")
+    assert found["movement"]["new_business"] == near(105 * yearly(1.05, 5))
+    assert found["notes"][0].endswith("some of it may belong to policy data or to new business.")
