@@ -85,8 +85,10 @@ class Clocks:
         self._of_interest = rates | (roll.series & resting_on(lambda node: node.op in curves))
 
         timed = resting_on(lambda node: (node.op in _TIMES and not is_dated(node)) or node.op is fn.PREV)
-        tables = roll.series & resting_on(lambda node: isinstance(node.op, nd.Lookup | nd.DerivedLookup))
         since = reading(node for node in roll.nodes if is_valuation_date(node) or is_at_outset(node))
+        # A table by calendar year is an index once it is set against its value at the valuation date.
+        unowned = roll.series | {node for node in since if node.axes.step and not node.axes.points}
+        tables = unowned & resting_on(lambda node: isinstance(node.op, nd.Lookup | nd.DerivedLookup))
         self.indexes = ((self.growing | tables) & (timed | since)) - resting_on(self._is_of_policy)
         """The values that may grow from the valuation date, and hold neither a count of policies nor a row's money."""
         self.from_dates = reading(timed.intersection(anchors))

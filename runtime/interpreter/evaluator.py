@@ -131,8 +131,14 @@ class Evaluator:
     def _empty(self, node: Node, at: At) -> Rule:
         # It asks for no value, since to read an empty cell is a fault.
         yield from ()
-        column = self.data.column(origin(node.args[0]).op_as(nd.Column).name)
-        return Dual(float(_is_empty(column[at.on("point")])))
+        if isinstance(source := origin(node.args[0]).op, nd.Column):
+            return Dual(float(_is_empty(self.data.column(source.name)[at.on("point")])))
+        # A movement asks it of any value, to find whether that is at fault.
+        try:
+            self.value(node.args[0], at)
+        except Fault:
+            return ONE
+        return ZERO
 
     def _table_value(self, name: str, keys: list[Dual | str]) -> Dual | str:
         cell, table = self.find_cell(name, tuple(map(bare, keys))), self.data.tables[name]

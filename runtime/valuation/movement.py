@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from thiele.compiler.analysis.analyse import build_graph
 from thiele.compiler.analysis.changed_rows import Books, earlier
+from thiele.compiler.analysis.index_ratios import bracket_index_ratios
 from thiele.compiler.analysis.indexed_rows import REBASES
 from thiele.compiler.analysis.jumps import inputs_of
 from thiele.compiler.analysis.later_rows import LaterRows
@@ -219,6 +220,7 @@ class Movement:
         changed = self.changed_columns | self._joined.keys()
         with_new_rows = {product: stayed for product, stayed in self.stayed.items() if rows[product] > stayed}
         result = _Changed(project, self._name, self._old, self._tuning)
+        bracket_index_ratios(result.output)
         roll = Roll(result.output, project.names, self.steps)
         result.choices = LaterRows(roll, Books(changed, with_new_rows)).read()
         curves = roll.let_curves_restart(project.defaults.values.keys() & project.data.tables.keys())

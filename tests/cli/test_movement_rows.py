@@ -180,3 +180,30 @@ def test_inflation_runs_on_for_an_assumption_that_a_new_row_looks_up(movement, f
     found = dated(movement, f"{fee} * 1.05 ^ time", "", 100, joined="\nsold,2027-07-01,1,50")
     assert found["movement"]["new_business"] == near(105 * yearly(1.05, 5))
     assert found["notes"][0].endswith("some of it may belong to policy data or to new business.")
+
+
+@pytest.mark.parametrize(
+    "amount", ["a * cpi[calendar_year] / cpi[first]", slow("cpi[calendar_year] / cpi[first] * a"), slow("a * uprating")]
+)
+def test_an_index_by_calendar_year_is_set_against_its_level_at_the_valuation(movement, amount):
+    text = (
+        spec(amount)
+        + """
+table cpi[y] { 2027: 1, 2028: 1.1, 2029..: 1.21 }
+first = year_of(valuation_date) + 1
+uprating = cpi[calendar_year] / cpi[first]
+"""
+    )
+    found = movement(text, YEAR, p=(rows(m=(100, 0, 0)), rows(m=(110, 0, 0), sold=(50, 0, 0))), riders=NO_RIDERS)
+    lines = found["movement"]["data"], found["movement"]["new_business"], found["other"]
+    assert lines == near((0, annuity(lambda t: 50 if t < 4 else 55), 0))
+
+
+@pytest.mark.slow
+def test_an_indexed_row_that_the_old_tables_lack_is_on_the_new_basis(movement):
+    text = spec("1.05 ^ time * (a * scale[left])") + "table scale[k] {{ {}: 1 }}"
+    before, after = (text.replace("{{ {}: 1 }}", f"{{ {keys}: 1 }}") for keys in ("1", "1..2"))
+    books = rows(m=(100, 0, 1)), rows(m=(102, 0, 1), sold=(50, 0, 2))
+    found = movement((before, after), YEAR, p=books, riders=NO_RIDERS)
+    assert found["movement"]["new_business"] == near(annuity(lambda t: 50 * 1.05 ** (t / 4)))
+    assert any("New business is on the new basis" in note for note in found["notes"])
