@@ -9,7 +9,7 @@ from thiele.compiler.analysis.jumps import inputs_of
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.structure import inputs, origin
-from thiele.compiler.graph.worlds import GIVEN
+from thiele.compiler.graph.worlds import arguments_of
 from thiele.compiler.operations import functions as fn
 from thiele.compiler.operations import primitives as prim
 from thiele.compiler.traversal import post_order
@@ -72,7 +72,7 @@ def _proportions(project: Project, nodes: list[Node]) -> set[str]:
 
 def _arguments_of_margins(nodes: list[Node]) -> list[Node]:
     worlds = {node.world for node in nodes}
-    return [value for world in worlds for each in world if each.margin.endswith(GIVEN) for _, value in each.given]
+    return [value for world in worlds for value in arguments_of(world)]
 
 
 def _names_of(nodes: Iterable[Node]) -> set[str]:

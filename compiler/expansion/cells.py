@@ -1,7 +1,6 @@
 """The cells that a line of a margin names, as in `q[45] *= 2`."""
 
 import math
-from functools import reduce
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -9,11 +8,11 @@ from thiele.compiler.expansion.keys import Keys, unreadable
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Index
 from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import all_hold
 from thiele.compiler.names.catalogue import Catalogue, KeyShape, KeyValues, Listing, Marks, Presence
 from thiele.compiler.names.resolve import key_names, misread
 from thiele.compiler.names.symbols import Entry, Names
 from thiele.compiler.operations import functions as fn
-from thiele.compiler.operations import primitives as prim
 from thiele.compiler.timeline import day_number
 from thiele.dsl import statements as st
 from thiele.dsl.diagnostics import Report, fault, first_at, plain_number
@@ -48,7 +47,7 @@ class NamedCells:
         named, like = self._named(change), keys[0].like
         if self._table.is_keyed:
             chosen = zip(self._indexes, self._chosen(change), keys, strict=True)
-            return _all([self._is_among(index.name, values, key) for index, values, key in chosen])
+            return all_hold([self._is_among(index.name, values, key) for index, values, key in chosen])
         is_marked = like(nd.Lookup(self._catalogue.answer(Marks(self._table.name, named))), *keys)
         if self._options.otherwise is None or not any(change.cells):
             return is_marked
@@ -56,7 +55,7 @@ class NamedCells:
         shapes = self._catalogue.shapes[self._table.name].keys
         is_missing = like(fn.NOT, like(nd.Lookup(self._catalogue.answer(Presence(self._table.name))), *keys))
         tests = [self._is_named(*each) for each in zip(shapes, change.cells, keys, strict=True)]
-        return like(fn.OR, is_marked, _all([is_missing, *tests]))
+        return like(fn.OR, is_marked, all_hold([is_missing, *tests]))
 
     def check(self, margin: str, changes: tuple[st.Change, ...], report: Report) -> None:
         found: list[tuple[st.Change, _Reached]] = []
@@ -88,7 +87,7 @@ class NamedCells:
             return like(nd.Number(1.0))
         if wanted.label is None:
             ends = ((fn.AT_LEAST, wanted.low), (fn.AT_MOST, wanted.high))
-            return _all([like(test, key, like(nd.Number(end))) for test, end in ends if math.isfinite(end)])
+            return all_hold([like(test, key, like(nd.Number(end))) for test, end in ends if math.isfinite(end)])
         if shape.takes_dates and (date := st.read_date(wanted.label)):
             return like(fn.EQUAL, key, like(nd.Day(day_number(date))))
         return self._is_among(shape.name, (wanted.label,), key)
@@ -199,7 +198,3 @@ def _meet(one: st.Key | None, other: st.Key | None) -> bool:
 
 def _text(change: st.Change) -> str:
     return ", ".join(key.text if key else ".." for key in change.cells)
-
-
-def _all(tests: list[Node]) -> Node:
-    return reduce(lambda a, b: a.like(prim.MUL, a, b), tests)

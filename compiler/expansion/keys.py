@@ -8,7 +8,7 @@ from thiele.compiler.expansion.context import Argument, Context, behind_argument
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Index
 from thiele.compiler.graph.nodes import Node, World
-from thiele.compiler.graph.worlds import GIVEN
+from thiele.compiler.graph.worlds import arguments_of
 from thiele.compiler.names.catalogue import Catalogue, KeyValues
 from thiele.compiler.names.resolve import key_names
 from thiele.compiler.names.symbols import Entry, Names, Scope
@@ -60,10 +60,6 @@ def _given(world: World) -> list[Node]:
     return [value for applied in world for _, value in applied.given]
 
 
-def _arguments(world: World) -> list[Node]:
-    return _given(tuple(applied for applied in world if applied.margin.endswith(GIVEN)))
-
-
 def _passed(context: Context) -> list[Argument]:
     return [each for each in context.local.values() if isinstance(each, Argument)]
 
@@ -83,7 +79,7 @@ class Keys:
     ) -> Index:
         # A margin's argument can carry an index into the very place that made it, and the two must differ.
         # Elsewhere worlds have one index, so that they can share their work.
-        carriers = tuple(value for value in _arguments(world) if site in self._carried.get(value, (site,)))
+        carriers = tuple(value for value in arguments_of(world) if site in self._carried.get(value, (site,)))
         if (identity := (site, name, values, carriers)) not in self._made:
             index = self._made[identity] = Index(name, values, is_scenarios)
             self._sites[index] = site

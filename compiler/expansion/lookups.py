@@ -9,6 +9,7 @@ from thiele.compiler.expansion.keys import unreadable
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Index
 from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.structure import all_hold
 from thiele.compiler.names.catalogue import Listing, Marks, Presence, Question
 from thiele.compiler.names.resolve import key_names
 from thiele.compiler.names.symbols import Entry
@@ -48,7 +49,7 @@ class Lookups:
         # Where there is nothing to interpolate between, the keys as they are lead to the cell of `otherwise`.
         found = [self._answer(Presence(entry.name), corner) for corner in _corners(held, between, is_sparing=False)]
         has_any = like(fn.MORE, reduce(lambda a, b: like(prim.ADD, a, b), found), like(nd.Number(0.0)))
-        is_between = _all([has_any, *self._are_inside(held, between, options)])
+        is_between = all_hold([has_any, *self._are_inside(held, between, options)])
         return like(fn.IF, is_between, value, self.cell(entry, held, span, context))
 
     def has(self, entry: Entry, keys: tuple[Node, ...], span: Span, context: Context) -> Node:
@@ -58,13 +59,13 @@ class Lookups:
         tests = self._are_inside(held, between, options)
         if not entry.is_keyed:
             corners = _corners(held, between, is_sparing=options.otherwise is not None)
-            return _all([*tests, *(self._answer(Presence(entry.name), corner) for corner in corners)])
+            return all_hold([*tests, *(self._answer(Presence(entry.name), corner) for corner in corners)])
         for place, (index, key) in enumerate(zip(self._builder.keys.of_entry(entry, ()), held, strict=True)):
             if index.name in options.bands or place in between:
                 tests.append(key.like(fn.AT_LEAST, key, key.like(nd.Number(float(index.numbers.min())))))
             else:
                 tests.append(self._answer(Listing(entry.name, index.name, index.values, options.span), (key,)))
-        return _all(tests)
+        return all_hold(tests)
 
     def marks(self, entry: Entry, cells: tuple[st.Key | None, ...], keys: tuple[Node, ...]) -> Node:
         """Whether the keys of a cell of a table of data lead to one of those that a margin's line names."""
@@ -153,11 +154,6 @@ class Lookups:
 def _options(entry: Entry, span: Span) -> st.TableOptions:
     options = entry.statement.options if isinstance(entry.statement, st.Table | st.Formula) else None
     return options or st.TableOptions(span=span)
-
-
-def _all(tests: list[Node]) -> Node:
-    """By a product, since `and` would hide a fault in a later key."""
-    return reduce(lambda a, b: a.like(prim.MUL, a, b), tests)
 
 
 def _positive(entry: Entry, knots: Index, value: Node, site: Node) -> Node:

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import reduce
 
 from thiele.compiler.graph import nodes as nd
 from thiele.compiler.graph.axes import Axes, Dim
 from thiele.compiler.graph.nodes import Cover, Node, World
 from thiele.compiler.operations import functions as fn
+from thiele.compiler.operations import primitives as prim
 from thiele.compiler.operations.entries import AxisRule, Function, Kind
 from thiele.compiler.timeline import Clock
 from thiele.compiler.traversal import post_order
@@ -98,6 +100,11 @@ def summed_over(axes: Axes, value: Node, site: Node, cover: Cover | None = None)
     if axes.scenario:
         value = site.like(nd.Statistic(fn.MEAN, "scenario"), value)
     return value
+
+
+def all_hold(tests: list[Node]) -> Node:
+    """By a product, since `and` would hide a fault in a later test."""
+    return reduce(lambda a, b: a.like(prim.MUL, a, b), tests)
 
 
 def covers_used(roots: list[Node]) -> list[Cover]:

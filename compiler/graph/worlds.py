@@ -31,5 +31,10 @@ def locked_in_place(world: World, inside: str | None) -> World:
     return tuple(each for each in world if each in kept or each.margin.endswith((FROM_ISSUE, UNENDED)))
 
 
+def arguments_of(world: World) -> list[Node]:
+    """Those of its margins, and not the trial values of unknowns."""
+    return [value for applied in world if applied.margin.endswith(GIVEN) for _, value in applied.given]
+
+
 def margins_of(world: World) -> list[str]:
     return [applied.margin for applied in world if not applied.given]
